@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstddef>
+
+namespace gr::blindturbo {
+
+/*!
+ * Soft-symbol frames, back to back, in memory that the caller owns. A positive symbol is
+ * bit 1, and the scale is arbitrary.
+ */
+struct frames_view {
+    const float* symbols = nullptr;
+    std::size_t count = 0;
+    std::size_t length = 0; //!< symbols in one frame
+
+    const float* frame(std::size_t index) const { return symbols + index * length; }
+    frames_view slice(std::size_t first, std::size_t frames) const
+    {
+        return { frame(first), frames, length };
+    }
+};
+
+} // namespace gr::blindturbo

@@ -1,0 +1,30 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_package(Boost 1.71 REQUIRED)
+find_package(nlohmann_json 3 REQUIRED)
+pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0.3)
+pkg_check_modules(VOLK_CORE REQUIRED IMPORTED_TARGET volk)
+
+# The core knows nothing of GNU Radio. Tests link its objects to reach the internals.
+file(GLOB core_sources CONFIGURE_DEPENDS
+    code/*.cc decoding/*.cc files/*.cc identification/*.cc kernels/*.cc recovery/*.cc
+    signal/*.cc support/*.cc)
+add_library(core-objects OBJECT ${core_sources})
+target_include_directories(core-objects PUBLIC
+    ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
+target_compile_definitions(core-objects PUBLIC HWY_WANT_AVX3_DL)
+target_link_libraries(core-objects PUBLIC
+    PkgConfig::HWY PkgConfig::VOLK_CORE Boost::headers nlohmann_json::nlohmann_json
+    Threads::Threads)
+
+add_library(gnuradio-blindturbo-core SHARED $<TARGET_OBJECTS:core-objects>)
+target_include_directories(gnuradio-blindturbo-core PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(gnuradio-blindturbo-core PRIVATE
+    PkgConfig::HWY PkgConfig::VOLK_CORE Threads::Threads)
+
+if(ENABLE_TESTING)
+    add_subdirectory(qa)
+endif()

@@ -1,0 +1,14 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+pkg_check_modules(CPPUNIT REQUIRED IMPORTED_TARGET cppunit)
+
+add_library(qa-main OBJECT main.cc)
+target_link_libraries(qa-main PUBLIC PkgConfig::CPPUNIT)
+
+# Each qa_*.cc is a program and a test of its own.
+file(GLOB suites CONFIGURE_DEPENDS qa_*.cc)
+foreach(source IN LISTS suites)
+    get_filename_component(suite ${source} NAME_WE)
+    add_executable(${suite} ${source})
+    target_link_libraries(${suite} PRIVATE qa-main core-objects)
+    add_test(NAME ${suite} COMMAND ${suite})
+endforeach()

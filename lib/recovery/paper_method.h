@@ -1,0 +1,13 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindturbo/core/recovery.h>
+
+namespace gr::blindturbo {
+
+//! Tillich iterations with the published stopping rule. The caller fills in `seconds`.
+recovery_result recover_as_published(const turbo_code& code, frames_view frames,
+                                     const recovery_options& options,
+                                     const progress_callback& progress);
+
+} // namespace gr::blindturbo
