@@ -16,23 +16,32 @@ constexpr unsigned min_encoder_memory = 2;
 constexpr unsigned max_encoder_memory = 6;
 constexpr unsigned max_encoder_parities = 4;
 
+//! Throws std::invalid_argument if K is outside those limits.
+BLINDTURBO_API void validate_information_bits(std::size_t information_bits);
+
 //! A recursive systematic encoder. Polynomials are masks with bit k for D^k.
 struct BLINDTURBO_API constituent_code {
     std::uint32_t feedback = 0;
     std::vector<std::uint32_t> forward; //!< one for each parity output
 
-    unsigned memory() const;
+    unsigned memory() const; //!< the highest degree among the polynomials
+    //! Throws std::invalid_argument, naming the polynomial at fault.
+    void validate() const;
     bool operator==(const constituent_code& other) const;
 };
 
-//! Reads `(1+D+D^3)/(1+D^2+D^3)` or octal `15/13`; commas separate several numerators.
+/*!
+ * Reads `(1+D+D^3)/(1+D^2+D^3)` or octal `15/13`; commas separate several numerators.
+ * Octal has D^0 leftmost, and a numerator shorter than the feedback is padded on the
+ * left, as in MATLAB and IT++: `3/7` is `(D+D^2)/(1+D+D^2)`.
+ */
 BLINDTURBO_API constituent_code parse_polynomials(const std::string& text);
 BLINDTURBO_API std::string to_string(const constituent_code& encoder);
 
 enum class termination {
     none,
     separate, //!< 3GPP: encoder 1's inputs and parities, then encoder 2's, unpunctured
-    shared,   //!< CCSDS: the pattern runs on while both encoders flush
+    shared,   //!< CCSDS: the pattern runs on until both encoders are flushed
 };
 
 /*!
@@ -49,7 +58,10 @@ struct BLINDTURBO_API turbo_code {
     std::vector<std::vector<unsigned>> pattern;
     termination tail = termination::none;
 
-    //! `polynomials`, unless empty, replace the preset's; `;` separates two encoders.
+    /*!
+     * `polynomials`, unless empty, replace the preset's; `;` separates two encoders. Each
+     * numerator is a parity stream, so their number sets the rate.
+     */
     static turbo_code preset(const std::string& name, std::size_t information_bits,
                              const std::string& polynomials = "");
     static std::vector<std::string> preset_names();

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/blindturbo/core/turbo_code.h>
+
+#include "code/gf2_polynomial.h"
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace gr::blindturbo {
+
+namespace {
+
+void validate_encoder(const constituent_code& encoder, const std::string& name)
+{
+    try {
+        encoder.validate();
+    } catch (const std::invalid_argument& error) {
+        throw std::invalid_argument(name + ": " + error.what());
+    }
+}
+
+void validate_pattern(const turbo_code& code)
+{
+    if (code.pattern.empty() || code.pattern.size() > code.information_bits)
+        throw std::invalid_argument("the pattern has " +
+                                    std::to_string(code.pattern.size()) +
+                                    " bit times; expected 1 to K");
+    const std::size_t last_of_first = code.first.forward.size();
+    const std::size_t last_stream = last_of_first + code.second.forward.size();
+    bool first_is_heard = false;
+    bool second_is_heard = false;
+    for (const auto& bit_time : code.pattern) {
+        for (const unsigned stream : bit_time) {
+            if (stream > last_stream)
+                throw std::invalid_argument(
+                    "the pattern names stream " + std::to_string(stream) +
+                    ", but this code has streams 0 to " + std::to_string(last_stream));
+            if (std::count(bit_time.begin(), bit_time.end(), stream) > 1)
+                throw std::invalid_argument("the pattern sends stream " +
+                                            std::to_string(stream) +
+                                            " twice in one bit time");
+            first_is_heard |= stream > 0 && stream <= last_of_first;
+            second_is_heard |= stream > last_of_first;
+        }
+    }
+    if (!first_is_heard || !second_is_heard)
+        throw std::invalid_argument(
+            std::string("the pattern sends no parity of encoder ") +
+            (first_is_heard ? "2" : "1"));
+}
+
+} // namespace
+
+unsigned constituent_code::memory() const
+{
+    std::uint32_t taps = feedback;
+    for (const std::uint32_t polynomial : forward)
+        taps |= polynomial;
+    return gf2::degree(taps);
+}
+
+void constituent_code::validate() const
+{
+    if (forward.empty() || forward.size() > max_encoder_parities)
+        throw std::invalid_argument("there are " + std::to_string(forward.size()) +
+                                    " forward polynomials; expected 1 to " +
+                                    std::to_string(max_encoder_parities));
+    if (std::count(forward.begin(), forward.end(), 0) > 0)
+        throw std::invalid_argument("a forward polynomial is zero");
+    if ((feedback & 1) == 0)
+        throw std::invalid_argument("the feedback polynomial lacks the constant term 1");
+    if (feedback == 1)
+        throw std::invalid_argument(
+            "the feedback polynomial is 1, so the encoder is not recursive");
+    if (memory() < min_encoder_memory || memory() > max_encoder_memory)
+        throw std::invalid_argument("the memory is " + std::to_string(memory()) +
+                                    "; expected " + std::to_string(min_encoder_memory) +
+                                    " to " + std::to_string(max_encoder_memory));
+    if (forward == std::vector<std::uint32_t>(forward.size(), feedback))
+        throw std::invalid_argument("the forward and feedback polynomials are equal, so "
+                                    "the parity would only repeat the input");
+}
+
+bool constituent_code::operator==(const constituent_code& other) const
+{
+    return feedback == other.feedback && forward == other.forward;
+}
+
+void validate_information_bits(std::size_t information_bits)
+{
+    if (information_bits < min_information_bits ||
+        information_bits > max_information_bits)
+        throw std::invalid_argument("K is " + std::to_string(information_bits) +
+                                    "; expected " + std::to_string(min_information_bits) +
+                                    " to " + std::to_string(max_information_bits) +
+                                    " information bits");
+}
+
+void turbo_code::validate() const
+{
+    validate_information_bits(information_bits);
+    validate_encoder(first, "encoder 1");
+    validate_encoder(second, "encoder 2");
+    validate_pattern(*this);
+}
+
+std::size_t turbo_code::frame_length() const
+{
+    std::size_t bit_times = information_bits;
+    std::size_t symbols = 0;
+    if (tail == termination::shared)
+        bit_times += std::max(first.memory(), second.memory());
+    if (tail == termination::separate)
+        symbols = first.memory() * (1 + first.forward.size()) +
+                  second.memory() * (1 + second.forward.size());
+    const std::size_t period = pattern.size();
+    for (std::size_t phase = 0; phase < period; ++phase)
+        symbols += pattern[phase].size() * ((bit_times + period - 1 - phase) / period);
+    return symbols;
+}
+
+double turbo_code::rate() const
+{
+    return static_cast<double>(information_bits) / static_cast<double>(frame_length());
+}
+
+bool turbo_code::operator==(const turbo_code& other) const
+{
+    return information_bits == other.information_bits && first == other.first &&
+           second == other.second && pattern == other.pattern && tail == other.tail;
+}
+
+} // namespace gr::blindturbo
