@@ -21,4 +21,11 @@ if(ENABLE_TESTING)
     enable_testing()
 endif()
 
+if(ENABLE_BLOCKS)
+    find_package(Gnuradio 3.10 REQUIRED)
+endif()
+
 add_subdirectory(lib)
+if(ENABLE_BLOCKS)
+    add_subdirectory(python/blindturbo)
+endif()

@@ -1,0 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Recover the unknown interleaver of a turbo-coded link, and decode the link."""
+
+from .blindturbo_python import *  # noqa: F401, F403
