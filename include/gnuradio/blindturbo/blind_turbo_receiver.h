@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindturbo/frame_buffer.h>
+#include <gnuradio/blindturbo/interleaver_recovery.h>
+#include <gnuradio/blindturbo/turbo_decoder.h>
+#include <gnuradio/hier_block2.h>
+
+namespace gr::blindturbo {
+
+struct receiver_options {
+    bool pdu_input = false;       //!< frames come as f32 PDUs on `in`, not as a stream
+    permutation interleaver;      //!< if known; nothing is then recovered
+    std::string interleaver_file; //!< see interleaver_recovery
+    buffer_options buffer;
+    recovery_options recovery;
+    decoder_options decoder;
+    holding_options holding;
+};
+
+/*!
+ * Frame Buffer, Interleaver Recovery and Turbo Decoder, wired together.
+ *
+ * Input: a float stream of soft symbols, or f32 PDUs on `in`; any message on `reset`.
+ * Output: `out` and `ok` from the decoder, `permutation` and `success` from the recovery.
+ *
+ * On finite input the flowgraph ends by itself, after every frame has been delivered.
+ */
+class BLINDTURBO_API blind_turbo_receiver : virtual public gr::hier_block2
+{
+public:
+    using sptr = std::shared_ptr<blind_turbo_receiver>;
+    static sptr make(const turbo_code& code, const receiver_options& options = {});
+
+    //! The blocks inside, for their counters and results.
+    virtual frame_buffer::sptr buffer() const = 0;
+    virtual interleaver_recovery::sptr recovery() const = 0;
+    virtual turbo_decoder::sptr decoder() const = 0;
+};
+
+} // namespace gr::blindturbo

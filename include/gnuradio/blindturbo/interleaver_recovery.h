@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindturbo/core/recovery.h>
+#include <gnuradio/block.h>
+
+namespace gr::blindturbo {
+
+struct recovery_counters {
+    std::uint64_t frames = 0;       //!< frames examined
+    std::uint64_t attempts = 0;     //!< searches and refinements
+    std::uint64_t interleavers = 0; //!< different ones found; refinements do not count
+    std::uint64_t malformed = 0;    //!< messages that were not frames
+};
+
+/*!
+ * Recovers the interleaver on a thread of its own, which stopping the flowgraph cancels.
+ *
+ * Input: on `batch`, f32 PDUs of whole frames; other messages are dropped with a warning.
+ * Any message on `reset` discards the permutation and the frames behind it.
+ *
+ * Output, for each search: on `permutation`, a PDU with the fields of recovery_result and
+ * an s32 vector, and then on `success` a boolean. A failed search is tried again on later
+ * frames. Method `best` adds batches up, and `paper` takes each batch by itself.
+ *
+ * Once it has a permutation, the block watches the frames that it does not decode. If
+ * they settle ties, or come from a new interleaver, it publishes again, with the
+ * `first_frame` that the new permutation is for. Nothing else replaces a permutation, so
+ * a fade does not.
+ *
+ * Each success is saved to `interleaver_file`, if one is named. If that file exists when
+ * the block is made, the block starts from it.
+ */
+class BLINDTURBO_API interleaver_recovery : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<interleaver_recovery>;
+    static sptr make(const turbo_code& code, const recovery_options& options = {},
+                     const std::string& interleaver_file = "");
+
+    virtual recovery_counters counters() const = 0;
+
+    //! The last result published, if any.
+    virtual std::optional<recovery_result> result() const = 0;
+
+    //! How far the running search is; `total` is 0 between searches.
+    virtual recovery_progress progress() const = 0;
+
+    //! Why the interleaver file could not be written; empty if all is well.
+    virtual std::string error() const = 0;
+};
+
+} // namespace gr::blindturbo
