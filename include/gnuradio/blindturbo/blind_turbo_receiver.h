@@ -9,9 +9,10 @@
 namespace gr::blindturbo {
 
 struct receiver_options {
-    bool pdu_input = false;       //!< frames come as f32 PDUs on `in`, not as a stream
-    permutation interleaver;      //!< if known; nothing is then recovered
-    std::string interleaver_file; //!< see interleaver_recovery
+    bool pdu_input = false;  //!< frames come as f32 PDUs on `in`, not as a stream
+    permutation interleaver; //!< if known; without `ambiguous`, there is no recovery
+    std::vector<std::int32_t> ambiguous; //!< indices of `interleaver` still to be settled
+    std::string interleaver_file;        //!< see interleaver_recovery
     buffer_options buffer;
     recovery_options recovery;
     decoder_options decoder;
@@ -32,7 +33,7 @@ public:
     using sptr = std::shared_ptr<blind_turbo_receiver>;
     static sptr make(const turbo_code& code, const receiver_options& options = {});
 
-    //! The blocks inside, for their counters and results.
+    //! The blocks inside, for their counters and results. recovery() may be null.
     virtual frame_buffer::sptr buffer() const = 0;
     virtual interleaver_recovery::sptr recovery() const = 0;
     virtual turbo_decoder::sptr decoder() const = 0;

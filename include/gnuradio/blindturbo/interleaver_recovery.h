@@ -38,6 +38,10 @@ public:
     static sptr make(const turbo_code& code, const recovery_options& options = {},
                      const std::string& interleaver_file = "");
 
+    //! Starts from a permutation found earlier. Call it before the flowgraph starts.
+    virtual void resume(const permutation& entries,
+                        const std::vector<std::int32_t>& ambiguous) = 0;
+
     virtual recovery_counters counters() const = 0;
 
     //! The last result published, if any.
