@@ -13,7 +13,9 @@ file(GLOB core_sources CONFIGURE_DEPENDS
 add_library(core-objects OBJECT ${core_sources})
 target_include_directories(core-objects PUBLIC
     ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
-target_compile_definitions(core-objects PUBLIC HWY_WANT_AVX3_DL)
+# Kernels are built for SSE4, AVX2, AVX-512 and NEON, and for one lane where none is present.
+target_compile_definitions(core-objects PUBLIC HWY_WANT_AVX3_DL
+    "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 target_link_libraries(core-objects PUBLIC
     PkgConfig::HWY PkgConfig::VOLK_CORE Boost::headers nlohmann_json::nlohmann_json
     Threads::Threads)

@@ -3,12 +3,10 @@
 
 #include "code/frame_layout.h"
 #include "code/trellis.h"
+#include "kernels/map_pass.h"
 #include "support/aligned_vector.h"
 
 namespace gr::blindturbo {
-
-//! Frames that are worked on side by side. Arrays hold this many floats for each step.
-constexpr std::size_t batch_lanes = 16;
 
 //! One encoder's channel log-likelihood ratios for a batch; 0 where nothing was sent.
 struct encoder_llrs {
@@ -26,7 +24,8 @@ void load_batch(const frame_layout& layout, const float* const* frames,
 
 /*!
  * Exact MAP decoding of one encoder's trellis, a frame in each lane. A positive
- * log-likelihood ratio is bit 1.
+ * log-likelihood ratio is bit 1. Ratios saturate at max_llr on the way in and out, and
+ * so does the cost in `fit` of any one contradiction. Arrays are aligned to 64 bytes.
  */
 class bcjr
 {
@@ -42,6 +41,15 @@ public:
      */
     void run(const float* input, const float* parity, float* extrinsic,
              float* fit = nullptr);
+
+    //! `fit` alone, at a third of the cost.
+    void measure_fit(const float* input, const float* parity, float* fit);
+
+private:
+    trellis d_machine;
+    std::size_t d_steps;
+    bool d_terminated;
+    aligned_vector<float> d_scratch;
 };
 
 } // namespace gr::blindturbo

@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/map_pass.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <vector>
+
+namespace gr::blindturbo::kernels {
+namespace {
+
+using distribution = std::array<double, max_states>;
+
+double probability(float llr, unsigned bit)
+{
+    const double limited = std::clamp(llr, -max_llr, max_llr);
+    return 1 / (1 + std::exp(bit != 0 ? -limited : limited));
+}
+
+double normalize(distribution& states)
+{
+    const double sum = std::accumulate(states.begin(), states.end(), 0.0);
+    for (auto& state : states)
+        state /= sum;
+    return sum;
+}
+
+void run_lane(const map_job& job, std::size_t lane)
+{
+    const trellis& machine = *job.machine;
+    const auto input_weight = [&](std::size_t step, unsigned bit) {
+        return probability(job.input[step * batch_lanes + lane], bit);
+    };
+    const auto parity_weight = [&](std::size_t step, trellis::branch branch) {
+        double weight = 1;
+        for (unsigned p = 0; p < machine.parities; ++p)
+            weight *=
+                2 * probability(
+                        job.parity[(step * machine.parities + p) * batch_lanes + lane],
+                        (branch.parities >> p) & 1);
+        return weight;
+    };
+
+    std::vector<distribution> alpha(job.steps + 1);
+    alpha[0][0] = 1;
+    double fit = 0;
+    for (std::size_t step = 0; step < job.steps; ++step) {
+        for (unsigned state = 0; state < machine.states; ++state)
+            for (unsigned bit = 0; bit < 2; ++bit) {
+                const auto branch = machine.branches[state][bit];
+                alpha[step + 1][branch.next] += alpha[step][state] *
+                                                input_weight(step, bit) *
+                                                parity_weight(step, branch);
+            }
+        fit += std::log(normalize(alpha[step + 1]));
+    }
+    if (job.fit != nullptr)
+        job.fit[lane] = fit + (job.terminated ? std::log(alpha[job.steps][0]) : 0);
+    if (job.extrinsic == nullptr)
+        return;
+
+    distribution beta{};
+    std::fill_n(beta.begin(), job.terminated ? 1 : machine.states, 1.0);
+    for (std::size_t step = job.steps; step-- > 0;) {
+        distribution earlier{};
+        std::array<double, 2> likelihood{};
+        for (unsigned state = 0; state < machine.states; ++state)
+            for (unsigned bit = 0; bit < 2; ++bit) {
+                const auto branch = machine.branches[state][bit];
+                const double onward = parity_weight(step, branch) * beta[branch.next];
+                likelihood[bit] += alpha[step][state] * onward;
+                earlier[state] += input_weight(step, bit) * onward;
+            }
+        job.extrinsic[step * batch_lanes + lane] = std::clamp<double>(
+            std::log(likelihood[1] / likelihood[0]), -max_llr, max_llr);
+        normalize(earlier);
+        beta = earlier;
+    }
+}
+
+} // namespace
+
+void map_pass_plain(const map_job& job)
+{
+    for (std::size_t lane = 0; lane < batch_lanes; ++lane)
+        run_lane(job, lane);
+}
+
+} // namespace gr::blindturbo::kernels

@@ -1,0 +1,126 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/moments.h"
+#include "qa/each_instruction_set.h"
+#include "qa/test_link.h"
+#include "signal/channel.h"
+
+#include <cppunit/extensions/HelperMacros.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+namespace gr::blindturbo {
+namespace {
+
+constexpr float not_a_number = std::numeric_limits<float>::quiet_NaN();
+
+std::vector<float> noisy_bits(std::size_t count, float level, float sigma)
+{
+    std::mt19937 generator(1);
+    std::normal_distribution<float> noise;
+    std::vector<float> symbols(count);
+    for (auto& symbol : symbols)
+        symbol =
+            level * ((generator() % 2 != 0 ? 1.0F : -1.0F) + sigma * noise(generator));
+    return symbols;
+}
+
+void expect_channel(const std::vector<float>& symbols, double level, double sigma)
+{
+    const auto estimate = estimate_channel(symbols.data(), symbols.size());
+    const double tolerance = 0.02 + 0.02 * sigma * sigma;
+    CPPUNIT_ASSERT_DOUBLES_EQUAL(1, estimate.level / level, tolerance);
+    CPPUNIT_ASSERT_DOUBLES_EQUAL(sigma, estimate.sigma, tolerance * std::max(1.0, sigma));
+}
+
+} // namespace
+
+class qa_channel : public CppUnit::TestFixture
+{
+    CPPUNIT_TEST_SUITE(qa_channel);
+    CPPUNIT_TEST(kernel_equals_twin);
+    CPPUNIT_TEST(any_noise_at_any_scale);
+    CPPUNIT_TEST(quantized_and_clipped);
+    CPPUNIT_TEST(gaps_and_impulses_are_ignored);
+    CPPUNIT_TEST(nothing_usable);
+    CPPUNIT_TEST(polarity_of_every_preset);
+    CPPUNIT_TEST_SUITE_END();
+
+    void kernel_equals_twin()
+    {
+        auto symbols = noisy_bits(1500, 3, 1);
+        std::fill_n(symbols.begin() + 200, 400, 0);
+        symbols[7] = symbols[1499] = not_a_number;
+        const auto twin = kernels::moments_plain(symbols.data() + 1, 1499, 0.5, 4);
+        on_each_instruction_set([&] {
+            const auto sums = kernels::moments(symbols.data() + 1, 1499, 0.5, 4);
+            CPPUNIT_ASSERT_EQUAL(twin.count, sums.count);
+            CPPUNIT_ASSERT_EQUAL(twin.rejected, sums.rejected);
+            CPPUNIT_ASSERT_EQUAL(twin.peak, sums.peak);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(1, sums.squares / twin.squares, 1e-5);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(1, sums.fourth_powers / twin.fourth_powers,
+                                         1e-5);
+        });
+    }
+
+    void any_noise_at_any_scale()
+    {
+        for (const float sigma : { 0.0F, 0.1F, 0.7F, 1.4F, 2.0F })
+            for (const float level : { 1e-30F, 1e30F })
+                expect_channel(noisy_bits(200'000, level, sigma), level, sigma);
+    }
+
+    void quantized_and_clipped()
+    {
+        for (const float sigma : { 0.3F, 0.7F, 1.2F })
+            for (const float level : { 4.0F, 20.0F, 50.0F, 100.0F }) {
+                auto symbols = noisy_bits(200'000, level, sigma);
+                for (auto& symbol : symbols)
+                    symbol = std::clamp(std::round(symbol), -127.0F, 127.0F);
+                expect_channel(symbols, level, sigma);
+            }
+    }
+
+    void gaps_and_impulses_are_ignored()
+    {
+        auto symbols = noisy_bits(100'000, 5, 0.8);
+        std::fill_n(symbols.begin() + 1000, 30'000, 0);
+        symbols[0] = 1e30F;
+        symbols[1] = not_a_number;
+        symbols[50'000] = -std::numeric_limits<float>::infinity();
+        expect_channel(symbols, 5, 0.8);
+        CPPUNIT_ASSERT_EQUAL(std::size_t{ 2 },
+                             survey_channel(symbols.data(), symbols.size()).bad_symbols);
+    }
+
+    void nothing_usable()
+    {
+        CPPUNIT_ASSERT_EQUAL(0.0, estimate_channel(nullptr, 0).level);
+        for (const float value : { 0.0F, not_a_number }) {
+            const std::vector<float> symbols(1000, value);
+            CPPUNIT_ASSERT_EQUAL(0.0,
+                                 estimate_channel(symbols.data(), symbols.size()).level);
+        }
+    }
+
+    void polarity_of_every_preset()
+    {
+        for (const auto& name : turbo_code::preset_names()) {
+            test_link link(turbo_code::preset(name, 200), 21, 0.7, 5);
+            const auto upright = polarity_evidence(link.code, link.frames(), { 1, 0.7 });
+            for (auto& symbol : link.symbols)
+                symbol = -symbol;
+            const auto inverted = polarity_evidence(link.code, link.frames(), { 1, 0.7 });
+            CPPUNIT_ASSERT_MESSAGE(
+                name, std::accumulate(upright.begin(), upright.end(), 0.0) > 21);
+            for (std::size_t frame = 0; frame < upright.size(); ++frame)
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(upright[frame], -inverted[frame], 1e-3);
+        }
+    }
+};
+
+CPPUNIT_TEST_SUITE_REGISTRATION(qa_channel);
+
+} // namespace gr::blindturbo

@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "signal/channel.h"
+
+#include "kernels/moments.h"
+
+#include <boost/math/constants/constants.hpp>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+
+namespace gr::blindturbo {
+namespace {
+
+constexpr double min_sigma = 0.01;
+constexpr double max_sigma = 8; // what pure noise is called
+// Times the ninth decile of the sizes: over six deviations even for pure noise.
+constexpr float impulse_limit = 4;
+// The input counts as clipped if this many symbols should have passed the largest one.
+constexpr double missing_peaks = 8;
+
+//! About the ninth decile of the sizes of the usable symbols; 0 if there are none.
+float typical_peak(const float* symbols, std::size_t count)
+{
+    std::array<float, 64> sample{};
+    std::size_t taken = 0;
+    const std::size_t stride = count / sample.size() + 1;
+    for (std::size_t first = 0; first < count; first += stride) {
+        const float* end = symbols + std::min(count, first + stride);
+        const float* usable =
+            std::find_if(symbols + first, end, [](float x) { return std::isnormal(x); });
+        if (usable != end)
+            sample[taken++] = std::abs(*usable);
+    }
+    const auto decile = sample.begin() + taken * 9 / 10;
+    std::nth_element(sample.begin(), decile, sample.begin() + taken);
+    return *decile;
+}
+
+struct even_moments {
+    double second;
+    double fourth;
+};
+
+double upper_tail(double z)
+{
+    return std::erfc(z * boost::math::double_constants::half_root_two) / 2;
+}
+
+//! Of `level * (1 + noise)` clipped to ±1.
+even_moments clipped_moments(double level, double sigma)
+{
+    const double deviation = level * sigma;
+    const auto density = [&](double x) {
+        const double z = (x - level) / deviation;
+        return std::exp(-z * z / 2) * boost::math::double_constants::one_div_root_two_pi;
+    };
+    const double outside =
+        upper_tail((1 - level) / deviation) + upper_tail((1 + level) / deviation);
+    const double top = deviation * density(1);
+    const double bottom = deviation * density(-1);
+    // Integration by parts gives each moment of the part inside from the two before it.
+    std::array<double, 5> inside{ 1 - outside, level * (1 - outside) - top + bottom };
+    for (unsigned k = 2; k < inside.size(); ++k)
+        inside[k] = level * inside[k - 1] +
+                    (k - 1) * deviation * deviation * inside[k - 2] - top +
+                    (k % 2 == 0 ? -bottom : bottom);
+    return { inside[2] + outside, inside[4] + outside };
+}
+
+//! Where `too_high` turns true, by bisection of the logarithm.
+template <typename Predicate>
+double crossing(double low, double high, int steps, const Predicate& too_high)
+{
+    for (int step = 0; step < steps; ++step) {
+        const double middle = std::sqrt(low * high);
+        (too_high(middle) ? high : low) = middle;
+    }
+    return std::sqrt(low * high);
+}
+
+//! The channel that has these moments after clipping to ±1.
+channel_estimate solve_clipped(even_moments seen)
+{
+    // The fourth moment says little of sigma unless the second is matched closely.
+    constexpr int level_steps = 22;
+    constexpr int sigma_steps = 12;
+    constexpr double level_range = 100;
+    const auto level_at = [&](double sigma) {
+        return crossing(1 / level_range, level_range, level_steps, [&](double level) {
+            return clipped_moments(level, sigma).second > seen.second;
+        });
+    };
+    const double sigma = crossing(min_sigma, max_sigma, sigma_steps, [&](double trial) {
+        return clipped_moments(level_at(trial), trial).fourth > seen.fourth;
+    });
+    return { level_at(sigma), sigma };
+}
+
+channel_estimate solve_unclipped(even_moments seen)
+{
+    // The kurtosis is 3 - 2 share^2, where share is the signal's part of the power.
+    const double kurtosis = seen.fourth / (seen.second * seen.second);
+    const double share =
+        std::clamp(std::sqrt(std::max(0.0, (3 - kurtosis) / 2)),
+                   1 / (1 + max_sigma * max_sigma), 1 / (1 + min_sigma * min_sigma));
+    return { std::sqrt(share * seen.second), std::sqrt(1 / share - 1) };
+}
+
+} // namespace
+
+channel_survey survey_channel(const float* symbols, std::size_t count)
+{
+    const float unit = typical_peak(symbols, count);
+    const float scale = unit > 0 ? 1 / unit : 0;
+    const auto sums = kernels::moments(symbols, count, scale, impulse_limit);
+
+    channel_survey survey;
+    if (sums.rejected != 0)
+        survey.bad_symbols = std::count_if(symbols, symbols + count,
+                                           [](float x) { return !std::isfinite(x); });
+    if (sums.count == 0) {
+        survey.channel.level = 0;
+        return survey;
+    }
+
+    const double peak = sums.peak;
+    const even_moments seen{ sums.squares / sums.count / std::pow(peak, 2),
+                             sums.fourth_powers / sums.count / std::pow(peak, 4) };
+    auto channel = solve_unclipped(seen);
+    const double beyond_peak = upper_tail((1 / channel.level - 1) / channel.sigma);
+    // Symbols of one size are hard decisions or free of noise; neither shows a sigma.
+    const bool one_size = channel.sigma < 2 * min_sigma;
+    if (!one_size && beyond_peak * sums.count > missing_peaks)
+        channel = solve_clipped(seen);
+    survey.channel = { channel.level * peak * unit, channel.sigma };
+    survey.rms = std::sqrt(seen.second) * peak * unit;
+    return survey;
+}
+
+channel_estimate estimate_channel(const float* symbols, std::size_t count)
+{
+    return survey_channel(symbols, count).channel;
+}
+
+} // namespace gr::blindturbo
