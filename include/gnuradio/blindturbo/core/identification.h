@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindturbo/core/framing.h>
+#include <gnuradio/blindturbo/core/recovery.h>
+
+namespace gr::blindturbo {
+
+//! identify() reads no further than this, so a caller need not hold more.
+constexpr std::size_t max_identification_symbols = std::size_t{ 1 } << 25;
+
+//! What the user already knows. Each field that is set narrows the search.
+struct BLINDTURBO_API identification_hints {
+    std::optional<std::size_t> information_bits;
+    std::optional<constituent_code> first;
+    std::optional<constituent_code> second;
+    std::vector<std::vector<unsigned>> pattern; //!< as in turbo_code; empty if unknown
+    std::optional<termination> tail;
+    std::optional<std::vector<std::uint8_t>> marker; //!< set and empty: there is none
+    std::optional<bool> randomized;
+    std::optional<bool> inverted;
+    std::optional<std::size_t> offset; //!< as in framing
+
+    recovery_options recovery; //!< the method is always `best`: only it verifies
+
+    /*!
+     * The hints in a preset's name and in polynomials, as turbo_code::preset() reads
+     * them. Either may be empty.
+     */
+    static identification_hints from_names(const std::string& preset,
+                                           const std::string& polynomials = "");
+};
+
+struct identification_result {
+    /*!
+     * `code` and `format` are verified: with them, recover() found a permutation that
+     * decodes the frames. If too many ties remain, `recovery.success` is still false.
+     */
+    bool found = false;
+    turbo_code code;
+    std::string preset; //!< the name of the preset that equals `code`, if one does
+
+    //! `offset` is that of the first whole frame; `inverted` is set with a marker too.
+    framing format;
+    std::size_t frame_period = 0; //!< symbols from one frame to the next, marker included
+
+    std::vector<std::string> evidence; //!< a sentence for each finding, even on failure
+    std::string reason; //!< unless found: "no turbo code found: " and the cause
+
+    recovery_result recovery; //!< from frames as frame_synchronizer delivers them
+    std::size_t symbols_used = 0;
+    double seconds = 0;
+};
+
+/*!
+ * Finds the turbo code, the framing and the interleaver of a bare soft-symbol stream.
+ * Frames must follow each other at a fixed period, after any lead-in. Throws
+ * std::invalid_argument for bad hints; symbols that are of no use give a reason.
+ *
+ * A caller with a live stream tries again each time that its symbols have doubled. A try
+ * that finds no code is cheap.
+ */
+BLINDTURBO_API identification_result identify(const float* symbols, std::size_t count,
+                                              const identification_hints& hints = {},
+                                              const progress_callback& progress = {});
+
+} // namespace gr::blindturbo
