@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "recovery/paper_method.h"
+
+#include "recovery/paper_iterations.h"
+#include "signal/channel.h"
+
+#include <algorithm>
+#include <cmath>
+#include <sstream>
+#include <stdexcept>
+
+namespace gr::blindturbo {
+
+namespace {
+
+//! About a millisecond of scoring.
+constexpr std::size_t terms_between_reports = std::size_t{ 1 } << 24;
+
+void refuse_puncturing(const turbo_code& code)
+{
+    const auto is_input = [](unsigned stream) { return stream == 0; };
+    const auto is_second = [&](unsigned stream) {
+        return stream > code.first.forward.size();
+    };
+    for (const auto& sent : code.pattern) {
+        if (std::none_of(sent.begin(), sent.end(), is_input) ||
+            std::none_of(sent.begin(), sent.end(), is_second))
+            throw std::invalid_argument(
+                "the paper's method needs the information bit and a parity of encoder 2 "
+                "at every bit time, but this code is punctured; use the method 'best'");
+    }
+}
+
+//! With σ given, the symbols' power tells their level.
+channel_estimate with_sigma(const channel_estimate& estimate, double sigma)
+{
+    return { estimate.level * std::hypot(1, estimate.sigma) / std::hypot(1, sigma),
+             sigma };
+}
+
+std::size_t repeated_entries(permutation entries)
+{
+    std::sort(entries.begin(), entries.end());
+    return entries.end() - std::unique(entries.begin(), entries.end());
+}
+
+std::string stop_reason(const stopping_thresholds& thresholds, std::size_t iterations)
+{
+    std::ostringstream text;
+    text.precision(3);
+    text << "the stopping rule ended the search at iteration " << iterations
+         << ": epsilon was below A = " << thresholds.a << " for B = " << thresholds.b
+         << " iterations in a row";
+    return text.str();
+}
+
+} // namespace
+
+recovery_result recover_as_published(const turbo_code& code, frames_view frames,
+                                     const recovery_options& options,
+                                     const progress_callback& progress)
+{
+    refuse_puncturing(code);
+    const std::size_t length = code.information_bits;
+    const auto thresholds =
+        options.thresholds ? *options.thresholds : thresholds_for_waste(length);
+    validate_thresholds(thresholds);
+
+    recovery_result result;
+    result.permutation.assign(length, unknown_entry);
+    result.frames_used = frames.count;
+    const auto survey = survey_channel(frames.symbols, frames.count * frames.length);
+    if (survey.bad_symbols > 0) {
+        result.reason =
+            std::to_string(survey.bad_symbols) + " symbols are NaN or infinite";
+        return result;
+    }
+    if (survey.channel.level == 0) {
+        result.reason =
+            frames.count == 0 ? "there are no frames" : "every symbol is zero";
+        return result;
+    }
+    const auto channel =
+        options.sigma ? with_sigma(survey.channel, *options.sigma) : survey.channel;
+    result.sigma = channel.sigma;
+
+    paper_iterations search(code, frames, channel.llr_scale(), options.threads);
+    const std::size_t report_period = terms_between_reports / (frames.count * length) + 1;
+    for (unsigned low_run = 0; result.iterations < length;) {
+        if (progress && result.iterations % report_period == 0 &&
+            !progress({ "searching", result.iterations, length })) {
+            result.reason = "cancelled";
+            return result;
+        }
+        const auto [position, epsilon] = search.iterate();
+        result.permutation[result.iterations++] = position;
+        result.epsilon.push_back(epsilon);
+        low_run = epsilon < thresholds.a ? low_run + 1 : 0;
+        if (options.early_stop && low_run == thresholds.b) {
+            result.reason = stop_reason(thresholds, result.iterations);
+            return result;
+        }
+    }
+
+    if (const std::size_t repeats = repeated_entries(result.permutation)) {
+        result.reason = "the result is not a permutation: " + std::to_string(repeats) +
+                        " entries repeat an earlier one";
+        return result;
+    }
+    result.success = true;
+    result.status = recovery_status::recovered;
+    return result;
+}
+
+} // namespace gr::blindturbo
