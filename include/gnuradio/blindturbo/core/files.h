@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindturbo/core/framing.h>
 #include <gnuradio/blindturbo/core/structure.h>
-#include <gnuradio/blindturbo/core/turbo_code.h>
 
 #include <optional>
 #include <string_view>
@@ -21,6 +21,7 @@ struct code_file {
     blindturbo::permutation permutation; //!< empty if unknown; otherwise a bijection
     std::vector<std::int32_t> ambiguous; //!< indices whose entries are only a guess
     std::optional<interleaver_structure> structure;
+    std::optional<framing> format; //!< how the frames sat in the stream
 };
 
 BLINDTURBO_API code_file parse_code_file(std::string_view text);
@@ -30,6 +31,9 @@ BLINDTURBO_API code_file load_code_file(const std::string& path);
 //! Atomic: whatever happens, `path` holds either its old content or all of the new.
 BLINDTURBO_API void save_code_file(const std::string& path, const code_file& file);
 
+//! As a code file spells it and parse_marker() reads it; empty for no marker.
+BLINDTURBO_API std::string format_marker(const std::vector<std::uint8_t>& marker);
+
 enum class index_format {
     plain,  //!< one index a line
     aff3ct, //!< count, size, indices
@@ -37,9 +41,11 @@ enum class index_format {
 
 /*!
  * Reads either format, zero- or one-based, as one row or one column, with any of the
- * usual separators, brackets and a header, in UTF-8 or UTF-16. The result is a bijection.
+ * usual separators, brackets and a header, in UTF-8 or UTF-16. The result is a bijection,
+ * of `length` entries unless that is 0.
  */
-BLINDTURBO_API permutation parse_index_list(std::string_view text);
+BLINDTURBO_API permutation parse_index_list(std::string_view text,
+                                            std::size_t length = 0);
 BLINDTURBO_API std::string format_index_list(const permutation& entries,
                                              index_format format = index_format::plain);
 
@@ -47,7 +53,8 @@ BLINDTURBO_API std::string format_index_list(const permutation& entries,
 BLINDTURBO_API void save_index_list(const std::string& path, const permutation& entries,
                                     index_format format = index_format::plain);
 
-//! The permutation in an index list or in a code file, whichever `path` holds.
-BLINDTURBO_API permutation load_interleaver(const std::string& path);
+//! The permutation in an index list, a .npy array, a code file or a recovery's JSON.
+BLINDTURBO_API permutation load_interleaver(const std::string& path,
+                                            std::size_t length = 0);
 
 } // namespace gr::blindturbo

@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/blindturbo/core/capture.h>
+
+#include "files/sample_source.h"
+#include "files/text_file.h"
+
+#include <boost/algorithm/string/case_conv.hpp>
+#include <poll.h>
+
+#include <algorithm>
+#include <cstring>
+#include <filesystem>
+#include <limits>
+#include <map>
+#include <vector>
+
+namespace gr::blindturbo {
+namespace {
+
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+
+constexpr std::size_t buffer_bytes = std::size_t{ 1 } << 18;
+
+capture_format format_from_extension(const std::string& path)
+{
+    using format = capture_format;
+    static const std::map<std::string, format> formats = {
+        { "", format::f32 },
+        { ".f32", format::f32 },
+        { ".float", format::f32 },
+        { ".i8", format::i8 },
+        { ".s8", format::i8 },
+        { ".u8", format::u8 },
+        { ".i16", format::i16 },
+        { ".s16", format::i16 },
+        { ".cf32", format::cf32 },
+        { ".fc32", format::cf32 },
+        { ".c64", format::cf32 },
+        { ".cfile", format::cf32 },
+        { ".complex", format::cf32 },
+        { ".npy", format::npy },
+        { ".sigmf", format::sigmf },
+        { ".sigmf-meta", format::sigmf },
+        { ".sigmf-data", format::sigmf },
+        // What a File Sink's output tends to be called.
+        { ".bin", format::f32 },
+        { ".dat", format::f32 },
+        { ".raw", format::f32 },
+    };
+    const auto extension =
+        boost::to_lower_copy(std::filesystem::path(path).extension().string());
+    const auto found = formats.find(extension);
+    if (found == formats.end())
+        throw std::invalid_argument("the extension " + excerpt(extension) +
+                                    " names no format; give one of f32, i8, u8, i16, "
+                                    "cf32, npy and sigmf");
+    return found->second;
+}
+
+sample_source open_samples(const std::string& path, capture_format format)
+{
+    const auto raw = [&](sample_type type) {
+        return sample_source{ descriptor::open_for_reading(path), type, std::nullopt };
+    };
+    switch (format) {
+    case capture_format::automatic:
+        return open_samples(path, format_from_extension(path));
+    case capture_format::f32:
+        return raw({ number_kind::floating, sizeof(float) });
+    case capture_format::i8:
+        return raw({ number_kind::signed_integer, 1 });
+    case capture_format::u8:
+        return raw({ number_kind::offset_binary, 1 });
+    case capture_format::i16:
+        return raw({ number_kind::signed_integer, 2 });
+    case capture_format::cf32:
+        return raw({ number_kind::floating, sizeof(float), true });
+    case capture_format::npy:
+        return open_npy(path);
+    case capture_format::sigmf:
+        return open_sigmf(path);
+    }
+    throw std::invalid_argument("unknown capture format");
+}
+
+template <typename Number>
+void convert_as(const char* bytes, std::size_t stride, float* symbols, std::size_t count)
+{
+    constexpr float zero =
+        std::is_unsigned_v<Number> ? std::numeric_limits<Number>::max() / 2.0F : 0.0F;
+    for (std::size_t i = 0; i < count; ++i) {
+        Number number;
+        std::memcpy(&number, bytes + i * stride, sizeof number);
+        symbols[i] = static_cast<float>(number) - zero;
+    }
+}
+
+template <typename Signed>
+auto integer_converter(number_kind kind)
+{
+    return kind == number_kind::signed_integer ? convert_as<Signed>
+                                               : convert_as<std::make_unsigned_t<Signed>>;
+}
+
+auto converter(const sample_type& type)
+{
+    if (type.kind == number_kind::floating)
+        return type.number_bytes == sizeof(float) ? convert_as<float>
+                                                  : convert_as<double>;
+    switch (type.number_bytes) {
+    case 1:
+        return integer_converter<std::int8_t>(type.kind);
+    case 2:
+        return integer_converter<std::int16_t>(type.kind);
+    case 4:
+        return integer_converter<std::int32_t>(type.kind);
+    default:
+        return integer_converter<std::int64_t>(type.kind);
+    }
+}
+
+} // namespace
+
+class capture_reader::source
+{
+public:
+    explicit source(sample_source samples) : d_samples(std::move(samples))
+    {
+        if (const auto left = d_samples.file.bytes_left())
+            size = std::min(*left, d_samples.declared_bytes.value_or(*left)) /
+                   d_samples.type.bytes();
+    }
+
+    std::size_t read(float* symbols, std::size_t count,
+                     std::chrono::milliseconds patience)
+    {
+        const auto& type = d_samples.type;
+        while (d_filled < type.bytes() && !ended && is_readable(patience))
+            fill(count);
+        count = std::min(count, d_filled / type.bytes());
+        const auto used = count * type.bytes();
+        if (type.big_endian)
+            for (auto* at = d_buffer.data(); at < d_buffer.data() + used;
+                 at += type.bytes())
+                std::reverse(at, at + type.number_bytes);
+        converter(type)(d_buffer.data(), type.bytes(), symbols, count);
+        d_filled -= used;
+        std::memmove(d_buffer.data(), d_buffer.data() + used, d_filled);
+        return count;
+    }
+
+    bool truncated() const
+    {
+        return ended &&
+               (d_filled > 0 || d_bytes_read < d_samples.declared_bytes.value_or(0));
+    }
+
+    std::vector<float> put_back; //!< in reverse, so that both ends of its use are cheap
+    std::optional<std::uint64_t> size;
+    std::uint64_t position = 0;
+    bool ended = false;
+
+private:
+    bool is_readable(std::chrono::milliseconds patience) const
+    {
+        pollfd request{ d_samples.file.get(), POLLIN, 0 };
+        return ::poll(&request, 1, static_cast<int>(patience.count())) > 0;
+    }
+
+    //! Reads no more than `count` samples, so that at most a part of one is left over.
+    void fill(std::size_t count)
+    {
+        const auto sample_bytes = d_samples.type.bytes();
+        std::uint64_t wanted =
+            std::min(count, buffer_bytes / sample_bytes) * sample_bytes - d_filled;
+        if (d_samples.declared_bytes)
+            wanted = std::min(wanted, *d_samples.declared_bytes - d_bytes_read);
+        const auto got = d_samples.file.read(d_buffer.data() + d_filled, wanted);
+        d_filled += got;
+        d_bytes_read += got;
+        ended = got == 0;
+    }
+
+    sample_source d_samples;
+    std::vector<char> d_buffer = std::vector<char>(buffer_bytes);
+    std::size_t d_filled = 0;
+    std::uint64_t d_bytes_read = 0;
+};
+
+capture_reader::capture_reader(const std::string& path, capture_format format)
+    : d_source(std::make_unique<source>(
+          naming_file(path == "-" ? "standard input" : path,
+                      [&] { return open_samples(path, format); })))
+{
+}
+
+capture_reader::~capture_reader() = default;
+
+std::size_t capture_reader::read(float* symbols, std::size_t count,
+                                 std::chrono::milliseconds patience)
+{
+    auto& put_back = d_source->put_back;
+    if (!put_back.empty()) {
+        count = std::min(count, put_back.size());
+        std::copy_n(put_back.rbegin(), count, symbols);
+        put_back.resize(put_back.size() - count);
+        if (put_back.empty())
+            put_back.shrink_to_fit();
+    } else if (count > 0) {
+        count = d_source->read(symbols, count, patience);
+    }
+    d_source->position += count;
+    return count;
+}
+
+void capture_reader::unread(const float* symbols, std::size_t count)
+{
+    if (count > d_source->position)
+        throw std::invalid_argument("cannot put back more symbols than were read");
+    d_source->put_back.insert(d_source->put_back.end(),
+                              std::make_reverse_iterator(symbols + count),
+                              std::make_reverse_iterator(symbols));
+    d_source->position -= count;
+}
+
+bool capture_reader::at_end() const
+{
+    return d_source->ended && d_source->put_back.empty();
+}
+
+std::optional<std::uint64_t> capture_reader::size() const { return d_source->size; }
+
+std::uint64_t capture_reader::position() const { return d_source->position; }
+
+bool capture_reader::truncated() const { return d_source->truncated(); }
+
+} // namespace gr::blindturbo

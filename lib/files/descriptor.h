@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cstdint>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <system_error>
+#include <utility>
+
+namespace gr::blindturbo {
+
+//! Owns a POSIX file descriptor. Streams offer neither fsync() nor poll().
+class descriptor
+{
+public:
+    explicit descriptor(int number = -1) : d_number(number) {}
+    descriptor(descriptor&& other) noexcept : d_number(std::exchange(other.d_number, -1))
+    {
+    }
+    descriptor& operator=(descriptor&& other) noexcept
+    {
+        std::swap(d_number, other.d_number);
+        return *this;
+    }
+    ~descriptor()
+    {
+        if (is_open())
+            ::close(d_number);
+    }
+
+    //! `-` is standard input. Throws std::invalid_argument with the reason alone.
+    static descriptor open_for_reading(const std::string& path)
+    {
+        descriptor file(path == "-" ? ::fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                                    : ::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+        struct stat status = {};
+        if (!file.is_open() || ::fstat(file.get(), &status) != 0)
+            throw std::invalid_argument(std::generic_category().message(errno));
+        if (S_ISDIR(status.st_mode))
+            throw std::invalid_argument(std::generic_category().message(EISDIR));
+        return file;
+    }
+
+    bool is_open() const { return d_number >= 0; }
+    int get() const { return d_number; }
+
+    //! Waits for at least one byte, and returns 0 only at the end.
+    std::size_t read(char* bytes, std::size_t count) const
+    {
+        for (;;) {
+            const auto result = ::read(d_number, bytes, count);
+            if (result >= 0)
+                return result;
+            if (errno != EINTR)
+                throw std::system_error(errno, std::generic_category(), "cannot read");
+        }
+    }
+
+    //! Shorter than `count` only at the end.
+    std::string read_exactly(std::size_t count) const
+    {
+        std::string bytes(count, '\0');
+        std::size_t filled = 0;
+        while (filled < count) {
+            const auto more = read(bytes.data() + filled, count - filled);
+            if (more == 0)
+                break;
+            filled += more;
+        }
+        bytes.resize(filled);
+        return bytes;
+    }
+
+    void seek(std::uint64_t offset) const
+    {
+        if (::lseek(d_number, static_cast<off_t>(offset), SEEK_SET) < 0)
+            throw std::invalid_argument("this format must be read from a regular file");
+    }
+
+    //! Unknown unless this is a regular file.
+    std::optional<std::uint64_t> bytes_left() const
+    {
+        struct stat status = {};
+        if (::fstat(d_number, &status) != 0 || !S_ISREG(status.st_mode))
+            return std::nullopt;
+        const auto position = ::lseek(d_number, 0, SEEK_CUR);
+        return position < status.st_size ? status.st_size - position : 0;
+    }
+
+private:
+    int d_number;
+};
+
+} // namespace gr::blindturbo
