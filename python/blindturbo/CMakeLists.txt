@@ -3,6 +3,9 @@
 # With build/python on PYTHONPATH, `from gnuradio import blindturbo` finds this package.
 set(package_dir ${PROJECT_BINARY_DIR}/python/gnuradio/blindturbo)
 file(MAKE_DIRECTORY ${package_dir})
+# It also comes before an installed copy, which GNU Radio's own __init__.py would prefer.
+file(CONFIGURE OUTPUT ${package_dir}/../__init__.py CONTENT
+    "import pkgutil\n__path__ = pkgutil.extend_path(__path__, __name__)\n")
 file(GLOB package_entries CONFIGURE_DEPENDS *.py *.pyi py.typed cli)
 foreach(entry IN LISTS package_entries)
     get_filename_component(name ${entry} NAME)
@@ -14,6 +17,7 @@ file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(blindturbo_python NO_EXTRAS ${binding_sources})
 # Glue gains nothing from the optimiser, which would triple the time to compile it.
 target_compile_options(blindturbo_python PRIVATE -O0)
+target_compile_definitions(blindturbo_python PRIVATE BLINDTURBO_VERSION="${PROJECT_VERSION}")
 target_link_libraries(blindturbo_python PRIVATE
     gnuradio-blindturbo-core $<TARGET_NAME_IF_EXISTS:gnuradio-blindturbo>)
 set_target_properties(blindturbo_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package_dir})

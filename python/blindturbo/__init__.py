@@ -2,3 +2,4 @@
 """Recover the unknown interleaver of a turbo-coded link, and decode the link."""
 
 from .blindturbo_python import *  # noqa: F401, F403
+from .blindturbo_python import __version__  # noqa: F401

@@ -1,0 +1,212 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "conversions.h"
+
+#include <gnuradio/blindturbo/core/capture.h>
+#include <gnuradio/blindturbo/core/files.h>
+
+#include <pybind11/stl/filesystem.h>
+
+using namespace gr::blindturbo;
+using namespace py::literals;
+using std::filesystem::path;
+
+namespace {
+
+struct array_synchronizer {
+    array_synchronizer(std::size_t frame_length, const framing& format)
+        : length(frame_length), synchronizer(frame_length, format)
+    {
+    }
+
+    template <typename Work>
+    py::tuple collect(Work work)
+    {
+        const exclusive_use claim(this);
+        std::vector<float> frames;
+        std::vector<frame_position> positions;
+        without_gil([&] {
+            work([&](const float* symbols, const frame_position& position) {
+                frames.insert(frames.end(), symbols, symbols + length);
+                positions.push_back(position);
+            });
+        });
+        return py::make_tuple(to_rows(frames, length), positions);
+    }
+
+    std::size_t length;
+    frame_synchronizer synchronizer;
+};
+
+void bind_framing(py::module_& module)
+{
+    py::class_<framing>(
+        module, "framing",
+        "How frames sit in a stream: the marker's bits before each one, the CCSDS "
+        "randomizer, the polarity (ignored with a marker) and the symbols to skip.")
+        .def(py::init([](std::vector<std::uint8_t> marker, bool randomized, bool inverted,
+                         std::size_t offset) {
+                 framing format{ std::move(marker), randomized, inverted, offset };
+                 format.validate();
+                 return format;
+             }),
+             py::kw_only(), "marker"_a = std::vector<std::uint8_t>(),
+             "randomized"_a = false, "inverted"_a = false, "offset"_a = 0)
+        .def_readwrite("marker", &framing::marker)
+        .def_readwrite("randomized", &framing::randomized)
+        .def_readwrite("inverted", &framing::inverted)
+        .def_readwrite("offset", &framing::offset)
+        .def("__eq__", &framing::operator==, py::is_operator());
+
+    module.def("ccsds_marker", &ccsds_marker, "code"_a,
+               "The bits of the CCSDS marker for this code's rate.");
+    module.def("parse_marker", &parse_marker, "text"_a,
+               "The bits of a marker in hexadecimal, or in binary after '0b'.");
+    module.def("format_marker", &format_marker, "marker"_a, "Undo parse_marker().");
+    module.def(
+        "ccsds_randomizer",
+        [](std::size_t count) { return to_array(ccsds_randomizer(count)); }, "count"_a,
+        "The first bits of the CCSDS pseudo-random sequence.");
+}
+
+void bind_synchronizer(py::module_& module)
+{
+    py::class_<frame_position>(module, "frame_position", "Where a frame was found.")
+        .def_readonly("symbol", &frame_position::symbol)
+        .def_readonly("inverted", &frame_position::inverted)
+        .def_readonly("slip", &frame_position::slip, "Symbols later than it was due.")
+        .def_readonly("frames_lost", &frame_position::frames_lost);
+    py::class_<sync_counters>(module, "sync_counters")
+        .def_readonly("frames", &sync_counters::frames)
+        .def_readonly("slips", &sync_counters::slips)
+        .def_readonly("frames_lost", &sync_counters::frames_lost)
+        .def_readonly("leftover_symbols", &sync_counters::leftover_symbols);
+
+    py::class_<array_synchronizer>(
+        module, "frame_synchronizer",
+        "Cuts a stream into frames that are upright, derandomized and without marker.")
+        .def(py::init<std::size_t, const framing&>(), "frame_length"_a, "framing"_a)
+        .def(
+            "push",
+            [](array_synchronizer& self, const input_array<float>& symbols) {
+                const auto* data = symbols.data();
+                const auto count = symbols.size();
+                return self.collect([&](const auto& handler) {
+                    self.synchronizer.push(data, count, handler);
+                });
+            },
+            "symbols"_a, "Return the frames completed, one a row, and their positions.")
+        .def(
+            "finish",
+            [](array_synchronizer& self) {
+                return self.collect(
+                    [&](const auto& handler) { self.synchronizer.finish(handler); });
+            },
+            "End the stream, and return what remains as push() does.")
+        .def("counters",
+             [](const array_synchronizer& self) { return self.synchronizer.counters(); });
+}
+
+py::array_t<float> read_symbols(capture_reader& reader, std::size_t count, bool wait)
+{
+    const exclusive_use claim(&reader);
+    py::array_t<float> symbols(count);
+    auto* data = symbols.mutable_data();
+    std::size_t filled = 0;
+    while (filled < count && !reader.at_end()) {
+        raise_pending_signal();
+        const auto more =
+            without_gil([&] { return reader.read(data + filled, count - filled); });
+        if (more == 0 && filled > 0 && !wait)
+            break;
+        filled += more;
+    }
+    symbols.resize({ filled }, false);
+    return symbols;
+}
+
+void bind_capture(py::module_& module)
+{
+    py::enum_<capture_format>(module, "capture_format")
+        .value("automatic", capture_format::automatic, "from the extension")
+        .value("f32", capture_format::f32)
+        .value("i8", capture_format::i8)
+        .value("u8", capture_format::u8, "offset binary")
+        .value("i16", capture_format::i16)
+        .value("cf32", capture_format::cf32, "complex, with BPSK on I")
+        .value("npy", capture_format::npy)
+        .value("sigmf", capture_format::sigmf);
+
+    py::class_<capture_reader, std::shared_ptr<capture_reader>>(
+        module, "capture_reader",
+        "Reads soft symbols from a file; '-' is standard input.")
+        .def(py::init([](const path& file, capture_format format) {
+                 return without_gil(
+                     [&] { return std::make_shared<capture_reader>(file, format); });
+             }),
+             "path"_a, "format"_a = capture_format::automatic)
+        .def("read", &read_symbols, "count"_a, "wait"_a = true,
+             "Read count symbols; fewer at the end, and without wait when a pipe pauses.")
+        .def(
+            "unread",
+            [](capture_reader& self, const input_array<float>& symbols) {
+                const exclusive_use claim(&self);
+                self.unread(symbols.data(), symbols.size());
+            },
+            "symbols"_a, "Put symbols back, to be read again.")
+        .def("at_end", &capture_reader::at_end)
+        .def("size", &capture_reader::size, "Symbols in the capture; None for a pipe.")
+        .def("position", &capture_reader::position)
+        .def("truncated", &capture_reader::truncated,
+             "At the end: whether it broke off inside a sample, or short of its header.");
+}
+
+void bind_files(py::module_& module)
+{
+    py::class_<code_file>(module, "code_file",
+                          "What is known of a link. The permutation may be empty.")
+        .def(py::init<turbo_code, permutation, std::vector<std::int32_t>,
+                      std::optional<interleaver_structure>, std::optional<framing>>(),
+             "code"_a, "permutation"_a = permutation(), py::kw_only(),
+             "ambiguous"_a = permutation(), "structure"_a = py::none(),
+             "framing"_a = py::none())
+        .def_readonly("code", &code_file::code)
+        .def_property_readonly("permutation", array_getter(&code_file::permutation))
+        .def_property_readonly("ambiguous", array_getter(&code_file::ambiguous))
+        .def_readonly("structure", &code_file::structure)
+        .def_readonly("framing", &code_file::format);
+    py::enum_<index_format>(module, "index_format")
+        .value("plain", index_format::plain, "one index a line")
+        .value("aff3ct", index_format::aff3ct, "count, size, indices");
+
+    module.def(
+        "load_code_file", [](const path& file) { return load_code_file(file); }, "path"_a,
+        "Read a JSON code file.");
+    module.def(
+        "save_code_file",
+        [](const path& file, const code_file& content) { save_code_file(file, content); },
+        "path"_a, "file"_a, "Write a JSON code file atomically.");
+    module.def(
+        "load_interleaver",
+        [](const path& file, std::size_t length) {
+            return to_array(load_interleaver(file, length));
+        },
+        "path"_a, "length"_a = 0,
+        "The permutation in an index list, .npy array or JSON file, made zero-based.");
+    module.def(
+        "save_index_list",
+        [](const path& file, const permutation& entries, index_format format) {
+            save_index_list(file, entries, format);
+        },
+        "path"_a, "entries"_a, "format"_a = index_format::plain,
+        "Write a zero-based index list atomically.");
+}
+
+} // namespace
+
+void bind_streams(py::module_& module)
+{
+    bind_framing(module);
+    bind_synchronizer(module);
+    bind_capture(module);
+    bind_files(module);
+}
