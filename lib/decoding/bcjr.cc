@@ -1,35 +1,37 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "decoding/bcjr.h"
 
+#include "kernels/float_lanes.h"
+
 #include <algorithm>
-#include <cmath>
+#include <stdexcept>
 
 namespace gr::blindturbo {
-namespace {
 
-void load_stream(const std::vector<std::int32_t>& places, const float* const* frames,
-                 const float* scales, std::size_t count, aligned_vector<float>& llrs)
+void require_frame_length(const frame_layout& layout, std::size_t length)
 {
-    llrs.assign(places.size() * batch_lanes, 0);
-    for (std::size_t row = 0; row < places.size(); ++row) {
-        if (places[row] == not_sent)
-            continue;
-        for (std::size_t lane = 0; lane < count; ++lane) {
-            const float llr = frames[lane][places[row]] * scales[lane];
-            llrs[row * batch_lanes + lane] = std::isfinite(llr) ? llr : 0;
-        }
-    }
+    if (length != layout.length)
+        throw std::invalid_argument("frames have " + std::to_string(length) +
+                                    " symbols, but the code sends " +
+                                    std::to_string(layout.length));
 }
-
-} // namespace
 
 void load_batch(const frame_layout& layout, const float* const* frames,
                 const float* scales, std::size_t count, std::array<encoder_llrs, 2>& llrs)
 {
+    kernels::lane_sources sources;
+    std::copy_n(frames, count, sources.frames.begin());
+    std::copy_n(scales, count, sources.scales.begin());
+    const auto load = [&](const std::vector<std::int32_t>& places,
+                          aligned_vector<float>& rows) {
+        if (count < batch_lanes)
+            rows.clear();
+        rows.resize(places.size() * batch_lanes);
+        kernels::load_lanes(sources, max_llr, places.data(), places.size(), rows.data());
+    };
     for (std::size_t encoder = 0; encoder < llrs.size(); ++encoder) {
-        const auto& places = layout.encoders[encoder];
-        load_stream(places.input, frames, scales, count, llrs[encoder].input);
-        load_stream(places.parity, frames, scales, count, llrs[encoder].parity);
+        load(layout.encoders[encoder].input, llrs[encoder].input);
+        load(layout.encoders[encoder].parity, llrs[encoder].parity);
     }
 }
 
@@ -39,10 +41,11 @@ bcjr::bcjr(const trellis& machine, std::size_t steps, bool terminated)
 {
 }
 
-void bcjr::run(const float* input, const float* parity, float* extrinsic, float* fit)
+void bcjr::run(const float* input, const float* parity, float* extrinsic, float* fit,
+               std::uint32_t lanes)
 {
     kernels::map_pass({ &d_machine, d_steps, d_terminated, input, parity, extrinsic, fit,
-                        d_scratch.data() });
+                        d_scratch.data(), lanes });
 }
 
 void bcjr::measure_fit(const float* input, const float* parity, float* fit)

@@ -14,9 +14,12 @@ struct encoder_llrs {
     aligned_vector<float> parity; //!< [step][output][lane]
 };
 
+//! Throws std::invalid_argument unless frames of `length` symbols suit the layout.
+void require_frame_length(const frame_layout& layout, std::size_t length);
+
 /*!
  * Sorts up to batch_lanes frames into both encoders' streams, multiplying each frame by
- * its scale. Unused lanes and non-finite symbols become 0.
+ * its scale, up to max_llr. Unused lanes and non-finite symbols become 0.
  */
 void load_batch(const frame_layout& layout, const float* const* frames,
                 const float* scales, std::size_t count,
@@ -37,10 +40,11 @@ public:
      * `input` is all that is known of each input bit from elsewhere, and `extrinsic`
      * receives what the trellis adds. `fit`, unless null, receives for each lane
      * log Σ_paths Π_bits P(bit | its ratio) + (steps × parities) · log 2: the evidence
-     * that the parities come from this encoder and not from a coin.
+     * that the parities come from this encoder and not from a coin. The results of
+     * lanes outside the mask `lanes` may be left as they are.
      */
     void run(const float* input, const float* parity, float* extrinsic,
-             float* fit = nullptr);
+             float* fit = nullptr, std::uint32_t lanes = every_lane);
 
     //! `fit` alone, at a third of the cost.
     void measure_fit(const float* input, const float* parity, float* fit);

@@ -4,19 +4,14 @@
 #include "decoding/bcjr.h"
 
 #include <algorithm>
-#include <stdexcept>
 
 namespace gr::blindturbo {
 
 std::vector<float> polarity_evidence(const turbo_code& code, frames_view frames,
                                      const channel_estimate& channel)
 {
-    code.validate();
     const frame_layout layout(code);
-    if (frames.length != layout.length)
-        throw std::invalid_argument("frames have " + std::to_string(frames.length) +
-                                    " symbols, but the code sends " +
-                                    std::to_string(layout.length));
+    require_frame_length(layout, frames.length);
     std::vector<float> evidence(frames.count);
     if (!(channel.level > 0))
         return evidence;

@@ -292,7 +292,8 @@ struct lane_runner {
     void operator()(const Shape& shape) const
     {
         for (std::size_t lane = 0; lane < batch_lanes; lane += lanes)
-            recursion<Shape>(shape, job, lane).run();
+            if ((job.lanes >> lane & ((1U << lanes) - 1)) != 0)
+                recursion<Shape>(shape, job, lane).run();
     }
 };
 

@@ -7,6 +7,7 @@ namespace gr::blindturbo {
 
 //! Frames that are worked on side by side. Arrays hold this many floats for each step.
 constexpr std::size_t batch_lanes = 16;
+constexpr std::uint32_t every_lane = (1U << batch_lanes) - 1;
 
 //! Beyond this a log-likelihood ratio counts as certain: e^-40 still multiplies in a
 //! float.
@@ -21,9 +22,10 @@ struct map_job {
     bool terminated;
     const float* input;
     const float* parity;
-    float* extrinsic; //!< may be null
-    float* fit;       //!< may be null
-    float* scratch;   //!< map_scratch_size() floats
+    float* extrinsic;                 //!< may be null
+    float* fit;                       //!< may be null
+    float* scratch;                   //!< map_scratch_size() floats
+    std::uint32_t lanes = every_lane; //!< a mask of those that are wanted
 };
 
 std::size_t map_scratch_size(const trellis& machine, std::size_t steps);

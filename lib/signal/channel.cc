@@ -135,7 +135,6 @@ channel_survey survey_channel(const float* symbols, std::size_t count)
     if (!one_size && beyond_peak * sums.count > missing_peaks)
         channel = solve_clipped(seen);
     survey.channel = { channel.level * peak * unit, channel.sigma };
-    survey.rms = std::sqrt(seen.second) * peak * unit;
     return survey;
 }
 

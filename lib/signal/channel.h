@@ -8,7 +8,6 @@ namespace gr::blindturbo {
 //! What one look at some symbols tells.
 struct channel_survey {
     channel_estimate channel;
-    double rms = 0;              //!< without gaps and impulses
     std::size_t bad_symbols = 0; //!< NaN or infinite
 };
 

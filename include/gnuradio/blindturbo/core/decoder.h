@@ -43,7 +43,14 @@ public:
                   const decoder_options& options = {});
     ~frame_decoder();
 
+    //! A frame's result depends neither on the frames around it nor on `threads`.
     decoded_frames decode(frames_view frames);
+
+    /*!
+     * Frames that are decoded side by side. Fewer take about as long, and several times
+     * as many in one call let those that converge early make room for others.
+     */
+    std::size_t batch_size() const;
 
 private:
     class engine;

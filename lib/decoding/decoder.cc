@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/blindturbo/core/decoder.h>
+
+#include "decoding/bcjr.h"
+#include "decoding/lane_scheduler.h"
+#include "kernels/max_log_pass.h"
+#include "support/worker_team.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <stdexcept>
+
+namespace gr::blindturbo {
+namespace {
+
+constexpr unsigned iteration_limit = 1000;
+
+const decoder_options& validated(const decoder_options& options)
+{
+    if (options.max_iterations < 1 || options.max_iterations > iteration_limit)
+        throw std::invalid_argument("max_iterations is " +
+                                    std::to_string(options.max_iterations) +
+                                    "; expected 1 to " + std::to_string(iteration_limit));
+    if (options.sigma && !(std::isfinite(*options.sigma) && *options.sigma > 0))
+        throw std::invalid_argument("sigma is " + std::to_string(*options.sigma) +
+                                    "; expected a positive number");
+    return options;
+}
+
+} // namespace
+
+decoding_plan::decoding_plan(const turbo_code& code, const permutation& interleaver)
+    : bits(code.information_bits),
+      layout(code), machines{ trellis(code.first), trellis(code.second) }, orders{
+          permutation(bits), interleaver
+      }
+{
+    validate_permutation(interleaver, bits);
+    std::iota(orders[0].begin(), orders[0].end(), 0);
+    second_steps = inverse(interleaver);
+}
+
+class frame_decoder::engine
+{
+public:
+    engine(const turbo_code& code, const permutation& interleaver,
+           const decoder_options& options)
+        : d_plan(code, interleaver), d_options(validated(options)),
+          d_team(options.threads), d_schedulers(d_team.size())
+    {
+    }
+
+    std::size_t batch_size() const { return lanes() * d_team.size(); }
+
+    decoded_frames decode(frames_view frames)
+    {
+        if (frames.count != 0)
+            require_frame_length(d_plan.layout, frames.length);
+        decoded_frames output{ std::vector<std::uint8_t>(frames.count * d_plan.bytes()),
+                               std::vector<frame_report>(frames.count) };
+        frame_queue queue{ frames, output };
+        const std::size_t batches = (frames.count + lanes() - 1) / lanes();
+        d_team.for_each(
+            std::min(batches, d_schedulers.size()), [&](std::size_t, unsigned worker) {
+                // A scheduler that throws is dropped, and its half-done frames with it.
+                auto scheduler = std::move(d_schedulers[worker]);
+                if (!scheduler || scheduler->lanes() != lanes())
+                    scheduler = std::make_unique<lane_scheduler>(d_plan, d_options);
+                scheduler->drain(queue);
+                d_schedulers[worker] = std::move(scheduler);
+            });
+        return output;
+    }
+
+private:
+    std::size_t lanes() const
+    {
+        return d_options.mode == decoder_mode::fast ? kernels::max_log_lanes()
+                                                    : batch_lanes;
+    }
+
+    const decoding_plan d_plan;
+    const decoder_options d_options;
+    worker_team d_team;
+    std::vector<std::unique_ptr<lane_scheduler>> d_schedulers;
+};
+
+frame_decoder::frame_decoder(const turbo_code& code, const permutation& interleaver,
+                             const decoder_options& options)
+    : d_engine(std::make_unique<engine>(code, interleaver, options))
+{
+}
+
+frame_decoder::~frame_decoder() = default;
+
+decoded_frames frame_decoder::decode(frames_view frames)
+{
+    return d_engine->decode(frames);
+}
+
+std::size_t frame_decoder::batch_size() const { return d_engine->batch_size(); }
+
+} // namespace gr::blindturbo

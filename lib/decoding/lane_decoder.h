@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "code/frame_layout.h"
+#include "code/trellis.h"
+
+#include <gnuradio/blindturbo/core/channel.h>
+#include <gnuradio/blindturbo/core/interleavers.h>
+
+#include <memory>
+
+namespace gr::blindturbo {
+
+//! A code with its interleaver, in the form that the decoders read.
+struct decoding_plan {
+    decoding_plan(const turbo_code& code, const permutation& interleaver);
+
+    std::size_t bytes() const { return (bits + 7) / 8; }
+
+    std::size_t bits;
+    frame_layout layout;
+    std::array<trellis, 2> machines;
+    std::array<permutation, 2> orders; //!< [encoder][step] the information bit
+    permutation second_steps;          //!< [bit] its step in encoder 2
+};
+
+//! A set of lanes, with bit k for lane k.
+using lane_set = std::uint32_t;
+constexpr std::size_t max_lanes = 32;
+
+//! What one constituent decoder makes of the information bits.
+struct lane_opinion {
+    std::vector<lane_set> ones;             //!< [bit]
+    std::array<float, max_lanes> weakest{}; //!< the least certain bit's ratio, in nats
+};
+
+using lane_opinions = std::array<lane_opinion, 2>;
+
+//! Turbo iterations on frames side by side. No lane's result depends on another lane.
+class lane_decoder
+{
+public:
+    virtual ~lane_decoder() = default;
+
+    virtual std::size_t lanes() const = 0;
+
+    //! Starts a frame afresh. The symbols must last until the next iterate().
+    virtual void admit(std::size_t lane, const float* symbols,
+                       const channel_estimate& channel) = 0;
+
+    //! One pass of each decoder. `opinions` need be filled only for `judged` lanes.
+    virtual void iterate(lane_set busy, lane_set judged, lane_opinions& opinions) = 0;
+};
+
+std::unique_ptr<lane_decoder> make_map_decoder(const decoding_plan& plan);
+std::unique_ptr<lane_decoder> make_max_log_decoder(const decoding_plan& plan,
+                                                   unsigned max_iterations);
+
+} // namespace gr::blindturbo

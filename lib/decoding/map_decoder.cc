@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "decoding/bcjr.h"
+#include "decoding/lane_decoder.h"
+#include "kernels/float_lanes.h"
+#include "kernels/map_exchange.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::blindturbo {
+namespace {
+
+// An impulse must not outweigh the code. Gaussian noise errs this far once in 10^5.
+constexpr float max_channel_llr = 12;
+
+class map_decoder final : public lane_decoder
+{
+public:
+    explicit map_decoder(const decoding_plan& plan)
+        : d_plan(plan), d_passes{ pass_for(0), pass_for(1) },
+          d_systematic(plan.bits * batch_lanes)
+    {
+        for (std::size_t encoder = 0; encoder < 2; ++encoder) {
+            const auto& places = plan.layout.encoders[encoder];
+            d_llrs[encoder].input.resize(places.input.size() * batch_lanes);
+            d_llrs[encoder].parity.resize(places.parity.size() * batch_lanes);
+        }
+        d_extrinsic.resize(std::max(d_llrs[0].input.size(), d_llrs[1].input.size()));
+    }
+
+    std::size_t lanes() const override { return batch_lanes; }
+
+    void admit(std::size_t lane, const float* symbols,
+               const channel_estimate& channel) override
+    {
+        d_arrivals.frames[lane] = symbols;
+        d_arrivals.scales[lane] = channel.llr_scale();
+    }
+
+    void iterate(lane_set busy, lane_set /*judged*/, lane_opinions& opinions) override
+    {
+        load_arrivals();
+        for (std::size_t encoder = 0; encoder < 2; ++encoder) {
+            auto& own = d_llrs[encoder];
+            d_passes[encoder].run(own.input.data(), own.parity.data(), d_extrinsic.data(),
+                                  nullptr, busy);
+            const auto& other_steps =
+                encoder == 0 ? d_plan.second_steps : d_plan.orders[1];
+            kernels::map_exchange(
+                { d_plan.bits, d_plan.orders[encoder].data(), other_steps.data(),
+                  d_systematic.data(), own.input.data(), d_extrinsic.data(),
+                  d_llrs[1 - encoder].input.data(), opinions[encoder].ones.data(),
+                  opinions[encoder].weakest.data() });
+        }
+    }
+
+private:
+    bcjr pass_for(std::size_t encoder) const
+    {
+        const std::size_t steps = d_plan.layout.encoders[encoder].steps;
+        return { d_plan.machines[encoder], steps, steps > d_plan.bits };
+    }
+
+    void load_arrivals()
+    {
+        if (d_arrivals.frames == kernels::lane_sources().frames)
+            return;
+        const auto load = [&](const std::int32_t* places, std::size_t count,
+                              float* rows) {
+            kernels::load_lanes(d_arrivals, max_channel_llr, places, count, rows);
+        };
+        for (std::size_t encoder = 0; encoder < 2; ++encoder) {
+            const auto& places = d_plan.layout.encoders[encoder];
+            // Decoder 2's inputs come from decoder 1, all but the tail's.
+            const std::size_t first = encoder == 0 ? 0 : d_plan.bits;
+            load(places.input.data() + first, places.steps - first,
+                 d_llrs[encoder].input.data() + first * batch_lanes);
+            load(places.parity.data(), places.parity.size(),
+                 d_llrs[encoder].parity.data());
+        }
+        load(d_plan.layout.encoders[0].input.data(), d_plan.bits, d_systematic.data());
+        d_arrivals = {};
+    }
+
+    const decoding_plan& d_plan;
+    std::array<bcjr, 2> d_passes;
+    std::array<encoder_llrs, 2> d_llrs;
+    aligned_vector<float> d_systematic;
+    aligned_vector<float> d_extrinsic;
+    kernels::lane_sources d_arrivals;
+};
+
+} // namespace
+
+std::unique_ptr<lane_decoder> make_map_decoder(const decoding_plan& plan)
+{
+    return std::make_unique<map_decoder>(plan);
+}
+
+} // namespace gr::blindturbo

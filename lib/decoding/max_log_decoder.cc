@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "decoding/lane_decoder.h"
+#include "kernels/byte_lanes.h"
+#include "kernels/max_log_pass.h"
+#include "support/aligned_vector.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::blindturbo {
+namespace {
+
+// Max-log needs no noise level, so symbols are scaled by their power: a byte then holds
+// four times their root mean square.
+constexpr double quantized_rms = 32;
+
+/*!
+ * Max-log overstates what it has learned, the more so the less it knows, so extrinsic
+ * values are scaled down by a factor that rises with each pass.
+ */
+std::int16_t extrinsic_scale(unsigned pass, unsigned passes)
+{
+    constexpr double first = 0.6, step = 0.03, top = 0.8, last = 0.95;
+    const double scale = pass + 2 >= passes ? last : std::min(first + step * pass, top);
+    return std::lround(scale * INT16_MAX);
+}
+
+std::size_t round_up(std::size_t count, std::size_t multiple)
+{
+    return (count + multiple - 1) / multiple * multiple;
+}
+
+class max_log_decoder final : public lane_decoder
+{
+public:
+    max_log_decoder(const decoding_plan& plan, unsigned max_iterations)
+        : d_plan(plan), d_max_iterations(max_iterations),
+          d_lanes(kernels::max_log_lanes()),
+          d_stride(round_up(plan.layout.length, 2 * cache_line) + cache_line),
+          d_frames(d_lanes * d_stride), d_exchange(plan.bits * d_lanes),
+          d_scratch(std::max(kernels::max_log_scratch_size(plan.machines[0]),
+                             kernels::max_log_scratch_size(plan.machines[1])))
+    {
+        // Row 0 takes the padding, and any symbol that neither decoder reads.
+        d_offsets.resize(round_up(plan.layout.length, kernels::transpose_block));
+        std::size_t size = d_lanes;
+        const auto add_stream = [&](const std::vector<std::int32_t>& places,
+                                    std::size_t first) {
+            const std::size_t start = size;
+            for (std::size_t i = first; i < places.size(); ++i, size += d_lanes)
+                if (places[i] != not_sent)
+                    d_offsets[places[i]] = size;
+            return start;
+        };
+        const auto& [first, second] = plan.layout.encoders;
+        d_systematic = add_stream(first.input, 0);
+        d_tail_input = { d_systematic + plan.bits * d_lanes,
+                         add_stream(second.input, plan.bits) };
+        d_parity = { add_stream(first.parity, 0), add_stream(second.parity, 0) };
+        d_rows.resize(size);
+    }
+
+    std::size_t lanes() const override { return d_lanes; }
+
+    void admit(std::size_t lane, const float* symbols,
+               const channel_estimate& channel) override
+    {
+        const double scale =
+            quantized_rms / (channel.level * std::hypot(1, channel.sigma));
+        kernels::quantize(symbols, d_plan.layout.length, scale,
+                          &d_frames[lane * d_stride]);
+        d_nats[lane] = channel.llr_scale() / scale;
+        d_iterations[lane] = 0;
+        d_arrivals |= lane_set{ 1 } << lane;
+    }
+
+    void iterate(lane_set /*busy*/, lane_set judged, lane_opinions& opinions) override
+    {
+        load_arrivals();
+        std::array<std::int16_t, max_lanes> read_scale{}, write_scale{}, weakest{};
+        for (std::size_t lane = 0; lane < d_lanes; ++lane) {
+            const unsigned pass = 2 * d_iterations[lane]++;
+            // A new frame reads nothing of what the lane's last frame left.
+            read_scale[lane] =
+                pass == 0 ? 0 : extrinsic_scale(pass - 1, 2 * d_max_iterations);
+            write_scale[lane] = extrinsic_scale(pass, 2 * d_max_iterations);
+        }
+        for (std::size_t encoder = 0; encoder < 2; ++encoder) {
+            auto& opinion = opinions[encoder];
+            kernels::max_log_pass({ &d_plan.machines[encoder], d_plan.bits,
+                                    d_plan.layout.encoders[encoder].steps - d_plan.bits,
+                                    d_plan.orders[encoder].data(),
+                                    encoder == 0 ? d_rows.data() + d_systematic : nullptr,
+                                    d_rows.data() + d_tail_input[encoder],
+                                    d_rows.data() + d_parity[encoder], read_scale.data(),
+                                    write_scale.data(), d_exchange.data(),
+                                    judged != 0 ? opinion.ones.data() : nullptr,
+                                    weakest.data(), d_scratch.data() });
+            for (std::size_t lane = 0; lane < d_lanes; ++lane)
+                opinion.weakest[lane] = weakest[lane] * d_nats[lane];
+        }
+    }
+
+private:
+    static constexpr std::size_t cache_line = 64;
+
+    void load_arrivals()
+    {
+        constexpr lane_set block = (1U << kernels::transpose_block) - 1;
+        for (std::size_t lane = 0; lane < d_lanes; lane += kernels::transpose_block)
+            if ((d_arrivals >> lane & block) != 0)
+                kernels::transpose(&d_frames[lane * d_stride], d_stride, d_offsets.size(),
+                                   d_offsets.data(), &d_rows[lane]);
+        d_arrivals = 0;
+    }
+
+    const decoding_plan& d_plan;
+    const unsigned d_max_iterations;
+    const std::size_t d_lanes;
+    const std::size_t d_stride; //!< an odd number of lines, to spread over the cache
+    aligned_vector<std::int8_t> d_frames; //!< [lane][symbol]
+    aligned_vector<std::int8_t> d_rows;   //!< [stream][step][lane]
+    std::vector<std::uint32_t> d_offsets; //!< [symbol] into d_rows, like the next three
+    std::size_t d_systematic = 0;
+    std::array<std::size_t, 2> d_tail_input{};
+    std::array<std::size_t, 2> d_parity{};
+    aligned_vector<std::int16_t> d_exchange;
+    aligned_vector<std::int16_t> d_scratch;
+    std::array<float, max_lanes> d_nats{}; //!< of one unit
+    std::array<unsigned, max_lanes> d_iterations{};
+    lane_set d_arrivals = 0;
+};
+
+} // namespace
+
+std::unique_ptr<lane_decoder> make_max_log_decoder(const decoding_plan& plan,
+                                                   unsigned max_iterations)
+{
+    return std::make_unique<max_log_decoder>(plan, max_iterations);
+}
+
+} // namespace gr::blindturbo
