@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <vector>
+
+namespace gr::blindturbo {
+
+/*!
+ * Looks for a marker that repeats. A score is the correlation with the marker, divided by
+ * the symbols' norm, so that away from a marker it has deviation 1 at any level. A row
+ * holds the scores of one period, and a marker adds up down a column.
+ */
+class marker_search
+{
+public:
+    marker_search(const std::vector<std::uint8_t>& marker, std::size_t period);
+
+    struct match {
+        std::size_t column = 0;
+        float score = 0; //!< the mean over the rows that showed it; negative if inverted
+    };
+
+    float score(const float* symbols) const;
+
+    //! The symbols that add_row() reads: it looks past the period, for sidelobes.
+    std::size_t row_symbols() const { return d_period + 2 * d_marker.size(); }
+
+    //! Symbols that are not `available` count as zero.
+    void add_row(const float* symbols, std::size_t available);
+    void drop_oldest_row() { d_rows.pop_front(); }
+    void clear() { d_rows.clear(); }
+    std::size_t rows() const { return d_rows.size(); }
+    bool full() const { return d_rows.size() >= d_depth; }
+
+    //! The best column of the newest rows, if noise is very unlikely to have made it.
+    std::optional<match> find() const;
+
+    //! The same among the few columns around one where a marker is due, with less proof.
+    std::optional<match> find_near(std::size_t column) const;
+
+    //! The first row of the run of markers that `found` ends.
+    std::size_t first_row(const match& found) const;
+
+private:
+    std::optional<match> best(std::size_t first, std::size_t last, float threshold) const;
+
+    std::vector<std::uint8_t> d_marker;
+    std::size_t d_period;
+    std::size_t d_depth;
+    std::deque<std::vector<float>> d_rows;
+};
+
+} // namespace gr::blindturbo
