@@ -25,6 +25,7 @@ void tillich_scores(const tillich_task& task, float* scores)
 {
     constexpr hn::ScalableTag<float> df;
     constexpr hn::RebindToSigned<decltype(df)> di;
+    constexpr hn::Rebind<std::uint16_t, decltype(df)> du16;
     constexpr std::size_t lanes = MaxLanes(df);
     constexpr std::size_t vectors = tillich_tile / lanes;
     const auto one = Set(df, 1);
@@ -42,10 +43,14 @@ void tillich_scores(const tillich_task& task, float* scores)
         for (const auto end = std::min(task.frames, frame + task.safe_run); frame < end;
              ++frame) {
             const auto if_zero = Set(df, task.weights[frame][0]);
-            const auto if_one = Set(df, task.weights[frame][1]);
-            const float* odds = task.odds + frame * tillich_tile;
-            for (std::size_t v = 0; v < vectors; ++v)
-                products[v] *= MulAdd(if_one, Load(df, odds + v * lanes), if_zero);
+            const auto if_one = Set(df, task.weights[frame][1] * packed_odds::unit);
+            const std::uint16_t* odds = task.odds + frame * tillich_tile;
+            for (std::size_t v = 0; v < vectors; ++v) {
+                const auto packed = PromoteTo(di, Load(du16, odds + v * lanes));
+                const auto scaled =
+                    BitCast(df, hn::ShiftLeft<packed_odds::shift>(packed));
+                products[v] *= MulAdd(if_one, scaled, if_zero);
+            }
         }
         for (std::size_t v = 0; v < vectors; ++v) {
             exponents[v] += hn::ShiftRight<fraction_bits>(BitCast(di, products[v]));
@@ -128,7 +133,8 @@ void tillich_scores_plain(const tillich_task& task, float* scores)
     for (std::size_t candidate = 0; candidate < tillich_tile; ++candidate) {
         double score = -task.offsets[candidate];
         for (std::size_t frame = 0; frame < task.frames; ++frame) {
-            const double odds = task.odds[frame * tillich_tile + candidate];
+            const double odds =
+                packed_odds::unpack(task.odds[frame * tillich_tile + candidate]);
             score += std::log(task.weights[frame][0] + task.weights[frame][1] * odds);
         }
         scores[candidate] = score;

@@ -1,67 +1,45 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "code/frame_layout.h"
 #include "code/trellis.h"
-#include "kernels/tillich_scores.h"
-#include "support/aligned_vector.h"
-#include "support/worker_team.h"
-
-#include <gnuradio/blindturbo/core/frames.h>
+#include "recovery/paper_scorer.h"
 
 namespace gr::blindturbo {
 
-/*!
- * Tillich's iterations: equations (1) to (7) of Yu, Peng and Li, "Early Stopping for
- * Interleaver Recovering of Turbo Codes".
- *
- * With the odds r = Pr(x | 1) / Pr(x | 0), and A0 and A1 for its inner sums, equation (1)
- * is proportional to (A0 + A1 r) / (1 + r). The denominators are multiplied out once.
- */
+//! Tillich's iterations, equations (1) to (7), from encoder 2's start in state 0.
 class paper_iterations
 {
 public:
     struct choice {
         std::size_t position;
         double epsilon;
+        const float* scores; //!< equation (4); valid until the scorer is used again
     };
 
-    //! The frames must be finite and outlive this object, and send every information bit.
-    paper_iterations(const turbo_code& code, frames_view frames, double llr_scale,
-                     unsigned threads);
+    paper_iterations(paper_scorer& scorer, const constituent_code& second);
 
-    //! Recovers the next entry. Call it K times at most.
-    choice iterate();
+    //! Recovers the next entry from this step's parities, as LLRs by [output][frame].
+    choice iterate(const float* parity_llrs);
 
-    //! Equation (4) at the last iteration, up to a constant.
-    const float* scores() const { return d_scores.data(); }
+    /*!
+     * The log-likelihood ratio that the last iteration's parities come from this encoder
+     * and the position chosen, and not from a coin.
+     */
+    double evidence() const;
 
 private:
-    float odds_of(std::size_t frame, std::int32_t place) const;
-    std::size_t odds_index(std::size_t frame, std::size_t position) const;
-    void load_odds();
-    void weigh_branches();
-    void score_candidates();
-    void advance(std::size_t position);
+    void weigh_branches(const float* parity_llrs);
+    void advance();
 
-    frame_layout d_layout;
+    paper_scorer& d_scorer;
     trellis d_trellis;
-    frames_view d_frames;
-    double d_llr_scale;
-    std::size_t d_length;
-    std::size_t d_tiles;
-    std::size_t d_safe_run = 1;
-    std::size_t d_step = 0;
-    worker_team d_team;
-
-    aligned_vector<float> d_odds;                //!< [tile][frame][candidate]
-    aligned_vector<float> d_denominators;        //!< Σ log(1 + r), [candidate]
-    aligned_vector<float> d_scores;              //!< [candidate]
-    std::vector<std::array<float, 2>> d_weights; //!< A0 and A1, [frame]
-    std::vector<double> d_states;                //!< h, [state][frame]
-    std::vector<double> d_labels;                //!< Pr(z | parities), [parities][frame]
-    std::vector<double> d_branches;              //!< their product, [state][input][frame]
-    std::array<std::vector<double>, 2> d_totals; //!< of the branches, [input][frame]
+    std::size_t d_position = 0;
+    paper_scorer::weights d_weights;
+    std::vector<double> d_states;              //!< h, [state][frame]
+    std::vector<double> d_labels;              //!< Pr(z | parities), [parities][frame]
+    std::vector<double> d_branches;            //!< their product, [state][input][frame]
+    std::array<std::vector<double>, 2> d_sums; //!< A0 and A1, [input][frame]
+    std::array<std::vector<double>, 2> d_factors; //!< make the next h add up to 1
 };
 
 } // namespace gr::blindturbo

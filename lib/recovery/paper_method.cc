@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/paper_method.h"
 
+#include "code/frame_layout.h"
 #include "recovery/paper_iterations.h"
 #include "signal/channel.h"
 
@@ -84,7 +85,20 @@ recovery_result recover_as_published(const turbo_code& code, frames_view frames,
         options.sigma ? with_sigma(survey.channel, *options.sigma) : survey.channel;
     result.sigma = channel.sigma;
 
-    paper_iterations search(code, frames, channel.llr_scale(), options.threads);
+    const frame_layout layout(code);
+    const encoder_layout& first = layout.encoders[0];
+    const encoder_layout& second = layout.encoders[1];
+    const auto llr_at = [&frames, scale = channel.llr_scale()](std::size_t frame,
+                                                               std::int32_t place) {
+        return place == not_sent ? 0 : frames.frame(frame)[place] * scale;
+    };
+    const auto information_llrs = [&](std::size_t frame, float* llrs) {
+        for (std::size_t position = 0; position < length; ++position)
+            llrs[position] = llr_at(frame, first.input[position]);
+    };
+    paper_scorer scorer(length, frames.count, information_llrs, options.threads);
+    paper_iterations search(scorer, code.second);
+    std::vector<float> parity_llrs(second.parities * frames.count);
     const std::size_t report_period = terms_between_reports / (frames.count * length) + 1;
     for (unsigned low_run = 0; result.iterations < length;) {
         if (progress && result.iterations % report_period == 0 &&
@@ -92,10 +106,16 @@ recovery_result recover_as_published(const turbo_code& code, frames_view frames,
             result.reason = "cancelled";
             return result;
         }
-        const auto [position, epsilon] = search.iterate();
-        result.permutation[result.iterations++] = position;
-        result.epsilon.push_back(epsilon);
-        low_run = epsilon < thresholds.a ? low_run + 1 : 0;
+        for (unsigned output = 0; output < second.parities; ++output) {
+            const auto place =
+                second.parity[result.iterations * second.parities + output];
+            for (std::size_t frame = 0; frame < frames.count; ++frame)
+                parity_llrs[output * frames.count + frame] = llr_at(frame, place);
+        }
+        const auto chosen = search.iterate(parity_llrs.data());
+        result.permutation[result.iterations++] = chosen.position;
+        result.epsilon.push_back(chosen.epsilon);
+        low_run = chosen.epsilon < thresholds.a ? low_run + 1 : 0;
         if (options.early_stop && low_run == thresholds.b) {
             result.reason = stop_reason(thresholds, result.iterations);
             return result;
