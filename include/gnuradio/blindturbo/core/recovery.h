@@ -24,7 +24,7 @@ struct recovery_options {
     unsigned threads = 0;                          //!< 0 means one for each processor
     std::optional<double> sigma;                   //!< estimated unless given
     std::optional<stopping_thresholds> thresholds; //!< `paper` only; by default from K
-    std::size_t max_held_bytes = std::size_t{ 320 } << 20; //!< a session's frames
+    std::size_t max_held_bytes = std::size_t{ 192 } << 20; //!< a session's frames
 };
 
 struct recovery_result {
@@ -85,6 +85,12 @@ public:
 
     //! Returns the last result again, at no cost, if nothing is new.
     recovery_result attempt(const progress_callback& progress = {});
+
+    /*!
+     * False once no frame could change the result. After a success it stays true while
+     * positions are tied, even if a structure settles them: a later frame may refute it.
+     */
+    bool wants_frames() const;
 
     //! Starts from a permutation found earlier, so that new frames settle its ties.
     void resume(const permutation& entries, const std::vector<std::int32_t>& ambiguous);

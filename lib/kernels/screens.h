@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+/*!
+ * Cheap scans over many columns at once. A table holds 32-bit words as
+ * [column / screen_block][word][column % screen_block], and is aligned to 64 bytes.
+ */
+namespace gr::blindturbo::kernels {
+
+constexpr std::size_t screen_block = 16;
+//! Blocks that byte_scores takes together. Tables and scores are padded to a multiple.
+constexpr std::size_t screen_group = 4;
+
+constexpr std::size_t table_place(std::size_t column, std::size_t word, std::size_t words)
+{
+    return (column / screen_block * words + word) * screen_block + column % screen_block;
+}
+
+//! Each column's dot product with 4 × `words` weights. The table's bytes are below 128.
+void byte_scores(const std::uint32_t* table, std::size_t blocks, std::size_t words,
+                 const std::int8_t* weights, std::int32_t* scores);
+void byte_scores_plain(const std::uint32_t* table, std::size_t blocks, std::size_t words,
+                       const std::int8_t* weights, std::int32_t* scores);
+
+//! Lists, in order, the scores that are within `margin` of the highest.
+void near_highest(const std::int32_t* scores, std::size_t blocks, std::int32_t margin,
+                  std::vector<std::int32_t>& found);
+void near_highest_plain(const std::int32_t* scores, std::size_t blocks,
+                        std::int32_t margin, std::vector<std::int32_t>& found);
+
+struct column_pair {
+    std::int32_t distance;
+    std::int32_t first;
+    std::int32_t second; //!< above `first`
+};
+
+//! Columns that one call of close_pairs compares with all the later ones.
+constexpr std::size_t pair_rows = 4;
+
+struct pair_job {
+    const std::uint32_t* table; //!< of bits
+    std::size_t columns;
+    std::size_t words;
+    const std::uint32_t* target; //!< `words` long
+    std::size_t first_row;       //!< a multiple of pair_rows
+    std::int32_t limit;
+};
+
+//! Appends the pairs whose sum differs from `target` in at most `limit` bits.
+void close_pairs(const pair_job& job, std::vector<column_pair>& found);
+void close_pairs_plain(const pair_job& job, std::vector<column_pair>& found);
+
+/*!
+ * Where two rows of ratios differ in sign, the smaller of the two sizes, summed: the
+ * max-log cost of calling them the same bits. No ratio is -128; `width` is a multiple
+ * of 16.
+ */
+std::int32_t conflict(const std::int8_t* first, const std::int8_t* second,
+                      std::size_t width);
+std::int32_t conflict_plain(const std::int8_t* first, const std::int8_t* second,
+                            std::size_t width);
+
+} // namespace gr::blindturbo::kernels

@@ -1,0 +1,271 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "recovery/ambiguity.h"
+
+#include "recovery/column_table.h"
+
+#include <boost/pending/disjoint_sets.hpp>
+
+#include <map>
+#include <string_view>
+#include <unordered_map>
+
+namespace gr::blindturbo {
+namespace {
+
+// An exchange is ruled out when it loses this many nats. Iterated messages overstate
+// their case by up to twice the trust between the decoders, and this allows for it.
+constexpr float decisive_margin = 20;
+// Columns that differ in more frames are told apart beyond doubt, unless a step is weak.
+constexpr std::int32_t close_distance = 3;
+constexpr float weak_step_ratio = 6;
+// Exchanges that change more of encoder 2's symbols are judged well by the messages.
+constexpr std::size_t light_weight = 24;
+constexpr std::int32_t longest_period = 2 * max_states;
+constexpr std::int32_t end_steps = 32;
+
+class examination
+{
+public:
+    examination(workbench& bench, const beliefs& source, const permutation& entries)
+        : d_bench(bench), d_source(source), d_entries(entries),
+          d_words(round_up(source.width, 32) / 32), d_columns(bench.bits * d_words),
+          d_sets(bench.bits), d_is_open(bench.bits)
+    {
+        for (std::size_t batch = 0; batch < source.width / batch_lanes; ++batch) {
+            std::uint32_t decoded = 0;
+            for (std::size_t lane = 0; lane < batch_lanes; ++lane)
+                decoded |= source.decoded[batch * batch_lanes + lane] << lane;
+            for (std::size_t bit = 0; bit < bench.bits; ++bit)
+                d_columns[bit * d_words + batch / 2] |=
+                    (source.decisions[batch * bench.bits + bit] & decoded)
+                    << batch % 2 * batch_lanes;
+        }
+        for (std::size_t bit = 0; bit < bench.bits; ++bit)
+            d_result.signatures.push_back(std::hash<std::string_view>()(
+                { reinterpret_cast<const char*>(&d_columns[bit * d_words]),
+                  4 * d_words }));
+    }
+
+    ambiguity run(const step_list& open)
+    {
+        for (const auto step : open)
+            d_is_open[step] = true;
+        const step_list distinct = join_ties(open);
+        judge_close_columns(distinct);
+        judge_weak_steps(open);
+        judge_light_exchanges();
+
+        std::map<std::size_t, step_list> sets;
+        for (const auto step : open)
+            sets[d_sets.find_set(std::size_t(step))].push_back(step);
+        for (auto& [root, group] : sets)
+            if (group.size() > 1)
+                d_result.groups.push_back(std::move(group));
+        std::sort(d_result.groups.begin(), d_result.groups.end());
+        return std::move(d_result);
+    }
+
+private:
+    const std::uint32_t* column_at(std::int32_t step) const
+    {
+        return &d_columns[d_entries[step] * d_words];
+    }
+
+    //! Joins the steps with equal columns, and returns one of each kind.
+    step_list join_ties(const step_list& open)
+    {
+        std::unordered_map<std::uint64_t, std::int32_t> first_with;
+        step_list distinct;
+        for (const auto step : open) {
+            const auto [known, is_new] =
+                first_with.emplace(d_result.signatures[d_entries[step]], step);
+            if (is_new)
+                distinct.push_back(step);
+            else
+                d_sets.union_set(std::size_t(step), std::size_t(known->second));
+        }
+        return distinct;
+    }
+
+    //! Sums `loss` over the frames that an exchange would change, and acts on the sum.
+    template <typename Loss>
+    void judge(std::int32_t one, std::int32_t other, const Loss& loss)
+    {
+        constexpr int decisive = decisive_margin * ratio_table::steps_per_nat;
+        int margin = 0;
+        for (std::size_t word = 0; word < d_words && margin < 4 * decisive; ++word)
+            for (auto differ = column_at(one)[word] ^ column_at(other)[word]; differ != 0;
+                 differ &= differ - 1)
+                margin += loss(32 * word + __builtin_ctz(differ));
+        if (margin < decisive)
+            d_sets.union_set(std::size_t(one), std::size_t(other));
+        if (margin < -decisive)
+            d_result.misplaced.push_back({ one, other });
+    }
+
+    void judge_by_messages(std::int32_t one, std::int32_t other)
+    {
+        const auto clash = [this](std::int32_t step, std::int32_t source_step,
+                                  std::size_t frame) {
+            const int wanted = d_source.of_step.row(step)[frame];
+            const int offered = d_source.of_bit.row(d_entries[source_step])[frame];
+            return wanted * offered < 0 ? std::min(std::abs(wanted), std::abs(offered))
+                                        : 0;
+        };
+        judge(one, other, [&](std::size_t frame) {
+            return clash(one, other, frame) + clash(other, one, frame) -
+                   clash(one, one, frame) - clash(other, other, frame);
+        });
+    }
+
+    void judge_close_columns(const step_list& distinct)
+    {
+        column_table table(distinct.size(), d_words);
+        for (std::size_t slot = 0; slot < distinct.size(); ++slot)
+            for (std::size_t word = 0; word < d_words; ++word)
+                table.at(slot, word) = column_at(distinct[slot])[word];
+        const std::vector<std::uint32_t> equal(d_words);
+
+        constexpr std::size_t task_rows = 16 * kernels::pair_rows;
+        constexpr std::size_t tasks_at_once = 16;
+        for (std::size_t first = 0; first < distinct.size();
+             first += tasks_at_once * task_rows) {
+            std::array<std::vector<kernels::column_pair>, tasks_at_once> found;
+            d_bench.for_each("verifying", tasks_at_once, [&](std::size_t task, unsigned) {
+                const std::size_t end =
+                    std::min(distinct.size(), first + (task + 1) * task_rows);
+                for (auto row = first + task * task_rows; row < end;
+                     row += kernels::pair_rows)
+                    kernels::close_pairs({ table.data(), table.size(), d_words,
+                                           equal.data(), row, close_distance },
+                                         found[task]);
+            });
+            for (const auto& pairs : found)
+                for (const auto& pair : pairs)
+                    judge_by_messages(distinct[pair.first], distinct[pair.second]);
+        }
+    }
+
+    //! Such as the last steps of a trellis that is not terminated.
+    void judge_weak_steps(const step_list& open)
+    {
+        const float least =
+            weak_step_ratio * ratio_table::steps_per_nat * d_source.decoded_count();
+        for (const auto step : open) {
+            const std::int8_t* ratios = d_source.of_step.row(step);
+            const int total = std::inner_product(
+                ratios, ratios + d_source.width, d_source.decoded.begin(), 0,
+                std::plus<>(),
+                [](int ratio, int counts) { return std::abs(ratio) * counts; });
+            if (total >= least)
+                continue;
+            d_bench.report("verifying", step, d_bench.bits);
+            for (const auto other : open)
+                if (other != step)
+                    judge_by_messages(step, other);
+        }
+    }
+
+    //! The rows of `heard` that change if both inputs flip; nothing if there are many.
+    std::optional<std::vector<std::size_t>> changed_symbols(std::size_t one,
+                                                            std::size_t other) const
+    {
+        const auto& places = d_bench.layout.encoders[1];
+        const trellis& machine = d_bench.encoders[1];
+        std::vector<std::size_t> rows;
+        unsigned state = 0;
+        for (auto step = one; step < places.steps && (step <= other || state != 0);
+             ++step) {
+            const bool in_tail = step >= d_bench.bits;
+            const unsigned input =
+                in_tail ? machine.flush_input[state] : step == one || step == other;
+            if (in_tail && input != 0 && places.input[step] != not_sent)
+                rows.push_back(places.parity.size() + step - d_bench.bits);
+            const auto& branch = machine.branches[state][input];
+            for (unsigned output = 0; output < places.parities; ++output)
+                if ((branch.parities >> output & 1) != 0 &&
+                    places.parity[step * places.parities + output] != not_sent)
+                    rows.push_back(step * places.parities + output);
+            if (rows.size() > light_weight)
+                return std::nullopt;
+            state = branch.next;
+        }
+        return rows;
+    }
+
+    void judge_by_reencoding(std::int32_t one, std::int32_t other)
+    {
+        if (!d_is_open[one] || !d_is_open[other])
+            return;
+        if (const auto rows = changed_symbols(one, other))
+            judge(one, other, [&](std::size_t frame) {
+                int loss = 0;
+                for (const auto row : *rows)
+                    loss += d_source.agreement.row(row)[frame];
+                return loss;
+            });
+    }
+
+    /*!
+     * Messages take each step by itself, and so miss two flips that nearly cancel: a
+     * period apart, hidden by puncturing, or both at the end.
+     */
+    void judge_light_exchanges()
+    {
+        const auto bits = static_cast<std::int32_t>(d_bench.bits);
+        const auto phases = static_cast<std::int32_t>(
+            std::min<std::size_t>(d_bench.code.pattern.size(), end_steps));
+        for (std::int32_t gap = 1; gap <= longest_period && gap + phases < bits; ++gap) {
+            d_bench.report("verifying", gap, longest_period);
+            std::size_t weight = SIZE_MAX;
+            for (std::int32_t phase = 0; phase < phases; ++phase)
+                if (const auto rows = changed_symbols(phase, phase + gap))
+                    weight = std::min(weight, rows->size());
+            for (std::int32_t step = 0; weight != SIZE_MAX && step + gap < bits; ++step)
+                if (!far_apart(step, step + gap, weight))
+                    judge_by_reencoding(step, step + gap);
+        }
+        for (std::int32_t one = bits - end_steps; one < bits; ++one)
+            for (std::int32_t other = one + 1; other < bits; ++other)
+                judge_by_reencoding(one, other);
+    }
+
+    //! So many symbols would change that the frames could not have decoded both ways.
+    bool far_apart(std::int32_t one, std::int32_t other, std::size_t weight) const
+    {
+        constexpr std::size_t many_symbols = 100;
+        std::size_t distance = 0;
+        for (std::size_t word = 0; word < d_words && distance * weight < many_symbols;
+             ++word)
+            distance += __builtin_popcount(column_at(one)[word] ^ column_at(other)[word]);
+        return distance * weight >= many_symbols;
+    }
+
+    workbench& d_bench;
+    const beliefs& d_source;
+    const permutation& d_entries;
+    std::size_t d_words;
+    std::vector<std::uint32_t> d_columns; //!< [bit][word], of the decoded frames only
+    boost::disjoint_sets_with_storage<> d_sets;
+    std::vector<bool> d_is_open;
+    ambiguity d_result;
+};
+
+} // namespace
+
+step_list ambiguity::steps() const
+{
+    step_list all;
+    for (const auto& group : groups)
+        all.insert(all.end(), group.begin(), group.end());
+    std::sort(all.begin(), all.end());
+    return all;
+}
+
+ambiguity find_ambiguity(workbench& bench, const beliefs& source,
+                         const permutation& entries, const step_list& open)
+{
+    return examination(bench, source, entries).run(open);
+}
+
+} // namespace gr::blindturbo

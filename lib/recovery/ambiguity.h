@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "recovery/beliefs.h"
+
+namespace gr::blindturbo {
+
+using step_list = std::vector<std::int32_t>;
+
+//! What the frames that decoded leave undecided about a permutation.
+struct ambiguity {
+    //! Steps whose entries could be exchanged among themselves; each group in order.
+    std::vector<step_list> groups;
+    //! Pairs of steps whose entries are clearly better the other way round.
+    std::vector<std::array<std::int32_t, 2>> misplaced;
+    //! For each information bit: equal where every decoded frame has the same value.
+    std::vector<std::uint64_t> signatures;
+
+    step_list steps() const; //!< of all groups, in order
+};
+
+//! `source` has inferred with `entries`. Only the `open` steps are in question.
+ambiguity find_ambiguity(workbench& bench, const beliefs& source,
+                         const permutation& entries, const step_list& open);
+
+} // namespace gr::blindturbo

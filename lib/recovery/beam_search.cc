@@ -1,0 +1,385 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "recovery/beam_search.h"
+
+#include "recovery/lookahead.h"
+
+#include <numeric>
+#include <tuple>
+#include <unordered_map>
+#include <utility>
+
+namespace gr::blindturbo {
+namespace {
+
+// Hypotheses this many nats behind are dropped, so clear evidence leaves only one.
+constexpr float beam_reach = 20;
+// Picks that a hypothesis keeps to itself; older ones are settled for the whole beam.
+constexpr std::size_t open_picks = 48;
+// Hypotheses that share this many last picks have one future, so the best stands for all.
+constexpr std::size_t merge_picks = 16;
+constexpr float stall_drop = 35;
+// A stalled path is trusted up to where it had this much less evidence than at its peak.
+constexpr float trust_margin = 12;
+// The cost of one frame's state weight, in score terms.
+constexpr double state_terms = 32;
+
+using pick_list = std::array<std::int32_t, open_picks>; // the newest last
+
+struct hypothesis {
+    pick_list picks;
+    double score;
+    std::size_t parent;
+};
+
+struct extension {
+    double score;
+    std::size_t parent;
+    std::array<std::int32_t, 2> columns;
+    std::uint64_t future;
+};
+
+std::uint64_t mixed(std::uint64_t hash, std::uint64_t value)
+{
+    hash = (hash ^ value) * 0x9e3779b97f4a7c15;
+    return hash ^ hash >> 29;
+}
+
+class search
+{
+public:
+    search(workbench& bench, const search_route& route, const beliefs& source,
+           const soft_columns& columns, std::size_t beam)
+        : d_bench(bench), d_route(route), d_source(source), d_columns(columns),
+          d_width(beam), d_inputs(route.machine.inputs),
+          d_state_size(route.machine.states * source.width), d_lookahead(route, source),
+          d_states(d_state_size), d_expected(bench.team.size() * source.width),
+          d_parity(route.machine.parities * source.width), d_fixed_input(source.width),
+          d_singles(make_column_screen(columns, bench.team)),
+          d_pairs(d_inputs == 2 ? make_pair_screen(columns, bench.team) : nullptr),
+          d_beam(1)
+    {
+        d_beam[0].picks.fill(unknown_entry);
+        for (std::size_t first = 0; first < d_state_size;
+             first += route.machine.states * batch_lanes)
+            std::fill_n(&d_states[first], batch_lanes, 1.0F);
+    }
+
+    search_outcome run(double max_work)
+    {
+        auto& evidence = d_outcome.evidence;
+        double choices = 0;
+        double peak = 0;
+        std::size_t peak_picks = 0;
+        std::size_t peak_positions = 0;
+        pick_list peak_path = d_beam[0].picks;
+        for (d_move = 0; d_move < d_route.moves.size(); ++d_move) {
+            d_bench.report("searching", evidence.size(), d_bench.bits);
+            const std::size_t positions = begin_move();
+            extend(positions);
+            if (d_extensions.empty())
+                break;
+            advance();
+            for (std::size_t position = 0; position < positions; ++position)
+                choices += std::log(d_bench.bits - evidence.size() - position);
+            const double now = d_beam[0].score - choices;
+            evidence.insert(evidence.end(), positions, now);
+            if (now >= peak) {
+                peak = now;
+                peak_picks = d_settled.size();
+                peak_positions = evidence.size();
+                peak_path = d_beam[0].picks;
+            }
+            // With many frames, one misplaced column costs a few moves' worth of
+            // evidence.
+            const double allowed =
+                stall_drop + 3 * peak / std::max<std::size_t>(d_move, 30);
+            if (d_outcome.work > max_work ||
+                (d_bench.options.early_stop && now < peak - allowed))
+                break;
+        }
+
+        d_outcome.finished = d_move == d_route.moves.size();
+        if (d_outcome.finished) {
+            for (const auto& rival : d_beam)
+                d_outcome.paths.push_back(path(rival.picks, d_bench.bits));
+        } else {
+            while (peak_positions > 0 &&
+                   evidence[peak_positions - 1] > peak - trust_margin)
+                --peak_positions;
+            d_settled.resize(peak_picks);
+            d_outcome.paths.push_back(path(peak_path, peak_positions));
+        }
+        return std::move(d_outcome);
+    }
+
+private:
+    bool is_open(std::int32_t step) const
+    {
+        return step != search_route::before_frame &&
+               static_cast<std::size_t>(step) < d_bench.bits;
+    }
+
+    //! Loads what the move needs, and returns how many of its inputs are to be chosen.
+    std::size_t begin_move()
+    {
+        const auto& move = d_route.moves[d_move];
+        d_source.heard.soft_bits(move.parity_row, d_route.machine.parities,
+                                 d_parity.data());
+        d_ahead = d_lookahead.after(d_move);
+        std::size_t positions = 0;
+        for (unsigned input = 0; input < d_inputs; ++input) {
+            const std::int32_t step = move.steps[input];
+            if (is_open(step))
+                ++positions;
+            else if (step == search_route::before_frame)
+                std::fill(d_fixed_input.begin(), d_fixed_input.end(), -1.0F);
+            else
+                d_source.heard.soft_bits(d_bench.layout.encoders[1].parity.size() + step -
+                                             d_bench.bits,
+                                         1, d_fixed_input.data());
+        }
+        return positions;
+    }
+
+    std::uint64_t signature(std::int32_t column) const
+    {
+        return column == unknown_entry ? 0 : d_columns.signatures[column];
+    }
+
+    //! Hypotheses that differ only in an order that has yet to show expect the same.
+    std::vector<std::vector<std::size_t>> groups_sharing_a_scan() const
+    {
+        std::vector<std::vector<std::size_t>> groups;
+        std::unordered_map<std::uint64_t, std::size_t> known;
+        for (std::size_t index = 0; index < d_beam.size(); ++index) {
+            std::size_t group = groups.size();
+            if (d_inputs == 2) {
+                auto picks = d_beam[index].picks;
+                for (std::size_t age = 1; age < d_route.order_lag; ++age)
+                    std::sort(picks.end() - 2 * age, picks.end() - 2 * age + 2);
+                group = known
+                            .emplace(std::accumulate(picks.begin(), picks.end(),
+                                                     std::uint64_t{ 0 }, mixed),
+                                     group)
+                            .first->second;
+            }
+            groups.resize(std::max(groups.size(), group + 1));
+            groups[group].push_back(index);
+        }
+        return groups;
+    }
+
+    kernels::move_job job_for(std::size_t index) const
+    {
+        return { &d_route.machine, d_source.width, &d_states[index * d_state_size],
+                 d_parity.data() };
+    }
+
+    //! Finds the best extensions, in waves, so that each wave knows what it must beat.
+    void extend(std::size_t positions)
+    {
+        d_extensions.clear();
+        if (positions == 0) {
+            for (std::size_t index = 0; index < d_beam.size(); ++index)
+                add_extensions(index, { { { unknown_entry, unknown_entry }, 0 } },
+                               -HUGE_VAL);
+            return;
+        }
+        auto& screen = positions == 2 ? *d_pairs : *d_singles;
+        const auto groups = groups_sharing_a_scan();
+        d_outcome.work += groups.size() * screen.scan_terms() +
+                          d_beam.size() * d_state_size * state_terms;
+
+        double least = -HUGE_VAL;
+        for (std::size_t first = 0; first < groups.size();) {
+            // A pair scan is long enough to share out by itself, and to be cancelled
+            // after.
+            const std::size_t wave =
+                positions == 2 ? 1 : std::min(groups.size() - first, 8 * first + 1);
+            d_proposals.resize(std::max(d_proposals.size(), wave));
+            d_bench.team.for_each(wave, [&](std::size_t member, unsigned worker) {
+                const std::size_t index = groups[first + member].front();
+                float* expected = &d_expected[worker * d_source.width];
+                kernels::expect_input(job_for(index), d_ahead, expected);
+                screen.propose({ expected, d_beam[index].picks.data(), open_picks,
+                                 static_cast<float>(least - d_beam[index].score),
+                                 beam_reach, std::max<std::size_t>(d_width, 16), worker,
+                                 wave == 1 },
+                               d_proposals[member]);
+            });
+            for (std::size_t member = 0; member < wave; ++member)
+                for (const auto index : groups[first + member])
+                    add_extensions(index, d_proposals[member], least);
+            first += wave;
+            least = prune();
+            if (first < groups.size())
+                d_bench.report("searching", d_outcome.evidence.size(), d_bench.bits);
+        }
+    }
+
+    void add_extensions(std::size_t parent, const std::vector<proposal>& proposals,
+                        double least)
+    {
+        if (proposals.empty())
+            return;
+        const auto& from = d_beam[parent];
+        std::uint64_t past = 0;
+        for (auto pick = from.picks.end() - merge_picks + d_inputs;
+             pick != from.picks.end(); ++pick)
+            past = mixed(past, signature(*pick));
+        const bool first_is_open = is_open(d_route.moves[d_move].steps[0]);
+        for (const auto& choice : proposals) {
+            const double score = from.score + choice.gain;
+            const auto add = [&](std::int32_t a, std::int32_t b) {
+                d_extensions.push_back(
+                    { score,
+                      parent,
+                      { a, b },
+                      mixed(mixed(past, signature(a)), signature(b)) });
+            };
+            const auto [one, other] = choice.columns;
+            if (score >= least && (first_is_open || other != unknown_entry))
+                add(one, other);
+            if (score >= least && (!first_is_open || other != unknown_entry))
+                add(other, one);
+        }
+    }
+
+    //! Keeps the beam's worth of distinct extensions, and returns the score to beat.
+    double prune()
+    {
+        if (d_extensions.empty())
+            return -HUGE_VAL;
+        const auto better = [](const auto& a, const auto& b) {
+            return std::tie(b.score, a.parent, a.columns) <
+                   std::tie(a.score, b.parent, b.columns);
+        };
+        // Twice the beam leaves room for those that merge.
+        if (d_extensions.size() > 2 * d_width) {
+            std::nth_element(d_extensions.begin(), d_extensions.begin() + 2 * d_width,
+                             d_extensions.end(), better);
+            d_extensions.resize(2 * d_width);
+        }
+        std::sort(d_extensions.begin(), d_extensions.end(), better);
+        const double least = d_extensions[0].score - beam_reach;
+
+        // An open-addressed set: this runs for every hypothesis of every move.
+        d_futures.assign(4 * d_extensions.size(), 0);
+        std::size_t kept = 0;
+        for (const auto& next : d_extensions) {
+            if (kept == d_width || next.score < least)
+                break;
+            std::size_t slot = next.future % d_futures.size();
+            while (d_futures[slot] != 0 && d_futures[slot] != next.future)
+                slot = (slot + 1) % d_futures.size();
+            if (std::exchange(d_futures[slot], next.future) == 0)
+                d_extensions[kept++] = next;
+        }
+        d_extensions.resize(kept);
+        return kept == d_width ? d_extensions.back().score : least;
+    }
+
+    //! Settles the leader's oldest picks, and moves on those that agree with them.
+    void advance()
+    {
+        const auto& leader = d_beam[d_extensions[0].parent].picks;
+        for (unsigned input = 0; input < d_inputs; ++input) {
+            d_settled.push_back(leader[input]);
+            if (leader[input] == unknown_entry)
+                continue;
+            d_singles->retire(leader[input]);
+            if (d_pairs)
+                d_pairs->retire(leader[input]);
+        }
+        d_next_beam.clear();
+        for (const auto& next : d_extensions) {
+            const auto& picks = d_beam[next.parent].picks;
+            if (!std::equal(picks.begin(), picks.begin() + d_inputs, leader.begin()))
+                continue;
+            auto& child =
+                d_next_beam.emplace_back(hypothesis{ {}, next.score, next.parent });
+            std::copy_n(
+                next.columns.begin(), d_inputs,
+                std::copy(picks.begin() + d_inputs, picks.end(), child.picks.begin()));
+        }
+
+        d_next_states.resize(
+            std::max(d_next_states.size(), d_next_beam.size() * d_state_size));
+        // Some microseconds of work in each task.
+        const std::size_t chunk = 1 + (1 << 15) / d_state_size;
+        d_bench.team.for_each(
+            round_up(d_next_beam.size(), chunk) / chunk, [&](std::size_t task, unsigned) {
+                for (auto index = task * chunk;
+                     index < std::min(d_next_beam.size(), (task + 1) * chunk); ++index) {
+                    const auto& child = d_next_beam[index];
+                    std::array<const float*, 2> inputs{};
+                    for (unsigned input = 0; input < d_inputs; ++input) {
+                        const std::int32_t column =
+                            child.picks[open_picks - d_inputs + input];
+                        inputs[input] = column == unknown_entry ? d_fixed_input.data()
+                                                                : d_columns[column];
+                    }
+                    kernels::advance_states(job_for(child.parent), inputs.data(),
+                                            &d_next_states[index * d_state_size]);
+                }
+            });
+        std::swap(d_beam, d_next_beam);
+        std::swap(d_states, d_next_states);
+    }
+
+    //! The first `positions` picks of the settled ones and then `open`.
+    permutation path(const pick_list& open, std::size_t positions) const
+    {
+        permutation entries(d_bench.bits, unknown_entry);
+        // The first open_picks that were settled are the blanks that the beam began with.
+        for (std::size_t pick = 0; pick < d_settled.size() && positions > 0; ++pick) {
+            const std::size_t place = pick + open_picks;
+            const std::int32_t column = place < d_settled.size()
+                                            ? d_settled[place]
+                                            : open[place - d_settled.size()];
+            if (column != unknown_entry) {
+                entries[d_route.moves[pick / d_inputs].steps[pick % d_inputs]] = column;
+                --positions;
+            }
+        }
+        return entries;
+    }
+
+    workbench& d_bench;
+    const search_route& d_route;
+    const beliefs& d_source;
+    const soft_columns& d_columns;
+    const std::size_t d_width;
+    const unsigned d_inputs;
+    const std::size_t d_state_size;
+
+    lookahead d_lookahead;
+    const float* d_ahead = nullptr;
+    aligned_vector<float> d_states;
+    aligned_vector<float> d_next_states;
+    aligned_vector<float> d_expected;
+    aligned_vector<float> d_parity;
+    aligned_vector<float> d_fixed_input;
+    std::unique_ptr<candidate_screen> d_singles;
+    std::unique_ptr<candidate_screen> d_pairs;
+
+    std::size_t d_move = 0;
+    std::vector<hypothesis> d_beam; //!< the best first
+    std::vector<hypothesis> d_next_beam;
+    std::vector<std::vector<proposal>> d_proposals;
+    std::vector<extension> d_extensions;
+    std::vector<std::uint64_t> d_futures;
+    std::vector<std::int32_t> d_settled;
+    search_outcome d_outcome;
+};
+
+} // namespace
+
+search_outcome beam_search(workbench& bench, const search_route& route,
+                           const beliefs& source, const soft_columns& columns,
+                           std::size_t beam, double max_work)
+{
+    return search(bench, route, source, columns, beam).run(max_work);
+}
+
+} // namespace gr::blindturbo

@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "decoding/bcjr.h"
+#include "recovery/frame_survey.h"
+#include "recovery/ratio_table.h"
+
+namespace gr::blindturbo {
+
+/*!
+ * What each encoder says of each bit of some frames, under a permutation that may be
+ * partial, or wrong here and there.
+ */
+class beliefs
+{
+public:
+    beliefs(workbench& bench, frame_list frames);
+
+    /*!
+     * Turbo-decodes afresh, passing messages through the known entries only. If all are
+     * known it also fills in `decoded` and `agreement`.
+     */
+    void infer(const permutation& entries, unsigned iterations);
+
+    //! What encoder 2's parities make of `entries`, in nats, from the first batch.
+    double trial_fit(const permutation& entries);
+
+    std::size_t decoded_count() const;
+
+    const frame_list frames;
+    const std::size_t width; //!< the frames, padded to whole batches
+
+    ratio_table of_bit;  //!< from the bit's own symbol and encoder 1
+    ratio_table of_step; //!< from encoder 2, for its input at each step
+    //! Encoder 2's symbols: [step][output], and then the inputs of its tail.
+    ratio_table heard;
+    //! `heard`, signed so that a symbol is positive where the re-encoded frame has it.
+    ratio_table agreement;
+    //! Both encoders settled on one word, and that word, re-encoded, fits the symbols.
+    std::vector<std::uint8_t> decoded;
+    //! For each batch and bit, the decisions: bit `lane` of the mask is that lane's.
+    std::vector<std::uint16_t> decisions;
+
+private:
+    struct scratch {
+        explicit scratch(const workbench& bench);
+
+        std::array<bcjr, 2> decoders;
+        std::array<encoder_llrs, 2> llrs;
+        aligned_vector<float> input;
+        std::array<aligned_vector<float>, 2> messages;
+    };
+
+    scratch& load(std::size_t batch, unsigned worker);
+    void run_first(scratch& work, const permutation& entries) const;
+    void gather_second(scratch& work, const permutation& entries) const;
+    void check(scratch& work, std::size_t batch, const permutation& entries,
+               std::uint16_t agreed);
+
+    workbench& d_bench;
+    std::vector<std::optional<scratch>> d_scratch;
+};
+
+} // namespace gr::blindturbo

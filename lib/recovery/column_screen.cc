@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "recovery/candidate_screen.h"
+
+#include "kernels/search_step.h"
+#include "recovery/column_table.h"
+
+#include <cstring>
+
+namespace gr::blindturbo {
+namespace {
+
+constexpr std::size_t group_columns = kernels::screen_block * kernels::screen_group;
+constexpr float bit_steps = 63;    // a soft bit becomes a byte from 1 to 127
+constexpr float weight_steps = 54; // and the largest weight, 2.3, just fits in one
+// How far the linear score may put a column below where its exact score would.
+constexpr float screen_slack = 2;
+constexpr std::int32_t passed_over = INT32_MIN / 2;
+// About five microseconds of scanning: less is not worth handing to another thread.
+constexpr std::size_t min_shared_bytes = 1 << 19;
+
+class column_screen : public candidate_screen
+{
+public:
+    column_screen(const soft_columns& columns, worker_team& team)
+        : d_columns(columns), d_team(team), d_table(columns.count, columns.width / 4),
+          d_scratch(team.size()),
+          // A sure bit wants the weight atanh(c), and a doubtful one c itself.
+          d_curvature(0.57F * columns.strength * columns.strength)
+    {
+        std::vector<std::uint8_t> bytes(columns.width);
+        for (std::size_t column = 0; column < columns.count; ++column) {
+            std::transform(
+                columns[column], columns[column] + columns.width, bytes.begin(),
+                [](float soft) { return static_cast<int>(soft * bit_steps + 64.5F); });
+            for (std::size_t word = 0; word < d_table.words(); ++word)
+                std::memcpy(&d_table.at(column, word), &bytes[4 * word], 4);
+        }
+    }
+
+    void propose(const screen_request& request, std::vector<proposal>& found) override
+    {
+        auto& work = d_scratch[request.worker];
+        const std::size_t blocks = scan(request, work);
+        const auto exact = [&](std::int32_t slot) {
+            const std::int32_t column = d_table.column_in(slot);
+            return proposal{ { column, unknown_entry },
+                             kernels::match_score(request.expected, d_columns[column],
+                                                  nullptr, d_columns.width) };
+        };
+
+        // The screen's leader, scored exactly, ties its scale to the true one.
+        kernels::near_highest(work.scores.data(), blocks, 0, work.slots);
+        const float leader = exact(work.slots.front()).gain;
+        const float margin =
+            screen_slack + std::min(request.reach, leader - request.least_gain);
+        kernels::near_highest(work.scores.data(), blocks,
+                              std::max(0.0F, margin) * bit_steps * weight_steps,
+                              work.slots);
+        if (work.slots.size() > request.limit) {
+            std::nth_element(
+                work.slots.begin(), work.slots.begin() + request.limit, work.slots.end(),
+                [&](auto a, auto b) { return work.scores[a] > work.scores[b]; });
+            work.slots.resize(request.limit);
+        }
+        found.clear();
+        for (const auto slot : work.slots)
+            if (const auto choice = exact(slot); choice.gain >= request.least_gain)
+                found.push_back(choice);
+    }
+
+    void retire(std::int32_t column) override { d_table.retire(column); }
+
+    double scan_terms() const override { return d_table.size() * d_columns.width; }
+
+private:
+    struct alignas(64) scratch {
+        std::vector<std::int8_t> weights;
+        aligned_vector<std::int32_t> scores;
+        std::vector<std::int32_t> slots;
+    };
+
+    //! Fills in the scores, and returns how many blocks of them there are.
+    std::size_t scan(const screen_request& request, scratch& work)
+    {
+        work.weights.resize(d_columns.width);
+        std::transform(request.expected, request.expected + d_columns.width,
+                       work.weights.begin(), [curvature = d_curvature](float soft) {
+                           const float weight = soft / (1 - curvature * soft * soft);
+                           return static_cast<int>(weight * weight_steps + 128.5F) - 128;
+                       });
+
+        const std::size_t groups =
+            round_up(d_table.size(), group_columns) / group_columns;
+        work.scores.resize(groups * group_columns);
+        const std::size_t shares =
+            request.may_use_team ? std::clamp<std::size_t>(
+                                       scan_terms() / min_shared_bytes, 1, d_team.size())
+                                 : 1;
+        d_team.for_each(shares, [&](std::size_t share, unsigned) {
+            const std::size_t first = groups * share / shares * group_columns;
+            const std::size_t end = groups * (share + 1) / shares * group_columns;
+            kernels::byte_scores(d_table.data() + first * d_table.words(),
+                                 (end - first) / kernels::screen_block, d_table.words(),
+                                 work.weights.data(), work.scores.data() + first);
+        });
+
+        std::fill(work.scores.begin() + d_table.size(), work.scores.end(), passed_over);
+        for (std::size_t index = 0; index < request.recent_count; ++index)
+            if (request.recent[index] != unknown_entry)
+                work.scores[d_table.slot_of(request.recent[index])] = passed_over;
+        return groups * kernels::screen_group;
+    }
+
+    const soft_columns& d_columns;
+    worker_team& d_team;
+    column_table d_table;
+    std::vector<scratch> d_scratch;
+    float d_curvature;
+};
+
+} // namespace
+
+soft_columns::soft_columns(const beliefs& source, std::size_t bits)
+    : count(bits), width(source.width), signatures(bits), d_soft(bits * width)
+{
+    source.of_bit.soft_bits(0, bits, d_soft.data());
+    std::vector<float> squares(width);
+    std::string signs(width, 0);
+    for (std::size_t column = 0; column < bits; ++column) {
+        const float* soft = (*this)[column];
+        std::transform(soft, soft + width, squares.begin(), squares.begin(),
+                       [](float bit, float sum) { return sum + bit * bit; });
+        std::transform(soft, soft + width, signs.begin(),
+                       [](float bit) { return bit > 0; });
+        signatures[column] = std::hash<std::string>()(signs);
+    }
+    strength = std::accumulate(squares.begin(), squares.end(), 0.0) /
+               (bits * source.frames.size());
+}
+
+std::unique_ptr<candidate_screen> make_column_screen(const soft_columns& columns,
+                                                     worker_team& team)
+{
+    return std::make_unique<column_screen>(columns, team);
+}
+
+} // namespace gr::blindturbo

@@ -1,0 +1,272 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "recovery/frame_survey.h"
+
+#include "decoding/bcjr.h"
+#include "recovery/ratio_table.h"
+
+#include <gnuradio/blindturbo/core/channel.h>
+
+#include <bitset>
+#include <numeric>
+
+namespace gr::blindturbo {
+namespace {
+
+// Below this, ratios are large enough, and a model so sure would take a glitch badly.
+constexpr double min_working_sigma = 0.4;
+constexpr std::size_t polarity_frames = 16;
+constexpr double decisive_polarity = 40;
+constexpr double min_total_fit = 10;
+
+//! The square of the signal's part of the power, which the fourth moment gives linearly.
+double share_squared(double sigma) { return std::pow(1 + sigma * sigma, -2); }
+
+/*!
+ * One frame gives a rough sigma. Each moves to the mean of those that it cannot be told
+ * from, so that a steady link gets one sharp figure while a fade keeps its own.
+ */
+void pool_noise(std::vector<surveyed_frame>& frames, std::size_t length)
+{
+    std::vector<double> sorted;
+    sorted.reserve(frames.size());
+    for (const auto& frame : frames)
+        sorted.push_back(share_squared(frame.sigma));
+    std::sort(sorted.begin(), sorted.end());
+    std::vector<double> sums(sorted.size() + 1);
+    std::partial_sum(sorted.begin(), sorted.end(), sums.begin() + 1);
+
+    // Three standard errors: the kurtosis of noise has variance 24 / length.
+    const double widest = 3 * std::sqrt(24.0 / length) / 2;
+    for (auto& frame : frames) {
+        double centre = share_squared(frame.sigma);
+        for (int round = 0; round < 3; ++round) {
+            const double reach = widest * std::pow(1 - centre, 1.5);
+            const auto low =
+                std::lower_bound(sorted.begin(), sorted.end(), centre - reach) -
+                sorted.begin();
+            const auto high =
+                std::upper_bound(sorted.begin(), sorted.end(), centre + reach) -
+                sorted.begin();
+            if (high > low)
+                centre = std::min(1.0, (sums[high] - sums[low]) / (high - low));
+        }
+        frame.sigma = std::sqrt(1 / std::sqrt(centre) - 1);
+    }
+}
+
+std::vector<surveyed_frame> measure_levels(workbench& bench,
+                                           const std::vector<const float*>& sources)
+{
+    std::vector<surveyed_frame> frames(sources.size());
+    std::vector<double> rms(sources.size());
+    bench.for_each("measuring noise", sources.size(), [&](std::size_t index, unsigned) {
+        const auto channel = estimate_channel(sources[index], bench.layout.length);
+        frames[index].symbols = sources[index];
+        frames[index].index = index;
+        frames[index].sigma = channel.sigma;
+        rms[index] = channel.level * std::hypot(1, channel.sigma);
+    });
+    frames.erase(
+        std::remove_if(frames.begin(), frames.end(),
+                       [&](const auto& frame) { return !(rms[frame.index] > 0); }),
+        frames.end());
+    pool_noise(frames, bench.layout.length);
+    for (auto& frame : frames) {
+        frame.sigma = bench.options.sigma.value_or(frame.sigma);
+        const double level = rms[frame.index] / std::sqrt(1 + frame.sigma * frame.sigma);
+        frame.llr_scale =
+            channel_estimate{ level, std::max<double>(frame.sigma, min_working_sigma) }
+                .llr_scale();
+    }
+    return frames;
+}
+
+//! Asks the cleanest frames, a few at a time, until the answer is clear.
+bool is_inverted(workbench& bench, const std::vector<surveyed_frame>& frames)
+{
+    frame_list cleanest;
+    for (const auto& frame : frames)
+        cleanest.push_back(&frame);
+    std::stable_sort(cleanest.begin(), cleanest.end(),
+                     [](const auto* a, const auto* b) { return a->sigma < b->sigma; });
+    const std::size_t length = bench.layout.length;
+    const channel_estimate already_ratios{ 2, 1 };
+    double evidence = 0;
+    for (std::size_t first = 0;
+         first < frames.size() && std::abs(evidence) < decisive_polarity;
+         first += polarity_frames / 2) {
+        bench.report("finding the polarity", first, frames.size());
+        const std::size_t count = std::min(polarity_frames / 2, frames.size() - first);
+        std::vector<float> ratios(count * length);
+        for (std::size_t index = 0; index < count; ++index) {
+            const auto& frame = *cleanest[first + index];
+            std::transform(
+                frame.symbols, frame.symbols + length, &ratios[index * length],
+                [scale = frame.llr_scale](float symbol) { return symbol * scale; });
+        }
+        for (const float vote : polarity_evidence(
+                 bench.code, { ratios.data(), count, length }, already_ratios))
+            evidence += vote;
+    }
+    return evidence < 0;
+}
+
+void decode_first_encoder(workbench& bench, std::vector<surveyed_frame>& frames)
+{
+    struct scratch {
+        std::array<encoder_llrs, 2> llrs;
+        aligned_vector<float> extrinsic;
+        std::optional<bcjr> decoder;
+    };
+    std::vector<scratch> scratches(bench.team.size());
+    const std::size_t steps = bench.layout.encoders[0].steps;
+    const std::size_t batches = round_up(frames.size(), batch_lanes) / batch_lanes;
+    bench.for_each(
+        "decoding encoder 1", batches, [&](std::size_t batch, unsigned worker) {
+            auto& [llrs, extrinsic, decoder] = scratches[worker];
+            if (!decoder)
+                decoder.emplace(bench.encoders[0], steps, bench.terminated);
+            extrinsic.resize(steps * batch_lanes);
+
+            surveyed_frame* const members = &frames[batch * batch_lanes];
+            const std::size_t count =
+                std::min(batch_lanes, frames.size() - batch * batch_lanes);
+            std::array<const float*, batch_lanes> sources{};
+            std::array<float, batch_lanes> scales{};
+            for (std::size_t lane = 0; lane < count; ++lane) {
+                sources[lane] = members[lane].symbols;
+                scales[lane] = members[lane].llr_scale;
+                members[lane].guess.resize(round_up(bench.bits, 64) / 64);
+            }
+            load_batch(bench.layout, sources.data(), scales.data(), count, llrs);
+            alignas(64) std::array<float, batch_lanes> fit{};
+            decoder->run(llrs[0].input.data(), llrs[0].parity.data(), extrinsic.data(),
+                         fit.data());
+
+            std::array<float, batch_lanes> errors{};
+            for (std::size_t word = 0; word * 32 < bench.bits; ++word) {
+                std::array<std::uint32_t, batch_lanes> guesses{};
+                for (auto bit = word * 32; bit < std::min(bench.bits, word * 32 + 32);
+                     ++bit) {
+                    const float* heard = &llrs[0].input[bit * batch_lanes];
+                    const float* inferred = &extrinsic[bit * batch_lanes];
+#pragma GCC unroll 1
+                    for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
+                        const float size = std::abs(heard[lane] + inferred[lane]);
+                        guesses[lane] = guesses[lane] * 2 +
+                                        (heard[lane] + inferred[lane] > 0 ? 1 : 0);
+                        // 1 / (1 + e^size), by the first terms of the series.
+                        errors[lane] +=
+                            1 / (2 + size * (1 + size * (0.5F + size * size / 8)));
+                    }
+                }
+                for (std::size_t lane = 0; lane < count; ++lane)
+                    members[lane].guess[word / 2] |= std::uint64_t{ guesses[lane] }
+                                                     << word % 2 * 32;
+            }
+            for (std::size_t lane = 0; lane < count; ++lane) {
+                members[lane].fit = fit[lane];
+                members[lane].errors = errors[lane];
+            }
+        });
+}
+
+//! Leaves out the frames that show far less of encoder 1 than the best one does.
+void drop_fades(std::vector<surveyed_frame>& frames)
+{
+    constexpr float least_share = 0.1F;
+    constexpr float chance_fit = 4;
+    const float best =
+        std::max_element(frames.begin(), frames.end(), [](auto& a, auto& b) {
+            return a.fit < b.fit;
+        })->fit;
+    const float least = std::min(best, least_share * best) - chance_fit;
+    frames.erase(std::remove_if(frames.begin(), frames.end(),
+                                [&](const auto& frame) { return frame.fit < least; }),
+                 frames.end());
+}
+
+} // namespace
+
+frame_survey::frame_survey(workbench& bench, const std::vector<const float*>& sources)
+    : frames(measure_levels(bench, sources))
+{
+    if (frames.empty())
+        return;
+    inverted = is_inverted(bench, frames);
+    for (auto& frame : frames)
+        frame.llr_scale *= inverted ? -1 : 1;
+    decode_first_encoder(bench, frames);
+    drop_fades(frames);
+
+    double total_fit = 0;
+    std::vector<float> sigmas;
+    for (const auto& frame : frames) {
+        total_fit += frame.fit;
+        sigmas.push_back(frame.sigma);
+    }
+    encoder_seen = total_fit > min_total_fit;
+    const auto median = sigmas.begin() + sigmas.size() / 2;
+    std::nth_element(sigmas.begin(), median, sigmas.end());
+    sigma = *median;
+}
+
+novelty_order::novelty_order(const std::vector<surveyed_frame>& frames, std::size_t bits)
+    : d_bits(bits)
+{
+    for (const auto& frame : frames) {
+        d_frames.push_back(&frame);
+        d_novelty.push_back(bits / 2.0F - frame.errors);
+    }
+}
+
+void novelty_order::extend(std::size_t count)
+{
+    for (; d_ordered < std::min(count, d_frames.size()); ++d_ordered) {
+        const auto most =
+            std::max_element(d_novelty.begin() + d_ordered, d_novelty.end());
+        std::swap(d_frames[d_ordered], d_frames[most - d_novelty.begin()]);
+        std::swap(d_novelty[d_ordered], *most);
+        const auto& taken = *d_frames[d_ordered];
+        for (auto other = d_ordered + 1; other < d_frames.size(); ++other) {
+            const auto& frame = *d_frames[other];
+            std::size_t distance = 0;
+            for (std::size_t word = 0; word < taken.guess.size(); ++word)
+                distance +=
+                    std::bitset<64>(taken.guess[word] ^ frame.guess[word]).count();
+            // Decoding errors make frames look different that are not.
+            d_novelty[other] =
+                std::min(d_novelty[other], distance - taken.errors - frame.errors);
+        }
+    }
+}
+
+frame_list novelty_order::first(std::size_t count)
+{
+    extend(count);
+    return { d_frames.begin(), d_frames.begin() + std::min(count, d_frames.size()) };
+}
+
+frame_list novelty_order::after(std::size_t count)
+{
+    extend(count);
+    frame_list rest(d_frames.begin() + std::min(count, d_frames.size()), d_frames.end());
+    std::sort(rest.begin(), rest.end(),
+              [](auto* a, auto* b) { return a->index < b->index; });
+    return rest;
+}
+
+double novelty_order::diversity(std::size_t count)
+{
+    extend(count);
+    double entropy = 0;
+    for (std::size_t rank = 0; rank < std::min(count, d_frames.size()); ++rank) {
+        const double changed = d_novelty[rank] / d_bits;
+        if (changed > 0)
+            entropy -=
+                changed * std::log2(changed) + (1 - changed) * std::log2(1 - changed);
+    }
+    return entropy;
+}
+
+} // namespace gr::blindturbo

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "recovery/best_method.h"
+#include "recovery/paper_method.h"
+#include "recovery/request.h"
+
+#include <chrono>
+
+namespace gr::blindturbo {
+
+std::string to_string(recovery_status status)
+{
+    switch (status) {
+    case recovery_status::recovered:
+        return "recovered";
+    case recovery_status::needs_more_data:
+        return "needs_more_data";
+    case recovery_status::stopped:
+        break;
+    }
+    return "stopped";
+}
+
+void validate_request(const turbo_code& code, const recovery_options& options)
+{
+    code.validate();
+    if (options.sigma && !(std::isfinite(*options.sigma) && *options.sigma > 0))
+        throw std::invalid_argument("sigma is " + std::to_string(*options.sigma) +
+                                    "; expected a positive number");
+}
+
+void validate_frames(const turbo_code& code, frames_view frames)
+{
+    if (frames.count != 0)
+        require_frame_length(frame_layout(code), frames.length);
+}
+
+recovery_result stopped_result(const turbo_code& code, const std::string& reason)
+{
+    recovery_result result;
+    result.permutation.assign(code.information_bits, unknown_entry);
+    result.reason = reason;
+    return result;
+}
+
+recovery_result timed(const turbo_code& code,
+                      const std::function<recovery_result()>& work)
+{
+    const auto start = std::chrono::steady_clock::now();
+    recovery_result result;
+    try {
+        result = work();
+    } catch (const recovery_cancelled&) {
+        result = stopped_result(code, "cancelled");
+    }
+    result.seconds =
+        std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    return result;
+}
+
+recovery_result recover(const turbo_code& code, frames_view frames,
+                        const recovery_options& options,
+                        const progress_callback& progress)
+{
+    validate_request(code, options);
+    validate_frames(code, frames);
+    return timed(code, [&] {
+        if (frames.count == 0)
+            return stopped_result(code, "there are no frames");
+        if (options.method == recovery_method::paper)
+            return recover_as_published(code, frames, options, progress);
+        std::vector<const float*> sources(frames.count);
+        for (std::size_t index = 0; index < frames.count; ++index)
+            sources[index] = frames.frame(index);
+        workbench bench(code, options, progress);
+        return recover_best(bench, sources).result;
+    });
+}
+
+} // namespace gr::blindturbo

@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "recovery/verification.h"
+
+#include "kernels/screens.h"
+
+#include <numeric>
+
+namespace gr::blindturbo {
+namespace {
+
+constexpr unsigned max_iterations = 20;
+constexpr unsigned max_rounds = 8;
+constexpr std::size_t max_suspects = 512;
+constexpr std::int32_t least_conflict = 4 * ratio_table::steps_per_nat;
+constexpr std::size_t further_frames = 128;
+
+//! Local repair: moves entries to the steps whose messages they agree with.
+class exchange
+{
+public:
+    exchange(const beliefs& source, permutation& entries, const step_list& open)
+        : d_source(source), d_entries(entries), d_open(open), d_own(entries.size())
+    {
+        for (const auto step : open)
+            d_own[step] = conflict(step, step);
+    }
+
+    std::int64_t total() const
+    {
+        return std::accumulate(d_own.begin(), d_own.end(), std::int64_t{ 0 });
+    }
+
+    //! The steps in conflict well beyond what noise gives them all, the worst first.
+    step_list suspects() const
+    {
+        step_list worst = d_open;
+        std::stable_sort(worst.begin(), worst.end(),
+                         [&](auto a, auto b) { return d_own[a] > d_own[b]; });
+        const std::int32_t usual =
+            worst.size() == d_own.size() ? d_own[worst[worst.size() / 2]] : 0;
+        worst.resize(std::min(worst.size(), max_suspects));
+        worst.erase(std::find_if(worst.begin(), worst.end(),
+                                 [&](auto step) {
+                                     return d_own[step] < 2 * usual + least_conflict;
+                                 }),
+                    worst.end());
+        return worst;
+    }
+
+    //! Exchanges the step's entry with its best partner's, if that is a clear gain.
+    bool improve(std::int32_t step)
+    {
+        std::int32_t best_gain = least_conflict - 1;
+        std::int32_t partner = step;
+        for (const auto other : d_open) {
+            std::int32_t gain = d_own[step] + d_own[other];
+            if (gain > best_gain)
+                gain -= conflict(step, other);
+            if (gain > best_gain)
+                gain -= conflict(other, step);
+            if (gain > best_gain) {
+                best_gain = gain;
+                partner = other;
+            }
+        }
+        std::swap(d_entries[step], d_entries[partner]);
+        d_own[step] = conflict(step, step);
+        d_own[partner] = conflict(partner, partner);
+        return partner != step;
+    }
+
+private:
+    std::int32_t conflict(std::int32_t step, std::int32_t source_step) const
+    {
+        return kernels::conflict(d_source.of_step.row(step),
+                                 d_source.of_bit.row(d_entries[source_step]),
+                                 d_source.width);
+    }
+
+    const beliefs& d_source;
+    permutation& d_entries;
+    const step_list& d_open;
+    std::vector<std::int32_t> d_own;
+};
+
+verdict examine(workbench& bench, beliefs& source, const permutation& entries,
+                const step_list& open)
+{
+    source.infer(entries, max_iterations);
+    verdict result{
+        entries, find_ambiguity(bench, source, entries, open), {}, source.frames.size()
+    };
+    for (std::size_t frame = 0; frame < source.frames.size(); ++frame)
+        if (source.decoded[frame] != 0)
+            result.decoded.push_back(source.frames[frame]);
+    return result;
+}
+
+void exchange_misplaced(const ambiguity& doubts, permutation& entries)
+{
+    std::vector<bool> moved(entries.size());
+    for (const auto [one, other] : doubts.misplaced) {
+        if (moved[one] || moved[other])
+            continue;
+        std::swap(entries[one], entries[other]);
+        moved[one] = moved[other] = true;
+    }
+}
+
+//! Decodes without the entries in doubt, so that both ends of each speak for themselves.
+void repair(workbench& bench, beliefs& source, const ambiguity& doubts,
+            permutation& entries, const step_list& open)
+{
+    step_list doubtful = doubts.steps();
+    if (4 * doubtful.size() > bench.bits)
+        doubtful.clear();
+    step_list suspects = exchange(source, entries, open).suspects();
+    suspects.resize(std::min(suspects.size(), bench.bits / 16));
+    doubtful.insert(doubtful.end(), suspects.begin(), suspects.end());
+    if (doubtful.empty())
+        return;
+    permutation rest = entries;
+    for (const auto step : doubtful)
+        rest[step] = unknown_entry;
+    source.infer(rest, max_iterations / 2);
+
+    exchange moves(source, entries, open);
+    for (unsigned round = 0, changed = 1; round < max_rounds && changed != 0; ++round) {
+        changed = 0;
+        for (const auto step : moves.suspects()) {
+            bench.report("repairing", round, max_rounds);
+            changed += moves.improve(step) ? 1 : 0;
+        }
+    }
+}
+
+bool splits_a_group(const beliefs& source, std::size_t frame, const verdict& known)
+{
+    const auto* decisions = &source.decisions[frame / batch_lanes * known.entries.size()];
+    const auto bit = [&](std::int32_t step) {
+        return decisions[known.entries[step]] >> frame % batch_lanes & 1;
+    };
+    return std::any_of(
+        known.doubts.groups.begin(), known.doubts.groups.end(), [&](const auto& group) {
+            return std::any_of(group.begin(), group.end(),
+                               [&](auto step) { return bit(step) != bit(group[0]); });
+        });
+}
+
+} // namespace
+
+step_list all_steps(std::size_t bits)
+{
+    step_list steps(bits);
+    std::iota(steps.begin(), steps.end(), 0);
+    return steps;
+}
+
+verdict verify(workbench& bench, beliefs& source, permutation entries,
+               const step_list& open)
+{
+    verdict best = examine(bench, source, entries, open);
+    for (unsigned round = 0; round < max_rounds; ++round) {
+        const bool misplaced = !best.doubts.misplaced.empty();
+        if (!misplaced && best.decoded.size() == best.tried)
+            break;
+        const std::int64_t conflict_before = exchange(source, entries, open).total();
+        if (misplaced)
+            exchange_misplaced(best.doubts, entries);
+        else
+            repair(bench, source, best.doubts, entries, open);
+        if (entries == best.entries)
+            break;
+
+        verdict next = examine(bench, source, entries, open);
+        // With many entries wrong, progress shows in the conflict before any frame
+        // decodes.
+        const bool promising =
+            misplaced || (!best.fits() && 1.1 * exchange(source, entries, open).total() <
+                                              conflict_before);
+        if (next.decoded.size() + (promising ? 1 : 0) <= best.decoded.size())
+            break;
+        best = std::move(next);
+    }
+    return best;
+}
+
+verdict verify_further(workbench& bench, verdict known, const frame_list& more,
+                       const step_list& open)
+{
+    for (std::size_t first = 0; first < more.size() && !known.doubts.groups.empty();
+         first += further_frames) {
+        frame_list telling = known.decoded;
+        {
+            const std::size_t end = std::min(more.size(), first + further_frames);
+            beliefs trial(bench, { more.begin() + first, more.begin() + end });
+            trial.infer(known.entries, max_iterations);
+            for (std::size_t frame = 0; frame < trial.frames.size(); ++frame)
+                if (trial.decoded[frame] == 0 || splits_a_group(trial, frame, known))
+                    telling.push_back(trial.frames[frame]);
+        }
+        if (telling.size() == known.decoded.size())
+            continue;
+        beliefs source(bench, std::move(telling));
+        verdict next = verify(bench, source, known.entries, open);
+        if (next.decoded.size() > known.decoded.size() &&
+            next.doubts.groups != known.doubts.groups) {
+            // Frames that no exchange explains are fades or another link's: no evidence.
+            next.tried = next.decoded.size();
+            known = std::move(next);
+        }
+    }
+    return known;
+}
+
+} // namespace gr::blindturbo
