@@ -12,3 +12,6 @@ foreach(source IN LISTS suites)
     target_link_libraries(${suite} PRIVATE qa-main core-objects)
     add_test(NAME ${suite} COMMAND ${suite})
 endforeach()
+
+pkg_check_modules(ITPP REQUIRED IMPORTED_TARGET itpp)
+target_link_libraries(qa_itpp PRIVATE PkgConfig::ITPP)
