@@ -1,0 +1,149 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/blindturbo/core/files.h>
+
+#include <cppunit/extensions/HelperMacros.h>
+
+namespace gr::blindturbo {
+namespace {
+
+const permutation sample = { 3, 7, 0, 9, 4, 1, 8, 2, 6, 5 };
+
+template <typename Call>
+void expect_refusal(const std::string& cause, Call call)
+{
+    try {
+        call();
+    } catch (const std::invalid_argument& error) {
+        CPPUNIT_ASSERT_MESSAGE(error.what(), std::string(error.what()).find(cause) !=
+                                                 std::string::npos);
+        return;
+    }
+    CPPUNIT_FAIL("accepted, instead of: " + cause);
+}
+
+std::string as_utf16(const std::string& text, bool big_endian)
+{
+    std::string bytes;
+    for (const char c : text)
+        bytes += big_endian ? std::string{ '\0', c } : std::string{ c, '\0' };
+    return bytes;
+}
+
+code_file full_file()
+{
+    return { turbo_code::preset("ccsds-1/2", 40),
+             qpp_interleaver(40, 3, 10),
+             { 4, 17 },
+             interleaver_structure{ "QPP", { { "f1", 3 }, { "f2", 10 } } },
+             framing{ parse_marker("0b1011001110"), true, true, 12345 } };
+}
+
+} // namespace
+
+class qa_files : public CppUnit::TestFixture
+{
+    CPPUNIT_TEST_SUITE(qa_files);
+    CPPUNIT_TEST(lists_load_as_people_save_them);
+    CPPUNIT_TEST(written_lists_load_again);
+    CPPUNIT_TEST(bad_lists_name_the_cause);
+    CPPUNIT_TEST(code_file_survives_a_round_trip);
+    CPPUNIT_TEST(bad_code_files_name_the_cause);
+    CPPUNIT_TEST_SUITE_END();
+
+    void lists_load_as_people_save_them()
+    {
+        const std::string column = "3\r\n7\r\n0\r\n9\r\n4\r\n1\r\n8\r\n2\r\n6\r\n5\r\n";
+        for (const std::string& text : std::vector<std::string>{
+                 column,
+                 "\xEF\xBB\xBF" + column,
+                 "\xFF\xFE" + as_utf16(column, false),
+                 "\xFE\xFF" + as_utf16(column, true),
+                 as_utf16(column, false),
+                 "Interleaver, K=10 (2 of 3)\nindex\n" + column,
+                 "# comment\n10\n" + column,
+                 "0\n" + column,
+                 "4,8,1,10,5,2,9,3,7,6",
+                 "pi = [4; 8; 1; 10; 5; 2; 9; 3; 7; 6]; % one-based",
+                 "array([3, 7, 0, 9,\n  4, 1, 8, 2, 6, 5], dtype=int32)",
+                 "int pi[10] = {\n3, 7, 0, 9, 4,\n1, 8, 2, 6, 5,\n};",
+                 "3.0e+00\r7.0e+00\r0.0e+00\r9.\r+4\r\"1\"\r8\r2\r6\r5",
+                 ",0\n0,3\n1,7\n2,0\n3,9\n4,4\n5,1\n6,8\n7,2\n8,6\n9,5\n",
+                 "1\n\n10\n\n3 7 0 9 4 1 8 2 6 5\n",
+             })
+            CPPUNIT_ASSERT_MESSAGE(text, parse_index_list(text, sample.size()) == sample);
+    }
+
+    void written_lists_load_again()
+    {
+        for (std::uint64_t seed = 0; seed < 300; ++seed) {
+            const auto entries = random_interleaver(40 + seed % 3, seed);
+            for (const auto format : { index_format::plain, index_format::aff3ct })
+                CPPUNIT_ASSERT(parse_index_list(format_index_list(entries, format)) ==
+                               entries);
+        }
+        // Its first two entries look like AFF3CT's count and size.
+        CPPUNIT_ASSERT(parse_index_list("1 4 0 2 5 3") ==
+                       permutation({ 1, 4, 0, 2, 5, 3 }));
+    }
+
+    void bad_lists_name_the_cause()
+    {
+        for (const auto& each : std::vector<std::pair<std::string, std::string>>{
+                 { "", "no indices" },
+                 { "0\n1\n1\n", "line 3: not a permutation: 1 occurs twice" },
+                 { "0 1 7", "7 is too large" },
+                 { "0 1.5 2", "not a whole number" },
+                 { "0\nnan\n", "line 2: 'nan' is not a number" },
+                 { "0 -1 1", "did not find" },
+                 { "0 1e99", "not an index" },
+                 { "[3 7 0 ... 2 6 5]", "left out" },
+                 { "2\n3\n0 1 2\n2 1 0\n", "2 interleavers" },
+                 { std::string("abc\0\0\0", 6), "binary" },
+             })
+            expect_refusal(each.second, [&] { parse_index_list(each.first); });
+        expect_refusal("3 entries, but K is 40", [] { parse_index_list("2 0 1", 40); });
+    }
+
+    void code_file_survives_a_round_trip()
+    {
+        const auto file = full_file();
+        const auto text = format_code_file(file);
+        for (const auto& saved : { text, "\xFF\xFE" + as_utf16(text, false) }) {
+            const auto loaded = parse_code_file(saved);
+            CPPUNIT_ASSERT(loaded.code == file.code);
+            CPPUNIT_ASSERT(loaded.permutation == file.permutation);
+            CPPUNIT_ASSERT(loaded.ambiguous == file.ambiguous);
+            CPPUNIT_ASSERT(loaded.format == file.format);
+            CPPUNIT_ASSERT(loaded.structure->parameters == file.structure->parameters);
+        }
+        const auto bare =
+            parse_code_file(format_code_file({ file.code, {}, {}, {}, {} }));
+        CPPUNIT_ASSERT(bare.permutation.empty() && !bare.format && !bare.structure);
+    }
+
+    void bad_code_files_name_the_cause()
+    {
+        const auto refuse_edit = [](const std::string& old,
+                                    const std::string& replacement,
+                                    const std::string& cause) {
+            auto text = format_code_file(full_file());
+            text.replace(text.find(old), old.size(), replacement);
+            expect_refusal(cause, [&] { parse_code_file(text); });
+        };
+        refuse_edit("\"version\": 1", "\"version\": 2", "version 2");
+        refuse_edit("blindturbo-code", "other", "not a code file");
+        refuse_edit(": 40", ": 40.5", "code.information_bits must be a whole number");
+        refuse_edit("\"shared\"", "\"long\"", "code.tail must be");
+        refuse_edit("randomized", "randomised", "unknown key 'randomised'");
+        refuse_edit("[4,17]", "[4,40]", "ambiguous[1]");
+        refuse_edit("[0,13,", "[13,13,", "13");
+        refuse_edit("\n}\n", "", "not valid JSON");
+        expect_refusal("object", [] {
+            parse_code_file(std::string(100000, '[') + std::string(100000, ']'));
+        });
+    }
+};
+
+CPPUNIT_TEST_SUITE_REGISTRATION(qa_files);
+
+} // namespace gr::blindturbo
