@@ -22,6 +22,7 @@ if(ENABLE_TESTING)
 endif()
 
 if(ENABLE_BLOCKS)
+    # The interpreter comes from here too, not from PATH.
     find_package(Gnuradio 3.10 REQUIRED)
 endif()
 

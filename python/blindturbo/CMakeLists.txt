@@ -13,11 +13,20 @@ foreach(entry IN LISTS package_entries)
 endforeach()
 
 find_package(pybind11 REQUIRED)
+execute_process(COMMAND gnuradio-config-info --pybind
+    OUTPUT_VARIABLE gnuradio_pybind11 OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+if(gnuradio_pybind11 AND NOT gnuradio_pybind11 VERSION_EQUAL pybind11_VERSION)
+    message(WARNING
+        "GNU Radio was built with pybind11 ${gnuradio_pybind11}, but ${pybind11_DIR} has "
+        "${pybind11_VERSION}. If the module then fails to import, set -Dpybind11_DIR to the former.")
+endif()
+
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(blindturbo_python NO_EXTRAS ${binding_sources})
 # Glue gains nothing from the optimiser, which would triple the time to compile it.
 target_compile_options(blindturbo_python PRIVATE -O0)
-target_compile_definitions(blindturbo_python PRIVATE BLINDTURBO_VERSION="${PROJECT_VERSION}")
+set_property(SOURCE bindings/module.cc PROPERTY COMPILE_DEFINITIONS
+    BLINDTURBO_VERSION="${PROJECT_VERSION}" BLINDTURBO_PYBIND11_VERSION="${pybind11_VERSION}")
 target_link_libraries(blindturbo_python PRIVATE
     gnuradio-blindturbo-core $<TARGET_NAME_IF_EXISTS:gnuradio-blindturbo>)
 set_target_properties(blindturbo_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package_dir})

@@ -3,3 +3,4 @@
 
 from .blindturbo_python import *  # noqa: F401, F403
 from .blindturbo_python import __version__  # noqa: F401
+from .simulation import transmit  # noqa: F401

@@ -2,6 +2,7 @@
 #include "conversions.h"
 
 #include <gnuradio/blindturbo/core/encoder.h>
+#include <gnuradio/blindturbo/core/files.h>
 
 using namespace gr::blindturbo;
 using namespace py::literals;
@@ -67,6 +68,11 @@ void bind_turbo_code(py::module_& module)
         .def("frame_length", &turbo_code::frame_length, "Symbols, tail included.")
         .def("frame_bytes", &turbo_code::frame_bytes, "K/8, rounded up.")
         .def("rate", &turbo_code::rate)
+        .def(py::pickle(
+            [](const turbo_code& self) {
+                return format_code_file({ self, {}, {}, {}, {} });
+            },
+            [](const std::string& text) { return parse_code_file(text).code; }))
         .def("__eq__", &turbo_code::operator==, py::is_operator())
         .def("__repr__", [](const turbo_code& self) {
             return py::str("<turbo_code K={} first={} second={} pattern={} tail={}>")

@@ -139,6 +139,12 @@ void bind_session(py::module_& module)
             },
             "Whether enough is new to pay for an attempt. At the end, attempt anyway.")
         .def(
+            "wants_frames",
+            [](array_session& self) {
+                return self.use([](auto& session) { return session.wants_frames(); });
+            },
+            "Whether further frames could still change the result.")
+        .def(
             "attempt",
             [](array_session& self, const py::object& progress) {
                 return self.use([&](auto& session) {

@@ -10,10 +10,27 @@ void bind_decoding(py::module_& module);
 void bind_recovery(py::module_& module);
 void bind_streams(py::module_& module);
 
+namespace {
+
+//! Registers the base classes of the blocks. Another pybind11 would keep them from us.
+void import_gnuradio()
+{
+    const py::object block =
+        py::module_::import("gnuradio.gr.gr_python").attr("basic_block");
+    if (py::detail::get_type_info(reinterpret_cast<PyTypeObject*>(block.ptr())) ==
+        nullptr)
+        throw py::import_error(
+            "gr-blindturbo was built with pybind11 " BLINDTURBO_PYBIND11_VERSION
+            " (" PYBIND11_INTERNALS_ID "), and GNU Radio with another pybind11 or "
+            "compiler. `gnuradio-config-info --pybind --cxx` names them; build again "
+            "with those, using cmake -Dpybind11_DIR=...");
+}
+
+} // namespace
+
 PYBIND11_MODULE(blindturbo_python, module)
 {
-    // Registers the base classes of the blocks.
-    py::module_::import("gnuradio.gr");
+    import_gnuradio();
 
     module.attr("__version__") = BLINDTURBO_VERSION;
     py::register_local_exception_translator([](std::exception_ptr thrown) {

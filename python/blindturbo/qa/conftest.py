@@ -1,10 +1,48 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import json
 import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
+from gnuradio import blindturbo
+from gnuradio.blindturbo import cli
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture(scope="session")
+def program():
+    """The build tree's `blindturbo`, for tests that need a process of its own."""
+    return Path(blindturbo.__file__).parents[3] / "bin" / "blindturbo"
+
+
+@pytest.fixture
+def command(capfd, tmp_path, monkeypatch):
+    """Run a `blindturbo` command line in this process, in the test's folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, expect=0):
+        capfd.readouterr()
+        try:
+            status = cli.main(line.split() + [str(each) for each in more])
+        except SystemExit as usage:
+            status = usage.code
+        finished = Finished(status, *capfd.readouterr())
+        assert expect in (None, status), finished.err
+        return finished
+
+    return run
 
 
 @pytest.fixture(scope="session")

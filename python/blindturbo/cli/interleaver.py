@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""blindturbo interleaver"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+from .. import blindturbo_python as bt
+from . import links, options
+from .console import Exit
+
+
+def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
+    parser = options.add_command(
+        commands, "interleaver", "convert or invert an interleaver",
+        "The result is zero-based: encoder 2's input i is information bit permutation[i].",
+        "link.json -o link.itl", "from_matlab.csv --inverse --code lte -o link.json",
+        "ccsds -K 1784")
+    parser.add_argument("source", metavar="SOURCE", help=links.INTERLEAVER_HELP)
+    parser.add_argument("--inverse", action="store_true", help="map the other way")
+    parser.add_argument("--to", choices=links.FILE_KINDS,
+                        help="default: json for .json, aff3ct for .itl, and otherwise list")
+    parser.add_argument("-o", "--output", metavar="FILE", default="-",
+                        help="default: standard output")
+    options.add_code(parser)
+    return parser
+
+
+def convert(args: argparse.Namespace, kind: str, path: str) -> None:
+    entries = links.named_interleaver(args.source, args.K)
+    if args.inverse:
+        entries = bt.inverse(entries)
+    if kind != "json":
+        links.save_list(path, entries, kind)
+        return
+    saved = links.as_code_file(args.source)
+    if not (saved or args.code):
+        raise ValueError("a code file holds a code too: give --code")
+    args.K = len(entries)
+    link = saved if saved and not args.code else links.named_link(args)
+    ambiguous = saved.ambiguous.tolist() if saved else []
+    if saved and args.inverse:
+        ambiguous = sorted(saved.permutation[ambiguous].tolist())
+    bt.save_code_file(path, bt.code_file(
+        link.code, entries, ambiguous=ambiguous, framing=link.framing,
+        structure=saved.structure if saved and not args.inverse else None))
+
+
+def run(args: argparse.Namespace) -> Exit:
+    options.check_output(args.output)
+    kind = args.to or links.file_kind(args.output, "list")
+    if args.output != "-":
+        convert(args, kind, args.output)
+        return Exit.DONE
+    with tempfile.TemporaryDirectory() as folder:
+        convert(args, kind, f"{folder}/interleaver")
+        sys.stdout.write(Path(folder, "interleaver").read_text())
+    return Exit.DONE

@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From names and files on the command line to codes and interleavers, and back to files."""
+
+import argparse
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import blindturbo_python as bt
+
+STANDARDS = ("ccsds", "lte", "umts")
+INTERLEAVER_HELP = "ccsds, lte, umts, qpp:F1,F2, or a file: an index list or a code file"
+FILE_KINDS = ("json", "list", "aff3ct")
+KIND_OF_EXTENSION = {".json": "json", ".txt": "list", ".csv": "list", ".perm": "list",
+                     ".itl": "aff3ct"}
+
+
+def names_preset(code: str) -> bool:
+    if code.lower() in bt.turbo_code.preset_names():
+        return True
+    if not os.path.exists(code):
+        raise ValueError(f"--code {code} is neither a file nor one of "
+                         + ", ".join(bt.turbo_code.preset_names()))
+    return False
+
+
+def load_link(path: str, args: argparse.Namespace) -> bt.code_file:
+    link = bt.load_code_file(path)
+    if args.K not in (None, link.code.information_bits):
+        raise ValueError(f"-K is {args.K}, but {path} has K={link.code.information_bits}")
+    if args.poly:
+        raise ValueError(f"--poly changes a preset, and {path} has polynomials of its own")
+    return link
+
+
+def named_link(args: argparse.Namespace) -> bt.code_file:
+    """What --code, -K and --poly say. A code file may add framing and a permutation."""
+    if not args.code:
+        raise ValueError("--code is needed; `blindturbo identify` finds an unknown code")
+    if not names_preset(args.code):
+        return load_link(args.code, args)
+    if args.K is None:
+        raise ValueError(f"--code {args.code} needs -K; `blindturbo identify` finds an unknown K")
+    return bt.code_file(bt.turbo_code.preset(args.code.lower(), args.K, args.poly or ""))
+
+
+def names_rule(source: str) -> bool:
+    return source.lower() in STANDARDS or source.lower().startswith("qpp:")
+
+
+def as_code_file(source: str) -> bt.code_file | None:
+    """The code file that an interleaver's source is, if it is one."""
+    if names_rule(source) or not os.path.isfile(source):
+        return None
+    try:
+        return bt.load_code_file(source)
+    except ValueError:
+        return None  # If it is a damaged one, named_interleaver() says how.
+
+
+def named_interleaver(source: str, k: int | None) -> NDArray[np.int32]:
+    if not names_rule(source):
+        if source != "-" and not os.path.exists(source):
+            raise ValueError(f"the interleaver {source} is neither a file nor one of "
+                             f"{', '.join(STANDARDS)} and qpp:F1,F2")
+        return bt.load_interleaver(source, k or 0)
+    if k is None:
+        raise ValueError(f"the interleaver {source} needs -K")
+    if source.lower() in STANDARDS:
+        return bt.standard_interleaver(source.lower(), k)
+    coefficients = re.fullmatch(r"qpp:(\d{1,9}),(\d{1,9})", source.lower())
+    if not coefficients:
+        raise ValueError(f"expected qpp:F1,F2 with two whole numbers, not {source}")
+    return bt.qpp_interleaver(k, int(coefficients[1]), int(coefficients[2]))
+
+
+def file_kind(path: str, default: str) -> str:
+    return KIND_OF_EXTENSION.get(Path(path).suffix.lower(), default)
+
+
+def save_list(path: str, entries: NDArray[np.int32], kind: str) -> None:
+    bt.save_index_list(path, entries,
+                       bt.index_format.aff3ct if kind == "aff3ct" else bt.index_format.plain)
+
+
+def save_link(path: str, link: bt.code_file) -> None:
+    """Write a code file, or the bare permutation if the extension asks for a list."""
+    kind = file_kind(path, "json")
+    if kind == "json":
+        bt.save_code_file(path, link)
+    else:
+        save_list(path, link.permutation, kind)

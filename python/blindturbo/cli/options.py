@@ -1,0 +1,187 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Options that several commands share, and their limits."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .. import blindturbo_python as bt
+
+if TYPE_CHECKING:
+    Commands = argparse._SubParsersAction[argparse.ArgumentParser]
+
+MAX_FRAMES = 1_000_000
+MAX_THREADS = 1024
+MEGABYTE = 1 << 20
+SYMBOL_BYTES = 4
+RECOVERY_BYTES_PER_SYMBOL = 4 * SYMBOL_BYTES
+DEFAULT_B = 5
+DEFAULT_WASTE = 7.5
+
+
+def add_command(commands: Commands, name: str, summary: str, details: str,
+                *examples: str) -> argparse.ArgumentParser:
+    class Formatter(argparse.HelpFormatter):
+        def _fill_text(self, text: str, width: int, indent: str) -> str:
+            keep_lines = text.startswith("examples:")
+            return text if keep_lines else super()._fill_text(text, width, indent)
+
+    # Without abbreviations, a new option can never break a script.
+    return commands.add_parser(
+        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}. {details}",
+        epilog="examples:" + "".join(f"\n  blindturbo {name} {each}" for each in examples),
+        formatter_class=Formatter, allow_abbrev=False)
+
+
+def integer(low: int, high: int = 2**63 - 1) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not low <= int(text) <= high:
+            raise argparse.ArgumentTypeError(f"{text} is outside the limits, {low} to {high}")
+        return int(text)
+
+    whole_number.__name__ = "whole number"
+    return whole_number
+
+
+def real(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not (math.isfinite(float(text)) and low <= float(text) <= high):
+            raise argparse.ArgumentTypeError(f"{text} is outside the limits, {low:g} to {high:g}")
+        return float(text)
+
+    return number
+
+
+information_bits = integer(bt.min_information_bits, bt.max_information_bits)
+frame_count = integer(1, MAX_FRAMES)
+noise_deviation = real(0.001, 1000)
+decibels = real(-60, 60)
+
+
+def sigma_from_snr(snr_db: float) -> float:
+    return math.pow(10, -snr_db / 20)
+
+
+def snr_from_sigma(sigma: float) -> float:
+    return 20 * math.log10(1 / sigma)
+
+
+def check_memory(needed: int, purpose: str) -> None:
+    present = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if needed > present:
+        raise ValueError(f"{purpose} can need {needed // MEGABYTE} MB of memory, and this "
+                         f"machine has {present // MEGABYTE} MB")
+
+
+def check_output(output: str | None, *inputs: str | None) -> None:
+    """Refuse now what would otherwise fail after the work, or destroy an input."""
+    if output is None or output == "-":
+        return
+    path = Path(output)
+    if path.is_dir():
+        raise ValueError(f"cannot write {output}: it is a directory")
+    if not path.parent.is_dir():
+        raise ValueError(f"cannot write {output}: there is no directory {path.parent}")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise ValueError(f"cannot write {output}: permission denied")
+    for source in inputs:
+        source = "/dev/stdin" if source == "-" else source
+        if source and path.is_file() and os.path.exists(source) and path.samefile(source):
+            raise ValueError(f"cannot write {output}: it is also an input")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def add_code(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+    group = parser.add_argument_group("code")
+    group.add_argument("--code", metavar="NAME|FILE", default=default,
+                       help=f"{', '.join(bt.turbo_code.preset_names())}, or a code file"
+                       + (f" (default: {default})" if default else ""))
+    group.add_argument("-K", type=information_bits, metavar="N",
+                       help=f"information bits in a frame, {bt.min_information_bits} to "
+                       f"{bt.max_information_bits}")
+    group.add_argument("--poly", metavar="P",
+                       help="polynomials in place of the preset's: '(1+D+D^3)/(1+D^2+D^3)' or "
+                       "octal 15/13; ',' between numerators, ';' between the two encoders")
+
+
+def add_search(parser: argparse.ArgumentParser, methods: bool = True) -> None:
+    group = parser.add_argument_group("recovery")
+    group.add_argument("--no-structure", action="store_true",
+                       help="do not look for a standard or a rule behind the permutation")
+    group.add_argument("--threads", type=integer(0, MAX_THREADS), default=0, metavar="N",
+                       help="default: one for each processor")
+    group.add_argument("--sigma", type=noise_deviation,
+                       help="noise deviation on unit symbols (default: estimated)")
+    group.add_argument("--memory", type=integer(1, 1 << 20), metavar="MB",
+                       help="room for the frames that a search holds (default: "
+                       f"{bt.recovery_options().max_held_bytes // MEGABYTE})")
+    if methods:
+        group.add_argument("--method", choices=list(bt.recovery_method.__members__),
+                           default="best", help="paper is the published method (default: best)")
+        group.add_argument("--no-early-stop", action="store_true",
+                           help="search to the end, even when it is hopeless")
+        add_thresholds(parser, "stopping thresholds of --method paper")
+
+
+def add_thresholds(parser: argparse.ArgumentParser, title: str) -> None:
+    group = parser.add_argument_group(title)
+    positive = real(1e-12)
+    group.add_argument("-B", type=integer(1, bt.max_information_bits),
+                       help=f"iterations in a row with epsilon below A (default: {DEFAULT_B})")
+    way = group.add_mutually_exclusive_group()
+    way.add_argument("-A", type=positive, help="set A by hand")
+    way.add_argument("--waste", type=positive, metavar="W",
+                     help=f"set A so that E(W) is this (default: {DEFAULT_WASTE})")
+    way.add_argument("--max-waste", type=positive, metavar="W", help="a bound on E(W)")
+    group.add_argument("--max-loss", type=positive, metavar="L",
+                       help="a bound on E_max(L); goes with --max-waste")
+
+
+def threshold_ranges(args: argparse.Namespace, k: int) -> list[bt.threshold_range] | None:
+    """The thresholds within the user's bounds; None if there are no bounds."""
+    if (args.max_waste is None) != (args.max_loss is None):
+        raise ValueError("--max-waste and --max-loss go together")
+    if args.max_waste is None:
+        return None
+    ranges = bt.thresholds_within(k, args.max_waste, args.max_loss)
+    return [each for each in ranges if args.B in (None, each.b)]
+
+
+def chosen_thresholds(args: argparse.Namespace, k: int) -> bt.stopping_thresholds:
+    ranges = threshold_ranges(args, k)
+    if ranges is not None:
+        if not ranges:
+            raise ValueError(f"--max-waste and --max-loss have no solution for K={k}")
+        return bt.stopping_thresholds((ranges[0].a_min + ranges[0].a_max) / 2, ranges[0].b)
+    if args.A:
+        return bt.stopping_thresholds(args.A, args.B or DEFAULT_B)
+    return bt.thresholds_for_waste(k, args.B or DEFAULT_B, args.waste or DEFAULT_WASTE)
+
+
+def search_options(args: argparse.Namespace) -> bt.recovery_options:
+    options = bt.recovery_options(use_structure=not args.no_structure, threads=args.threads,
+                                  sigma=args.sigma)
+    if args.memory:
+        options.max_held_bytes = args.memory * MEGABYTE
+        check_memory(options.max_held_bytes // SYMBOL_BYTES * RECOVERY_BYTES_PER_SYMBOL,
+                     f"--memory {args.memory}")
+    return options
+
+
+def method_options(args: argparse.Namespace, code: bt.turbo_code) -> bt.recovery_options:
+    options = search_options(args)
+    options.method = bt.recovery_method.__members__[args.method]
+    options.early_stop = not args.no_early_stop
+    if args.method == "paper":
+        options.thresholds = chosen_thresholds(args, code.information_bits)
+    elif any((args.A, args.B, args.waste, args.max_waste, args.max_loss)):
+        raise ValueError("stopping thresholds are for --method paper only")
+    return options
