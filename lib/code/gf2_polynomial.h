@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <utility>
 
 //! Polynomials over GF(2), as masks with bit k for D^k.
 namespace gr::blindturbo::gf2 {
@@ -11,5 +12,31 @@ inline unsigned weight(std::uint32_t mask) { return __builtin_popcount(mask); }
 
 //! The zero polynomial counts as degree 0.
 inline unsigned degree(std::uint32_t mask) { return 31 - __builtin_clz(mask | 1); }
+
+inline std::uint32_t product(std::uint32_t a, std::uint32_t b)
+{
+    std::uint32_t sum = 0;
+    for (; b != 0; b >>= 1, a <<= 1)
+        sum ^= (b & 1) * a;
+    return sum;
+}
+
+inline std::uint32_t quotient(std::uint32_t dividend, std::uint32_t divisor)
+{
+    std::uint32_t result = 0;
+    while (dividend != 0 && degree(dividend) >= degree(divisor)) {
+        const unsigned shift = degree(dividend) - degree(divisor);
+        result |= 1U << shift;
+        dividend ^= divisor << shift;
+    }
+    return result;
+}
+
+inline std::uint32_t gcd(std::uint32_t a, std::uint32_t b)
+{
+    while (b != 0)
+        a = std::exchange(b, a ^ product(quotient(a, b), b));
+    return a;
+}
 
 } // namespace gr::blindturbo::gf2

@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "identification/search_context.h"
+
+#include <gnuradio/blindturbo/core/channel.h>
+
+namespace gr::blindturbo::identification {
+
+//! Frames from all over an alignment's signal: upright, derandomized, without marker.
+class frame_sample
+{
+public:
+    //! Takes as many frames as make up `symbols`, but from `fewest` to `most`.
+    struct size {
+        std::size_t symbols;
+        std::size_t fewest;
+        std::size_t most;
+    };
+
+    frame_sample(const search_context& context, const alignment& where, size wanted);
+
+    frames_view frames() const
+    {
+        return { d_symbols.data(), d_symbols.size() / d_length, d_length };
+    }
+    const channel_estimate& channel() const { return d_channel; }
+
+private:
+    std::size_t d_length;
+    std::vector<float> d_symbols;
+    channel_estimate d_channel;
+};
+
+} // namespace gr::blindturbo::identification

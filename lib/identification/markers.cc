@@ -1,0 +1,226 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "identification/markers.h"
+
+#include "identification/soft_signs.h"
+
+#include <algorithm>
+#include <array>
+#include <bitset>
+#include <cmath>
+#include <map>
+
+namespace gr::blindturbo::identification {
+
+namespace {
+
+using bits = std::vector<std::uint8_t>;
+
+//! Shorter markers turn up by chance too often to show the period alone.
+constexpr std::size_t shortest_searched_marker = 24;
+constexpr std::size_t shortest_unknown_marker = 16;
+//! In deviations: the first bits' signs must pass a screen, then all symbols a test.
+constexpr double screen_level = 3.5;
+constexpr double sighting_level = 4.7;
+//! A short marker cannot reach that level, and needs this share of its perfect score.
+constexpr double short_marker_share = 0.72;
+constexpr std::size_t max_sightings = 1 << 14;
+//! A sighting is paired with this many after it, as some are false.
+constexpr std::size_t neighbours = 4;
+//! Chance gives a few equal gaps among many sightings, but not this share of them.
+constexpr double least_periodic_share = 0.05;
+constexpr std::size_t least_repeats = 3;
+
+struct sighting {
+    std::size_t place;
+    double score;
+};
+
+struct marker_train {
+    bits marker;
+    bool inverted = false;
+    std::size_t period = 0;
+    std::size_t repeats = 0;
+    double deviations = 0; //!< the mean of one marker
+    stretch signal;        //!< from the first marker
+};
+
+double correlation(const float* symbols, const bits& marker)
+{
+    double sum = 0;
+    double energy = 0;
+    for (std::size_t index = 0; index < marker.size(); ++index) {
+        const double symbol = std::isfinite(symbols[index]) ? symbols[index] : 0;
+        sum += marker[index] != 0 ? symbol : -symbol;
+        energy += symbol * symbol;
+    }
+    return energy > 0 ? sum / std::sqrt(energy) : 0;
+}
+
+//! Upright sightings, then inverted ones.
+std::array<std::vector<sighting>, 2> sight(const search_context& context,
+                                           const bits& marker)
+{
+    const std::size_t head = std::min<std::size_t>(marker.size(), 64);
+    const std::uint64_t mask = ~std::uint64_t{ 0 } >> (64 - head);
+    std::uint64_t wanted = 0;
+    for (std::size_t index = 0; index < head; ++index)
+        wanted = wanted << 1 | marker[index];
+    const std::size_t tolerated = (head - screen_level * std::sqrt(head)) / 2;
+    const double level =
+        std::min(sighting_level, short_marker_share * std::sqrt(marker.size()));
+
+    constexpr std::size_t symbols_between_reports = 1 << 20;
+    std::array<std::vector<sighting>, 2> seen;
+    std::uint64_t signs = 0;
+    for (std::size_t next = 0; next + marker.size() - head < context.count; ++next) {
+        if (next % symbols_between_reports == 0)
+            context.report("looking for markers", next, context.count);
+        signs = signs << 1 | (context.symbols[next] > 0);
+        const std::size_t wrong = std::bitset<64>((signs ^ wanted) & mask).count();
+        if ((wrong > tolerated && wrong < head - tolerated) || next + 1 < head)
+            continue;
+        const std::size_t place = next + 1 - head;
+        const double score = correlation(context.symbols + place, marker);
+        auto& list = seen[score < 0];
+        if (std::abs(score) >= level)
+            list.push_back({ place, std::abs(score) });
+        if (list.size() == max_sightings)
+            break;
+    }
+    return seen;
+}
+
+//! The sightings at the most common distance from one another.
+marker_train strongest_train(const std::vector<sighting>& seen, stretch periods)
+{
+    std::map<std::size_t, marker_train> trains;
+    for (std::size_t from = 0; from < seen.size(); ++from) {
+        for (auto to = from + 1; to < std::min(seen.size(), from + 1 + neighbours);
+             ++to) {
+            const std::size_t gap = seen[to].place - seen[from].place;
+            if (gap < periods.begin || gap >= periods.end)
+                continue;
+            marker_train& train = trains[gap];
+            if (train.repeats++ == 0)
+                train.signal = { seen[from].place, seen[from].place };
+            // After a slip the markers are elsewhere in the period, and are left out.
+            if ((seen[to].place - train.signal.begin) % gap == 0)
+                train.signal.end = seen[to].place + gap;
+            train.period = gap;
+            train.deviations += (seen[from].score - train.deviations) / train.repeats;
+        }
+    }
+    marker_train best;
+    for (const auto& [gap, train] : trains) {
+        if (train.repeats > best.repeats)
+            best = train;
+    }
+    // Where markers are often missed, a multiple of the period can win by chance.
+    for (const auto& [gap, train] : trains) {
+        if (best.period % gap == 0 && 2 * train.repeats >= best.repeats)
+            return train;
+    }
+    return best;
+}
+
+std::vector<bits> known_markers(const identification_hints& hints)
+{
+    if (hints.marker)
+        return { *hints.marker };
+    std::vector<bits> markers;
+    for (const char* name : { "ccsds-1/2", "ccsds-1/3", "ccsds-1/4", "ccsds-1/6" })
+        markers.push_back(ccsds_marker(turbo_code::preset(name, min_information_bits)));
+    return markers;
+}
+
+bits constant_bytes_before(const search_context& context, const alignment& start)
+{
+    constexpr std::size_t max_frames = 256;
+    const std::size_t reach = std::min(max_marker_bits, start.period / 2);
+    std::vector<double> sums(reach);
+    std::size_t frames = 0;
+    for (auto place = start.format.offset;
+         place <= start.signal.end && frames < max_frames; place += start.period) {
+        if (place < start.signal.begin + reach)
+            continue;
+        const auto signs = soft_signs(context.symbols + place - reach, reach);
+        std::transform(signs.begin(), signs.end(), sums.begin(), sums.begin(),
+                       std::plus<>());
+        ++frames;
+    }
+    const double level =
+        frames *
+        sign_reliability(context.symbols + start.signal.begin, start.signal.size()) / 2;
+    const auto varying = std::find_if(sums.rbegin(), sums.rend(),
+                                      [&](double sum) { return std::abs(sum) <= level; });
+    bits marker;
+    if (varying != sums.rend()) {
+        for (auto index = reach - (varying - sums.rbegin()) / 8 * 8; index < reach;
+             ++index)
+            marker.push_back((sums[index] > 0) != start.format.inverted);
+    }
+    return marker.size() >= shortest_unknown_marker ? marker : bits();
+}
+
+} // namespace
+
+std::vector<alignment> find_known_marker(const search_context& context)
+{
+    const identification_hints& hints = context.hints;
+    stretch periods = possible_periods(hints);
+    if (!hints.information_bits) // a marker shows any period at the same cost
+        periods.end = context.count;
+
+    // The longer CCSDS markers begin with the shorter, which then score less.
+    marker_train best;
+    for (const bits& marker : known_markers(hints)) {
+        if (marker.size() < shortest_searched_marker)
+            continue;
+        const auto seen = sight(context, marker);
+        for (const bool inverted : { false, true }) {
+            marker_train train = strongest_train(seen[inverted], periods);
+            if (train.repeats >= least_repeats &&
+                train.repeats >= least_periodic_share * seen[inverted].size() &&
+                train.period > marker.size() && train.deviations > best.deviations &&
+                search_context::allows(hints.inverted, inverted)) {
+                best = std::move(train);
+                best.marker = marker;
+                best.inverted = inverted;
+            }
+        }
+    }
+
+    std::vector<alignment> starts;
+    for (const bool randomized : { true, false }) {
+        if (best.repeats == 0 || !search_context::allows(hints.randomized, randomized))
+            continue;
+        alignment start;
+        start.format = { best.marker, randomized, best.inverted,
+                         best.signal.begin % best.period };
+        start.period = best.period;
+        start.signal = { best.signal.begin, std::min(best.signal.end, context.count) };
+        start.evidence = { std::string(hints.marker ? "The" : "A CCSDS") + " marker of " +
+                           std::to_string(best.marker.size()) + " bits repeats every " +
+                           std::to_string(best.period) + " symbols (" +
+                           std::to_string(best.repeats) + " times, each at " +
+                           deviations_text(best.deviations) + ")." };
+        starts.push_back(std::move(start));
+    }
+    return starts;
+}
+
+std::optional<alignment> with_marker(const search_context& context, alignment start)
+{
+    const auto& hinted = context.hints.marker;
+    start.format.marker = hinted ? *hinted : constant_bytes_before(context, start);
+    const std::size_t length = start.format.marker.size();
+    if (length == 0 || length >= start.period)
+        return std::nullopt;
+    start.format.offset = (start.format.offset + start.period - length) % start.period;
+    if (!hinted)
+        start.evidence.push_back("The " + std::to_string(length) +
+                                 " symbols before each frame never change: a marker.");
+    return start;
+}
+
+} // namespace gr::blindturbo::identification

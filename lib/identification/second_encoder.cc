@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "identification/second_encoder.h"
+
+#include "identification/first_trellis.h"
+#include "identification/frame_sample.h"
+#include "recovery/paper_iterations.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::blindturbo::identification {
+
+namespace {
+
+constexpr frame_sample::size sample_size{ 1 << 22, 128, 512 };
+//! In nats: a trial is stopped this far below its peak, and passes this far above 0.
+constexpr double decisive = 20;
+
+//! `parity_llrs` is [step][frame]. A trial that is stopped has no evidence.
+double run_trial(paper_scorer& scorer, const constituent_code& encoder,
+                 const std::vector<float>& parity_llrs)
+{
+    paper_iterations search(scorer, encoder);
+    double evidence = 0;
+    double peak = 0;
+    for (std::size_t step = 0; step < trial_steps; ++step) {
+        search.iterate(&parity_llrs[step * scorer.frames()]);
+        evidence += search.evidence() - std::log(scorer.length());
+        peak = std::max(peak, evidence);
+        if (evidence < peak - decisive)
+            return 0;
+    }
+    return evidence;
+}
+
+} // namespace
+
+std::optional<second_encoder> find_second_encoder(const search_context& context,
+                                                  const half_code& half)
+{
+    if (half.body.pattern.size() > 1)
+        return std::nullopt;
+    const frame_sample sample(context, half.where, sample_size);
+    const frames_view frames = sample.frames();
+    const auto llr_at = [&frames, scale = sample.channel().llr_scale()](
+                            std::size_t frame, std::int32_t place) {
+        return place == not_sent ? 0 : frames.frame(frame)[place] * scale;
+    };
+
+    // The bit times after the body may be a tail, so encoder 1 is not asked about them.
+    turbo_code longest = half.body;
+    longest.information_bits = most_bits(longest, frames.length);
+    const frame_layout layout(longest);
+    first_trellis first(half.body, frames, sample.channel());
+    const auto information_llrs = [&](std::size_t frame, float* llrs) {
+        first.posterior(frame, llrs);
+        for (auto bit = half.body.information_bits; bit < longest.information_bits; ++bit)
+            llrs[bit] = llr_at(frame, layout.encoders[0].input[bit]);
+    };
+    paper_scorer scorer(longest.information_bits, frames.count, information_llrs, 1);
+
+    const encoder_layout& second = layout.encoders[1];
+    second_encoder found;
+    for (unsigned output = 0; output < second.parities; ++output) {
+        std::vector<float> parity_llrs;
+        for (std::size_t step = 0; step < trial_steps; ++step) {
+            for (std::size_t frame = 0; frame < frames.count; ++frame)
+                parity_llrs.push_back(
+                    llr_at(frame, second.parity[step * second.parities + output]));
+        }
+        std::vector<constituent_code> encoders;
+        if (const auto& hinted = context.hints.second) {
+            encoders.push_back({ hinted->feedback, { hinted->forward[output] } });
+        } else {
+            for (const transfer& response : searched_transfers()) {
+                if (const auto options = encoders_with({ response }); !options.empty())
+                    encoders.push_back(options.front());
+            }
+        }
+
+        double best = decisive;
+        std::optional<transfer> winner;
+        for (const constituent_code& encoder : encoders) {
+            context.report("trying polynomials for encoder 2", &encoder - encoders.data(),
+                           encoders.size());
+            if (const double evidence = run_trial(scorer, encoder, parity_llrs);
+                evidence > best) {
+                best = evidence;
+                winner = transfers_of(encoder).front();
+            }
+        }
+        if (!winner)
+            return std::nullopt;
+        found.outputs.push_back(*winner);
+        found.evidence += best;
+    }
+    return found;
+}
+
+} // namespace gr::blindturbo::identification

@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "identification/soft_signs.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+
+namespace gr::blindturbo::identification {
+
+namespace {
+
+constexpr std::size_t chunk_symbols = 4096;
+//! Of the median size. It follows tanh(LLR / 2) well for σ from 0.5 to 1.5.
+constexpr float clipping_level = 0.7F;
+constexpr double least_sigma = 0.5;
+
+float median_size(const float* symbols, std::size_t count)
+{
+    std::array<float, 63> sample{};
+    for (std::size_t index = 0; index < sample.size(); ++index) {
+        const float symbol = symbols[index * count / sample.size()];
+        sample[index] = std::isfinite(symbol) ? std::abs(symbol) : 0;
+    }
+    const auto middle = sample.begin() + sample.size() / 2;
+    std::nth_element(sample.begin(), middle, sample.end());
+    return *middle;
+}
+
+void convert_chunk(const float* symbols, std::size_t count, float* signs)
+{
+    const float scale = 1 / std::max(clipping_level * median_size(symbols, count),
+                                     std::numeric_limits<float>::min());
+    float energy = 0;
+    for (std::size_t index = 0; index < count; ++index) {
+        const float symbol = std::isfinite(symbols[index]) ? symbols[index] : 0;
+        signs[index] = std::copysign(std::min(std::abs(symbol) * scale, 1.0F), symbol);
+        energy += signs[index] * signs[index];
+    }
+    // A chunk that is mostly a gap must not have its few symbols blown up.
+    const float gain = std::sqrt(count / std::max(energy, count / 2.0F));
+    for (std::size_t index = 0; index < count; ++index)
+        signs[index] *= gain;
+}
+
+} // namespace
+
+std::vector<float> soft_signs(const float* symbols, std::size_t count)
+{
+    std::vector<float> signs(count);
+    for (std::size_t first = 0; first < count; first += chunk_symbols)
+        convert_chunk(symbols + first, std::min(chunk_symbols, count - first),
+                      &signs[first]);
+    return signs;
+}
+
+aligned_vector<float> side_by_side(const std::vector<std::vector<float>>& pieces,
+                                   std::size_t length)
+{
+    aligned_vector<float> lanes(length * batch_lanes);
+    for (std::size_t lane = 0; lane < pieces.size(); ++lane) {
+        for (std::size_t place = 0; place < std::min(length, pieces[lane].size());
+             ++place)
+            lanes[place * batch_lanes + lane] = pieces[lane][place];
+    }
+    return lanes;
+}
+
+channel_estimate cautious_channel(const float* symbols, std::size_t count)
+{
+    const channel_estimate channel = estimate_channel(symbols, count);
+    return { channel.level > 0 ? channel.level : 1,
+             std::max(channel.sigma, least_sigma) };
+}
+
+double sign_reliability(const float* symbols, std::size_t count)
+{
+    const double half_scale = cautious_channel(symbols, count).llr_scale() / 2;
+    const std::size_t used = std::min(count, 4 * chunk_symbols);
+    symbols += (count - used) / 2;
+    const auto signs = soft_signs(symbols, used);
+    double mean = 0;
+    for (std::size_t index = 0; index < used; ++index) {
+        if (signs[index] != 0)
+            mean += signs[index] * std::tanh(symbols[index] * half_scale) / used;
+    }
+    return mean;
+}
+
+} // namespace gr::blindturbo::identification

@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/map_pass.h"
+#include "support/aligned_vector.h"
+
+#include <gnuradio/blindturbo/core/channel.h>
+
+namespace gr::blindturbo::identification {
+
+/*!
+ * Clips symbols and scales them to unit power, a few thousand at a time. A product of the
+ * results is then nearly the best test of a parity check, at any level and noise, and has
+ * variance 1 where the check means nothing. Non-finite symbols become 0.
+ */
+std::vector<float> soft_signs(const float* symbols, std::size_t count);
+
+//! Lays up to batch_lanes pieces side by side, as [place][lane], padded with zeros.
+aligned_vector<float> side_by_side(const std::vector<std::vector<float>>& pieces,
+                                   std::size_t length);
+
+//! The channel estimate, but never so clean that a few wrong symbols would be fatal.
+channel_estimate cautious_channel(const float* symbols, std::size_t count);
+
+//! The mean of a soft sign times the bit sent. A check of w symbols has its w-th power.
+double sign_reliability(const float* symbols, std::size_t count);
+
+} // namespace gr::blindturbo::identification

@@ -1,0 +1,275 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "identification/start_search.h"
+
+#include "identification/soft_signs.h"
+#include "kernels/folding.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::blindturbo::identification {
+
+namespace {
+
+constexpr std::size_t max_folded_symbols = std::size_t{ 1 } << 23;
+//! Additions for the whole scan; it ends at the period that uses them up.
+constexpr double scan_budget = 2e11;
+
+//! Noise does not reach this among all periods and offsets.
+constexpr double significant = 6.5;
+//! The scan takes enough rows to lift a frame start this far above the other columns.
+constexpr double scan_deviations = 7;
+constexpr std::size_t min_scan_rows = 16;
+constexpr std::size_t max_scan_rows = 256;
+//! Half the true period shows half the expected score, and must not end the scan.
+constexpr double convincing_share = 0.7;
+//! Starts whose sums are within this many deviations of the best are all kept.
+constexpr double tie_deviations = 4;
+constexpr std::size_t max_starts = 12;
+constexpr std::size_t max_period_factor = 6;
+
+//! One way that frames might start, with its score at each place in the stream.
+struct start_variant {
+    parity_check check;
+    bool inverted;
+    std::vector<std::int8_t> scores;
+};
+
+struct fold_peak {
+    std::size_t variant = 0;
+    std::size_t period = 0;
+    std::size_t column = 0;
+    double mean = 0;       //!< of the score, which has variance 1 away from a start
+    double deviations = 0; //!< the mean times the root of the rows
+};
+
+std::vector<std::vector<std::size_t>> opening_taps(const parity_check& check)
+{
+    std::vector<std::vector<std::size_t>> opening;
+    for (auto step = check.phase; step < check.first_whole_step(); step += check.period)
+        opening.push_back(check.taps(step));
+    return opening;
+}
+
+//! The mean score at a true start.
+double expected_score(const parity_check& check, double reliability)
+{
+    double energy = 0;
+    for (const auto& taps : opening_taps(check))
+        energy += std::pow(reliability, 2 * taps.size());
+    return std::sqrt(energy);
+}
+
+unsigned spare_slots(const parity_check& check)
+{
+    return check.width - 1 - std::max(check.input_slot, check.parity_slot);
+}
+
+class start_folder
+{
+public:
+    start_folder(const search_context& context, const found_check& found, bool randomized)
+        : d_context(context), d_randomized(randomized), d_first(found.signal.begin),
+          d_size(std::min(found.signal.size(), max_folded_symbols) - max_check_span),
+          d_reliability(sign_reliability(context.symbols + d_first, d_size)),
+          d_expected(expected_score(found.check, d_reliability)),
+          d_rows(std::clamp<double>(std::pow(scan_deviations / d_expected, 2),
+                                    min_scan_rows, max_scan_rows)),
+          d_unit(INT8_MAX / ((scan_deviations + 1) * std::sqrt(d_rows)))
+    {
+        const auto signs = soft_signs(context.symbols + d_first, d_size + max_check_span);
+        // Only the randomizer makes the scores depend on the slots before the check's.
+        const unsigned last_shift = randomized ? spare_slots(found.check) : 0;
+        for (unsigned shift = 0; shift <= last_shift; ++shift) {
+            parity_check check = found.check;
+            check.input_slot += shift;
+            check.parity_slot += shift;
+            for (check.phase = 0; check.phase < check.period; ++check.phase) {
+                for (const bool inverted : { false, true }) {
+                    if (search_context::allows(context.hints.inverted, inverted))
+                        d_variants.push_back(
+                            { check, inverted, score(signs, check, inverted) });
+                }
+            }
+        }
+    }
+
+    const start_variant& variant(const fold_peak& peak) const
+    {
+        return d_variants[peak.variant];
+    }
+
+    //! The least period at which some column scores like a frame start, or else the best.
+    fold_peak scan() const
+    {
+        const stretch periods = possible_periods(d_context.hints);
+        const double fewest_frames =
+            std::max(4.0, std::pow(significant / d_expected, 2) / 2);
+        const std::size_t end =
+            std::min<std::size_t>(periods.end, d_size / fewest_frames);
+        constexpr std::size_t periods_between_reports = 64;
+        fold_peak best;
+        double spent = 0;
+        for (auto period = periods.begin; period < end && spent < scan_budget; ++period) {
+            if (period % periods_between_reports == 0)
+                d_context.report("looking for frame starts", period, end);
+            const fold_peak peak = best_at(period);
+            if (peak.deviations >= significant &&
+                peak.mean >= convincing_share * d_expected)
+                return best_relative(peak);
+            if (peak.deviations > best.deviations)
+                best = peak;
+            spent += static_cast<double>(d_variants.size() * d_rows * period);
+        }
+        return best.period > 0 ? best_relative(best) : best;
+    }
+
+    //! The columns at this period that are as good as the best.
+    std::vector<fold_peak> peaks(std::size_t period) const
+    {
+        std::vector<fold_peak> all;
+        for (std::size_t index = 0; index < d_variants.size(); ++index) {
+            for (std::size_t column = 0; column < period; ++column)
+                all.push_back(measure(index, period, column));
+        }
+        std::partial_sort(
+            all.begin(), all.begin() + max_starts, all.end(),
+            [](const auto& a, const auto& b) { return a.deviations > b.deviations; });
+        const double least = all.front().deviations - tie_deviations;
+        all.erase(std::find_if(all.begin(), all.begin() + max_starts,
+                               [&](const auto& peak) { return peak.deviations < least; }),
+                  all.end());
+        return all;
+    }
+
+private:
+    std::vector<std::int8_t> score(const std::vector<float>& signs,
+                                   const parity_check& check, bool inverted) const
+    {
+        d_context.report("looking for frame starts", 0, 1);
+        const auto flips = ccsds_randomizer(max_check_span);
+        const auto opening = opening_taps(check);
+        const double norm = d_unit / expected_score(check, d_reliability);
+        std::vector<float> weights;
+        for (const auto& taps : opening) {
+            // A symbol is positive for a 1, so each tap turns the product over once more.
+            double weight = norm;
+            for (const std::size_t tap : taps)
+                weight *= inverted != (d_randomized && flips[tap] != 0) ? d_reliability
+                                                                        : -d_reliability;
+            weights.push_back(weight);
+        }
+
+        constexpr std::size_t chunk = 2048;
+        std::vector<std::int8_t> scores(d_size + kernels::column_group);
+        std::vector<float> products(chunk);
+        std::vector<float> sums;
+        for (std::size_t first = 0; first < d_size; first += chunk) {
+            const std::size_t count = std::min(chunk, d_size - first);
+            sums.assign(count, 0);
+            for (std::size_t index = 0; index < opening.size(); ++index) {
+                kernels::fold_products(&signs[first], opening[index], { 1, 0, count },
+                                       products.data());
+                for (std::size_t place = 0; place < count; ++place)
+                    sums[place] += weights[index] * products[place];
+            }
+            volk_32f_s32f_convert_8i(&scores[first], sums.data(), 1, count);
+        }
+        return scores;
+    }
+
+    fold_peak measure(std::size_t index, std::size_t period, std::size_t column) const
+    {
+        std::int64_t sum = 0;
+        std::size_t rows = 0;
+        for (std::size_t place = column; place < d_size; place += period, ++rows)
+            sum += d_variants[index].scores[place];
+        const double mean = sum / (d_unit * rows);
+        return { index, period, column, mean, mean * std::sqrt(rows) };
+    }
+
+    //! A few rows from the middle propose a column, and all rows judge it.
+    fold_peak best_at(std::size_t period) const
+    {
+        const std::size_t all_rows = d_size / period;
+        const std::size_t rows = std::min(d_rows, all_rows);
+        const std::size_t first = (all_rows - rows) / 2 * period;
+        const std::size_t columns = period + (-period) % kernels::column_group;
+        fold_peak best;
+        for (std::size_t index = 0; index < d_variants.size(); ++index) {
+            const std::size_t column = kernels::highest_column(
+                &d_variants[index].scores[first], { rows, period, columns });
+            const fold_peak peak = measure(index, period, column % period);
+            if (peak.deviations > best.deviations)
+                best = peak;
+        }
+        return best;
+    }
+
+    //! The scan can end on a fraction of the period, or miss it and end on a multiple.
+    fold_peak best_relative(const fold_peak& found) const
+    {
+        fold_peak best = found;
+        const auto consider = [&](std::size_t period, std::size_t column) {
+            const fold_peak other = measure(found.variant, period, column % period);
+            if (other.deviations > std::max(best.deviations, found.deviations + 1))
+                best = other;
+        };
+        for (std::size_t factor = 2; factor <= max_period_factor; ++factor) {
+            if (found.period % factor == 0 &&
+                found.period / factor >= min_information_bits)
+                consider(found.period / factor, found.column);
+            for (std::size_t part = 0; part < factor && factor * found.period < d_size;
+                 ++part)
+                consider(factor * found.period, found.column + part * found.period);
+        }
+        return best;
+    }
+
+    const search_context& d_context;
+    bool d_randomized;
+    std::size_t d_first;
+    std::size_t d_size;
+    double d_reliability;
+    double d_expected;
+    std::size_t d_rows;
+    double d_unit; //!< a score of 1 in the bytes, so that the scan's sums rarely saturate
+    std::vector<start_variant> d_variants;
+};
+
+} // namespace
+
+std::vector<alignment> find_frame_starts(const search_context& context,
+                                         const found_check& found, bool randomized)
+{
+    if (found.signal.size() < 2 * max_check_span || opening_taps(found.check).empty())
+        return {};
+    const start_folder folder(context, found, randomized);
+    const fold_peak best = folder.scan();
+    if (best.deviations < significant)
+        return {};
+
+    std::vector<alignment> starts;
+    for (const fold_peak& peak : folder.peaks(best.period)) {
+        const unsigned last_shift = randomized ? 0 : spare_slots(found.check);
+        for (unsigned shift = 0; shift <= last_shift; ++shift) {
+            alignment start;
+            start.period = peak.period;
+            start.format.randomized = randomized;
+            start.format.inverted = folder.variant(peak).inverted;
+            start.format.offset =
+                (found.signal.begin + peak.column + peak.period - shift) % peak.period;
+            start.signal = found.signal;
+            start.width = found.check.width;
+            start.evidence = { "An encoder starts from state 0 every " +
+                               std::to_string(peak.period) + " symbols (" +
+                               deviations_text(peak.deviations) + ")." };
+            starts.push_back(std::move(start));
+        }
+    }
+    return starts;
+}
+
+} // namespace gr::blindturbo::identification

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindturbo/core/turbo_code.h>
+
+namespace gr::blindturbo::identification {
+
+constexpr unsigned max_searched_memory = 4;
+
+/*!
+ * What a parity stream shows of its encoder: forward / feedback in lowest terms. A common
+ * factor leaves no trace until the tail.
+ */
+struct transfer {
+    std::uint32_t forward = 1;
+    std::uint32_t feedback = 1;
+
+    bool operator==(const transfer& other) const
+    {
+        return forward == other.forward && feedback == other.feedback;
+    }
+};
+
+using transfers = std::vector<transfer>;
+
+//! All of memory up to max_searched_memory, both polynomials with their constant term.
+const transfers& searched_transfers();
+
+transfers transfers_of(const constituent_code& encoder);
+
+//! The valid encoders up to max_searched_memory with these outputs, smallest first.
+std::vector<constituent_code> encoders_with(const transfers& outputs);
+
+} // namespace gr::blindturbo::identification

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "identification/verification.h"
+
+#include "identification/first_trellis.h"
+#include "identification/soft_signs.h"
+
+#include <algorithm>
+
+namespace gr::blindturbo::identification {
+
+namespace {
+
+//! In nats. Noise fits this well in fewer than one frame of a million.
+constexpr float certain_fit = 14;
+
+/*!
+ * The frames from the first real one to the last. A frame is real if it is certain
+ * alone, or lies in the run with the highest total once each frame has paid a toll: a gap
+ * of zeros fits neither well nor badly.
+ */
+stretch real_frames(const std::vector<float>& fits)
+{
+    if (fits.empty())
+        return {};
+    const float toll =
+        std::clamp(*std::max_element(fits.begin(), fits.end()) / 16, 0.0F, 1.0F);
+    stretch best;
+    double record = 0;
+    double sum = 0;
+    for (std::size_t index = 0, first = 0; index < fits.size(); ++index) {
+        sum += fits[index] - toll;
+        if (sum <= 0) {
+            sum = 0;
+            first = index + 1;
+        } else if (sum > record) {
+            record = sum;
+            best = { first, index + 1 };
+        }
+    }
+    for (std::size_t index = 0; index < fits.size(); ++index) {
+        if (fits[index] > certain_fit)
+            best = { std::min(best.begin, index), std::max(best.end, index + 1) };
+    }
+    return best;
+}
+
+} // namespace
+
+link_frames::link_frames(const search_context& context, const alignment& where,
+                         const turbo_code& body)
+    : d_context(context), d_format(where.format)
+{
+    const std::size_t length = where.frame_length();
+    framing search_format = where.format;
+    if (context.hints.offset || !where.format.marker.empty())
+        search_format.offset = context.hints.offset.value_or(0);
+
+    std::vector<std::uint64_t> starts;
+    d_symbols.reserve(context.count);
+    const auto keep = [&](const float* symbols, const frame_position& position) {
+        context.report("cutting frames", position.symbol, context.count);
+        d_symbols.insert(d_symbols.end(), symbols, symbols + length);
+        starts.push_back(position.symbol);
+    };
+    frame_synchronizer synchronizer(length, search_format);
+    synchronizer.push(context.symbols, context.count, keep);
+    synchronizer.finish(keep);
+
+    const frames_view all{ d_symbols.data(), starts.size(), length };
+    const auto channel =
+        cautious_channel(context.symbols + where.signal.begin, where.signal.size());
+    const stretch real = real_frames(first_trellis(body, all, channel).fits());
+    d_frames = all.slice(real.begin, real.size());
+    if (real.size() > 0)
+        d_format.offset =
+            starts[real.begin] -
+            std::min<std::uint64_t>(starts[real.begin], d_format.marker.size());
+}
+
+recovery_result link_frames::recover_with(const turbo_code& code) const
+{
+    recovery_options options = d_context.hints.recovery;
+    options.method = recovery_method::best;
+    options.thresholds.reset();
+    bool cancelled = false;
+    auto result = recover(code, d_frames, options, [&](const recovery_progress& step) {
+        cancelled = cancelled || (d_context.progress && !d_context.progress(step));
+        return !cancelled;
+    });
+    if (cancelled)
+        throw cancellation();
+    return result;
+}
+
+} // namespace gr::blindturbo::identification
