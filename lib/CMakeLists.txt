@@ -27,6 +27,9 @@ target_include_directories(gnuradio-blindturbo-core PUBLIC
 target_link_libraries(gnuradio-blindturbo-core PRIVATE
     PkgConfig::HWY PkgConfig::VOLK_CORE Threads::Threads)
 
+if(ENABLE_BLOCKS)
+    add_subdirectory(blocks)
+endif()
 if(ENABLE_TESTING)
     add_subdirectory(qa)
 endif()

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindturbo/core/identification.h>
 #include <gnuradio/blindturbo/frame_buffer.h>
 #include <gnuradio/blindturbo/interleaver_recovery.h>
 #include <gnuradio/blindturbo/turbo_decoder.h>
@@ -32,6 +33,16 @@ class BLINDTURBO_API blind_turbo_receiver : virtual public gr::hier_block2
 public:
     using sptr = std::shared_ptr<blind_turbo_receiver>;
     static sptr make(const turbo_code& code, const receiver_options& options = {});
+
+    /*!
+     * The automatic mode: the stream is held until its code and framing are identified,
+     * and is then decoded from its start. If no code is found, nothing comes out.
+     */
+    static sptr make(const identification_hints& hints,
+                     const receiver_options& options = {});
+
+    //! The last try of the automatic mode, if any.
+    virtual std::optional<identification_result> identification() const = 0;
 
     //! The blocks inside, for their counters and results. recovery() may be null.
     virtual frame_buffer::sptr buffer() const = 0;

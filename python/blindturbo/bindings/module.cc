@@ -5,6 +5,7 @@
 
 namespace py = pybind11;
 
+void bind_blocks(py::module_& module);
 void bind_codes(py::module_& module);
 void bind_decoding(py::module_& module);
 void bind_recovery(py::module_& module);
@@ -47,4 +48,5 @@ PYBIND11_MODULE(blindturbo_python, module)
     bind_decoding(module);
     bind_recovery(module);
     bind_streams(module);
+    bind_blocks(module);
 }

@@ -1,0 +1,5 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+file(GLOB block_sources CONFIGURE_DEPENDS *.cc)
+add_library(gnuradio-blindturbo SHARED ${block_sources})
+target_link_libraries(gnuradio-blindturbo PUBLIC
+    gnuradio-blindturbo-core gnuradio::gnuradio-runtime)

@@ -1,0 +1,162 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "frame_buffer_impl.h"
+#include "interleaver_recovery_impl.h"
+#include "stream_identifier.h"
+#include "turbo_decoder_impl.h"
+
+#include <gnuradio/blindturbo/blind_turbo_receiver.h>
+#include <gnuradio/blindturbo/core/files.h>
+#include <gnuradio/io_signature.h>
+
+#include <filesystem>
+
+namespace gr::blindturbo {
+
+namespace {
+
+class blind_turbo_receiver_impl : public blind_turbo_receiver
+{
+public:
+    explicit blind_turbo_receiver_impl(const receiver_options& options)
+        : gr::hier_block2("blind_turbo_receiver",
+                          options.pdu_input ? io_signature::make(0, 0, 0)
+                                            : io_signature::make(1, 1, sizeof(float)),
+                          io_signature::make(0, 0, 0)),
+          d_options(options),
+          d_buffer(gnuradio::make_block_sptr<frame_buffer_impl>(options.buffer)),
+          d_decoder(gnuradio::make_block_sptr<turbo_decoder_impl>(options.decoder,
+                                                                  options.holding))
+    {
+        if (!options.interleaver.empty() && !options.interleaver_file.empty())
+            throw std::invalid_argument(
+                "give an interleaver or an interleaver file, not both");
+        if (options.interleaver.empty() || !options.ambiguous.empty())
+            d_recovery = gnuradio::make_block_sptr<interleaver_recovery_impl>(
+                options.recovery, options.interleaver_file);
+        connect_messages();
+    }
+
+    void use_code(const turbo_code& code, const framing& format)
+    {
+        d_buffer->set_code(code, format);
+        d_decoder->set_code(code, d_options.interleaver);
+        if (d_recovery)
+            d_recovery->set_code(code);
+        if (d_recovery && !d_options.interleaver.empty())
+            d_recovery->resume(d_options.interleaver, d_options.ambiguous);
+        if (!d_options.pdu_input)
+            connect(self(), 0, d_buffer, 0);
+    }
+
+    void identify_code(identification_hints hints)
+    {
+        hints.recovery = d_options.recovery;
+        d_identifier = gnuradio::make_block_sptr<stream_identifier>(
+            std::move(hints), d_options.buffer.live,
+            [buffer = d_buffer, recovery = d_recovery,
+             decoder = d_decoder](const identification_result& found) {
+                buffer->set_code(found.code, found.format);
+                decoder->set_code(found.code, {});
+                recovery->set_identified(found);
+            });
+        connect(self(), 0, d_identifier, 0);
+        connect(d_identifier, 0, d_buffer, 0);
+    }
+
+    frame_buffer::sptr buffer() const override { return d_buffer; }
+    interleaver_recovery::sptr recovery() const override { return d_recovery; }
+    turbo_decoder::sptr decoder() const override { return d_decoder; }
+
+    std::optional<identification_result> identification() const override
+    {
+        return d_identifier ? d_identifier->result() : std::nullopt;
+    }
+
+private:
+    void connect_messages()
+    {
+        msg_connect(d_buffer, port::frames, d_decoder, port::frames);
+        if (d_options.pdu_input) {
+            message_port_register_hier_in(port::in);
+            msg_connect(self(), port::in, d_buffer, port::in);
+        }
+        for (const auto& output : { port::out, port::ok }) {
+            message_port_register_hier_out(output);
+            msg_connect(d_decoder, output, self(), output);
+        }
+
+        message_port_register_hier_in(port::reset);
+        message_port_register_hier_out(port::permutation);
+        message_port_register_hier_out(port::success);
+        if (!d_recovery)
+            return connect_silent_ports();
+        msg_connect(d_buffer, port::batch, d_recovery, port::batch);
+        msg_connect(d_recovery, port::permutation, d_decoder, port::permutation);
+        msg_connect(self(), port::reset, d_recovery, port::reset);
+        msg_connect(d_recovery, port::permutation, self(), port::permutation);
+        msg_connect(d_recovery, port::success, self(), port::success);
+    }
+
+    //! A block that listens to a port with nothing behind it would never end.
+    void connect_silent_ports()
+    {
+        d_decoder->message_port_register_in(port::reset);
+        d_decoder->set_msg_handler(port::reset, [](const pmt::pmt_t&) {});
+        msg_connect(self(), port::reset, d_decoder, port::reset);
+        for (const auto& output : { port::permutation, port::success }) {
+            const auto silent = pmt::intern("no_" + pmt::symbol_to_string(output));
+            d_decoder->message_port_register_out(silent);
+            msg_connect(d_decoder, silent, self(), output);
+        }
+    }
+
+    receiver_options d_options;
+    std::shared_ptr<frame_buffer_impl> d_buffer;
+    std::shared_ptr<turbo_decoder_impl> d_decoder;
+    std::shared_ptr<interleaver_recovery_impl> d_recovery;
+    std::shared_ptr<stream_identifier> d_identifier;
+};
+
+} // namespace
+
+blind_turbo_receiver::sptr blind_turbo_receiver::make(const turbo_code& code,
+                                                      const receiver_options& options)
+{
+    auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options);
+    receiver->use_code(code, options.buffer.format);
+    return receiver;
+}
+
+blind_turbo_receiver::sptr blind_turbo_receiver::make(const identification_hints& hints,
+                                                      const receiver_options& options)
+{
+    if (options.pdu_input || !options.buffer.tag.empty() ||
+        !(options.buffer.format == framing{}) || !options.interleaver.empty())
+        throw std::invalid_argument("without a code, the receiver takes a bare stream; "
+                                    "PDU input, a tag, a framing or an interleaver needs "
+                                    "the code, and what else is known goes in the hints");
+    auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options);
+    const std::string& path = options.interleaver_file;
+    if (path.empty() || !std::filesystem::exists(path)) {
+        receiver->identify_code(hints);
+        return receiver;
+    }
+
+    // The saved offset was that of another stream; only a marker makes up for it.
+    const code_file saved = load_code_file(path);
+    if (saved.format && !saved.format->marker.empty()) {
+        receiver->use_code(saved.code,
+                           { saved.format->marker, saved.format->randomized });
+        return receiver;
+    }
+    identification_hints narrowed = hints;
+    narrowed.information_bits = saved.code.information_bits;
+    narrowed.first = saved.code.first;
+    narrowed.second = saved.code.second;
+    narrowed.pattern = saved.code.pattern;
+    narrowed.tail = saved.code.tail;
+    receiver->identify_code(narrowed);
+    return receiver;
+}
+
+} // namespace gr::blindturbo

@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "interleaver_history.h"
+
+#include <algorithm>
+
+namespace gr::blindturbo {
+
+namespace {
+
+constexpr std::size_t earlier_versions_kept = 2;
+constexpr std::size_t max_versions = 256;
+
+} // namespace
+
+interleaver_history::interleaver_history(turbo_code code, const decoder_options& options)
+    : d_code(std::move(code)), d_options(options)
+{
+}
+
+void interleaver_history::add(interleaver_version added)
+{
+    if (!empty() && d_versions.back().entries == added.entries)
+        return;
+    if (d_versions.size() == max_versions)
+        d_versions.pop_front();
+    d_versions.push_back({ std::move(added), nullptr });
+}
+
+two_way_decoder& interleaver_history::decoder_of(version& chosen)
+{
+    if (!chosen.decoder)
+        chosen.decoder = std::make_unique<two_way_decoder>(
+            d_code, chosen.entries, d_options, chosen.inverted.value_or(d_inverted));
+    return *chosen.decoder;
+}
+
+std::vector<decoded_frame> interleaver_history::decode(frames_view frames,
+                                                       std::uint64_t first_frame)
+{
+    std::size_t current = 0;
+    for (std::size_t i = 0; i < d_versions.size(); ++i)
+        if (d_versions[i].first_frame <= first_frame)
+            current = i;
+    for (; current > earlier_versions_kept; --current)
+        d_versions.pop_front();
+    const bool has_next = current + 1 < d_versions.size();
+    if (has_next)
+        frames.count = std::min<std::uint64_t>(
+            frames.count, d_versions[current + 1].first_frame - first_frame);
+
+    two_way_decoder& decoder = decoder_of(d_versions[current]);
+    auto results = decoder.decode(frames);
+    d_inverted = decoder.inverted();
+
+    for (std::size_t i = current + (has_next ? 2 : 1); i-- > 0;) {
+        if (i == current)
+            continue;
+        if (std::any_of(results.begin(), results.end(), worth_retrying))
+            decoder_of(d_versions[i]).retry(frames, results);
+        // A decoder's working memory is large, and these are seldom needed.
+        d_versions[i].decoder.reset();
+    }
+    return results;
+}
+
+} // namespace gr::blindturbo

@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "two_way_decoder.h"
+
+#include <deque>
+
+namespace gr::blindturbo {
+
+struct interleaver_version {
+    permutation entries;
+    std::uint64_t first_frame = 0;
+    std::optional<bool> inverted;
+};
+
+/*!
+ * Decodes each frame with the permutation that was in force for it. Recovery may run
+ * ahead of decoding and cannot place a change exactly, so a frame that fails is also
+ * tried with the permutations around that one.
+ */
+class interleaver_history
+{
+public:
+    interleaver_history(turbo_code code, const decoder_options& options);
+
+    void add(interleaver_version version);
+    bool empty() const { return d_versions.empty(); }
+
+    //! Decodes at least the first of `frames`, which has the index `first_frame`.
+    std::vector<decoded_frame> decode(frames_view frames, std::uint64_t first_frame);
+
+private:
+    struct version : interleaver_version {
+        std::unique_ptr<two_way_decoder> decoder;
+    };
+
+    two_way_decoder& decoder_of(version& chosen);
+
+    turbo_code d_code;
+    decoder_options d_options;
+    std::deque<version> d_versions;
+    bool d_inverted = false;
+};
+
+} // namespace gr::blindturbo

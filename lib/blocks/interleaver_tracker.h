@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "two_way_decoder.h"
+
+#include <gnuradio/blindturbo/core/recovery.h>
+
+#include <deque>
+
+namespace gr::blindturbo {
+
+struct tracker_finding {
+    enum class kind {
+        failure,         //!< a search failed, and there is no permutation
+        unanswered,      //!< frames fail with the permutation, and no other was found
+        new_interleaver, //!< or the first
+        refinement,      //!< fewer ties in the same interleaver
+    };
+
+    kind what = kind::failure;
+    recovery_result result;
+    std::uint64_t first_frame = 0; //!< the result is for frames from here on
+};
+
+/*!
+ * Follows a link's interleaver, and decides what a frame that does not decode means.
+ *
+ * It may break a tie, so it goes to the session that found the permutation. It may start
+ * a new interleaver, so it also goes to a fresh session, which is dropped when a later
+ * frame decodes. Or it is only noise, and neither session will make anything of it.
+ */
+class interleaver_tracker
+{
+public:
+    using finding_handler = std::function<void(const tracker_finding&)>;
+
+    interleaver_tracker(turbo_code code, const recovery_options& options,
+                        progress_callback progress, finding_handler handler);
+
+    //! `known` is reported, as a new interleaver, once it has decoded a frame.
+    void resume(const recovery_result& known);
+    void reset();
+
+    void add_frames(frames_view frames, std::uint64_t first_frame);
+
+    //! Makes the attempts that are due; with `now`, all that have a new frame.
+    void attempt(bool now);
+
+    //! Frames before this one will get no better permutation.
+    std::uint64_t settled() const;
+    std::uint64_t attempts() const { return d_attempts; }
+
+private:
+    struct fit {
+        recovery_result result;
+        std::unique_ptr<recovery_session> session;
+        std::unique_ptr<two_way_decoder> checker;
+        bool reported = true;
+    };
+
+    void adopt(const recovery_result& result);
+    void note_decoded(std::uint64_t frame, bool inverted);
+    void offer_for_ties(frames_view frame, bool inverted);
+    void refine();
+    void search();
+    bool has_ties() const;
+    bool oldest_suspect_is_stale() const;
+
+    turbo_code d_code;
+    recovery_options d_options;
+    progress_callback d_progress;
+    finding_handler d_handler;
+
+    std::optional<fit> d_fit;
+    std::unique_ptr<recovery_session> d_search;
+    bool d_search_has_news = false;
+    bool d_fit_has_news = false;
+
+    std::uint64_t d_next_frame = 0;
+    std::uint64_t d_run_start = 0;        //!< no frame from here on has decoded
+    std::vector<float> d_last_failure;    //!< the newest frame of that run
+    std::deque<std::uint64_t> d_suspects; //!< failed frames that may break ties
+    std::uint64_t d_attempts = 0;
+};
+
+} // namespace gr::blindturbo

@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "messages.h"
+
+#include <stdexcept>
+
+namespace gr::blindturbo {
+
+namespace {
+
+bool is_metadata(pmt::pmt_t list)
+{
+    // pmt::is_dict() looks at the first item only, and a lookup throws on the rest.
+    if (!pmt::is_dict(list))
+        return false;
+    for (; pmt::is_pair(list); list = pmt::cdr(list))
+        if (!pmt::is_pair(pmt::car(list)))
+            return false;
+    return pmt::is_null(list);
+}
+
+pmt::pmt_t read_vector(const pmt::pmt_t& message, bool (*has_type)(pmt::pmt_t),
+                       const std::string& type)
+{
+    if (!pmt::is_pair(message) || !is_metadata(pmt::car(message)) ||
+        !pmt::is_uniform_vector(pmt::cdr(message)))
+        throw std::invalid_argument("it is not a PDU; expected a dictionary and a " +
+                                    type + " vector");
+    if (!has_type(pmt::cdr(message)))
+        throw std::invalid_argument("the PDU's vector is not of type " + type);
+    return pmt::cdr(message);
+}
+
+pmt::pmt_t structure_to_pmt(const std::optional<interleaver_structure>& structure)
+{
+    if (!structure)
+        return pmt::PMT_NIL;
+    auto fields = pmt::dict_add(pmt::make_dict(), pmt::intern("name"),
+                                pmt::intern(structure->name));
+    for (const auto& [name, value] : structure->parameters)
+        fields = pmt::dict_add(fields, pmt::intern(name), pmt::from_long(value));
+    return fields;
+}
+
+} // namespace
+
+pmt::pmt_t done_message() { return pmt::cons(pmt::intern("done"), pmt::from_long(1)); }
+
+bool is_done(const pmt::pmt_t& message)
+{
+    return pmt::is_pair(message) && pmt::eq(pmt::car(message), pmt::intern("done"));
+}
+
+frames_view read_frames(const pmt::pmt_t& message, std::size_t frame_length)
+{
+    std::size_t count = 0;
+    const float* symbols =
+        pmt::f32vector_elements(read_vector(message, pmt::is_f32vector, "f32"), count);
+    if (count == 0 || count % frame_length != 0)
+        throw std::invalid_argument("the PDU has " + std::to_string(count) +
+                                    " symbols; expected whole frames of " +
+                                    std::to_string(frame_length) +
+                                    ", so check the code and K");
+    return { symbols, count / frame_length, frame_length };
+}
+
+std::pair<const std::uint8_t*, std::size_t> read_bytes(const pmt::pmt_t& message)
+{
+    std::size_t count = 0;
+    const std::uint8_t* bytes =
+        pmt::u8vector_elements(read_vector(message, pmt::is_u8vector, "u8"), count);
+    return { bytes, count };
+}
+
+permutation read_entries(const pmt::pmt_t& message)
+{
+    return pmt::s32vector_elements(read_vector(message, pmt::is_s32vector, "s32"));
+}
+
+std::optional<std::uint64_t> read_count(const pmt::pmt_t& metadata, const pmt::pmt_t& key)
+{
+    const auto value = pmt::dict_ref(metadata, key, pmt::PMT_NIL);
+    if (pmt::is_uint64(value) || (pmt::is_integer(value) && pmt::to_long(value) >= 0))
+        return pmt::to_uint64(value);
+    return std::nullopt;
+}
+
+std::optional<bool> read_flag(const pmt::pmt_t& metadata, const pmt::pmt_t& key)
+{
+    const auto value = pmt::dict_ref(metadata, key, pmt::PMT_NIL);
+    return pmt::is_bool(value) ? std::optional(pmt::to_bool(value)) : std::nullopt;
+}
+
+pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_frame)
+{
+    const auto entries = [](const permutation& values) {
+        return pmt::init_s32vector(values.size(), values);
+    };
+    const auto trace = [](const std::vector<float>& values) {
+        return pmt::init_f32vector(values.size(), values);
+    };
+    const std::pair<const char*, pmt::pmt_t> fields[] = {
+        { "permutation", entries(result.permutation) },
+        { "success", pmt::from_bool(result.success) },
+        { "status", pmt::intern(to_string(result.status)) },
+        { "ambiguous", entries(result.ambiguous) },
+        { "iterations", pmt::from_long(result.iterations) },
+        { "frames_used", pmt::from_long(result.frames_used) },
+        { "sigma", pmt::from_double(result.sigma) },
+        { "seconds", pmt::from_double(result.seconds) },
+        { "structure", structure_to_pmt(result.structure) },
+        { "inverted", pmt::from_bool(result.inverted) },
+        { "reason", pmt::intern(result.reason) },
+        { "frames_needed", pmt::from_long(result.frames_needed) },
+        { "epsilon", trace(result.epsilon) },
+        { "evidence", trace(result.evidence) },
+        { "first_frame", pmt::from_uint64(first_frame) },
+    };
+    auto metadata = pmt::make_dict();
+    for (const auto& [name, value] : fields)
+        metadata = pmt::dict_add(metadata, pmt::intern(name), value);
+    return pmt::cons(metadata, fields[0].second);
+}
+
+} // namespace gr::blindturbo

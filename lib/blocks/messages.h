@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindturbo/core/recovery.h>
+
+#include <pmt/pmt.h>
+
+namespace gr::blindturbo {
+
+namespace port {
+inline const pmt::pmt_t batch = pmt::intern("batch");
+inline const pmt::pmt_t frames = pmt::intern("frames");
+inline const pmt::pmt_t in = pmt::intern("in");
+inline const pmt::pmt_t ok = pmt::intern("ok");
+inline const pmt::pmt_t out = pmt::intern("out");
+inline const pmt::pmt_t permutation = pmt::intern("permutation");
+inline const pmt::pmt_t reset = pmt::intern("reset");
+inline const pmt::pmt_t success = pmt::intern("success");
+inline const pmt::pmt_t system = pmt::intern("system");
+} // namespace port
+
+//! The metadata that blocks read, or write for every frame.
+namespace key {
+inline const pmt::pmt_t converged = pmt::intern("converged");
+inline const pmt::pmt_t first_frame = pmt::intern("first_frame");
+inline const pmt::pmt_t frame_index = pmt::intern("frame_index");
+inline const pmt::pmt_t inverted = pmt::intern("inverted");
+inline const pmt::pmt_t iterations = pmt::intern("iterations");
+inline const pmt::pmt_t sigma = pmt::intern("sigma");
+inline const pmt::pmt_t status = pmt::intern("status");
+inline const pmt::pmt_t success = pmt::intern("success");
+inline const pmt::pmt_t symbol_offset = pmt::intern("symbol_offset");
+} // namespace key
+
+//! Messages that only pass between pipeline blocks, and never through a public port.
+namespace notice {
+inline const pmt::pmt_t end = pmt::intern("blindturbo:end");
+//! Paired with a frame index: see interleaver_tracker::settled().
+inline const pmt::pmt_t settled = pmt::intern("blindturbo:settled");
+} // namespace notice
+
+//! The scheduler's word, on the system port, that a supplier has ended.
+pmt::pmt_t done_message();
+bool is_done(const pmt::pmt_t& message);
+
+//! Views of a PDU's vector. They throw std::invalid_argument, saying what came instead.
+frames_view read_frames(const pmt::pmt_t& message, std::size_t frame_length);
+std::pair<const std::uint8_t*, std::size_t> read_bytes(const pmt::pmt_t& message);
+permutation read_entries(const pmt::pmt_t& message);
+
+//! Empty if the key is missing or holds another type.
+std::optional<std::uint64_t> read_count(const pmt::pmt_t& metadata,
+                                        const pmt::pmt_t& key);
+std::optional<bool> read_flag(const pmt::pmt_t& metadata, const pmt::pmt_t& key);
+
+pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_frame);
+
+} // namespace gr::blindturbo
