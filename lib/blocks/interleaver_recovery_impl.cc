@@ -164,7 +164,7 @@ worker_block::step_result interleaver_recovery_impl::step()
 {
     const bool ended = data_has_ended();
     if (d_reset_requested.exchange(false))
-        d_tracker->reset();
+        reset();
     // It is no success before it has decoded a frame, so only the decoder hears of it.
     if (const auto entries = std::exchange(d_unannounced, std::nullopt))
         post_notice(
@@ -194,12 +194,19 @@ worker_block::step_result interleaver_recovery_impl::step()
     return step_result::busy;
 }
 
+void interleaver_recovery_impl::reset()
+{
+    d_tracker->reset();
+    const std::lock_guard lock(d_mutex);
+    d_result.reset();
+}
+
 void interleaver_recovery_impl::attempt(bool now)
 {
     try {
         d_tracker->attempt(now);
     } catch (const reset_requested&) {
-        d_tracker->reset();
+        reset();
     }
     if (std::exchange(d_settled, d_tracker->settled()) != d_tracker->settled())
         post_notice(port::permutation,

@@ -30,6 +30,7 @@ private:
     step_result step() override;
     void prepare(const turbo_code& code, const std::optional<recovery_result>& known);
     void start_from(const recovery_result& known);
+    void reset();
     void attempt(bool now);
     bool note_progress(const recovery_progress& progress);
     void publish(const tracker_finding& finding);

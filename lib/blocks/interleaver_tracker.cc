@@ -47,6 +47,8 @@ void interleaver_tracker::resume(const recovery_result& known)
     reset();
     d_fit.emplace();
     d_fit->reported = false;
+    d_fit->session = std::make_unique<recovery_session>(d_code, d_options);
+    d_fit->session->resume(known.permutation, known.ambiguous);
     adopt(known);
 }
 
@@ -61,7 +63,7 @@ void interleaver_tracker::reset()
 
 bool interleaver_tracker::has_ties() const
 {
-    return d_fit && !d_fit->result.ambiguous.empty() &&
+    return d_fit && d_fit->session && d_fit->session->wants_frames() &&
            d_options.method == recovery_method::best;
 }
 
@@ -81,13 +83,9 @@ void interleaver_tracker::note_decoded(std::uint64_t frame, bool inverted)
 
 void interleaver_tracker::offer_for_ties(frames_view frame, bool inverted)
 {
-    if (!d_fit->session) {
-        d_fit->session = std::make_unique<recovery_session>(d_code, d_options);
-        d_fit->session->resume(d_fit->result.permutation, d_fit->result.ambiguous);
-    }
     // The link may have flipped since the session saw its other frames.
     std::vector<float> symbols(frame.symbols, frame.frame(1));
-    if (inverted != d_fit->result.inverted)
+    if (inverted != d_fit->session_inverted)
         std::transform(symbols.begin(), symbols.end(), symbols.begin(), std::negate<>());
     d_fit->session->add_frames({ symbols.data(), 1, frame.length });
     d_fit_has_news = true;
@@ -192,6 +190,7 @@ void interleaver_tracker::search()
     d_fit.emplace();
     d_fit->session =
         std::exchange(d_search, std::make_unique<recovery_session>(d_code, d_options));
+    d_fit->session_inverted = result.inverted;
     d_fit_has_news = false;
     d_suspects.clear();
     adopt(result);

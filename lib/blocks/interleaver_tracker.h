@@ -55,6 +55,7 @@ private:
         recovery_result result;
         std::unique_ptr<recovery_session> session;
         std::unique_ptr<two_way_decoder> checker;
+        bool session_inverted = false;
         bool reported = true;
     };
 

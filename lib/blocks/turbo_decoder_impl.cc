@@ -11,6 +11,7 @@ namespace {
 
 // Enough to keep the worker busy while the supplier wakes up.
 constexpr std::size_t slabs_in_hand = 2;
+constexpr std::size_t max_failures_listed = 10000;
 constexpr unsigned max_gathering_pauses = 10;
 
 } // namespace
@@ -69,6 +70,12 @@ decoder_counters turbo_decoder_impl::counters() const
     counters.dropped = dropped();
     counters.malformed = malformed();
     return counters;
+}
+
+std::vector<std::uint64_t> turbo_decoder_impl::failed_frames() const
+{
+    const std::lock_guard lock(d_mutex);
+    return d_failed_frames;
 }
 
 void turbo_decoder_impl::handle_permutation(const pmt::pmt_t& message)
@@ -218,6 +225,8 @@ void turbo_decoder_impl::publish(const decoded_frame& frame, const frame_label& 
     const frame_report& report = frame.report;
     {
         const std::lock_guard lock(d_mutex);
+        if (!report.converged && d_failed_frames.size() < max_failures_listed)
+            d_failed_frames.push_back(d_counters.frames);
         ++d_counters.frames;
         d_counters.converged += report.converged ? 1 : 0;
         if (report.bad_symbols > 0 && d_counters.bad_symbols == 0)

@@ -17,6 +17,7 @@ public:
     void set_code(const turbo_code& code, const permutation& interleaver);
 
     decoder_counters counters() const override;
+    std::vector<std::uint64_t> failed_frames() const override;
     bool start() override;
 
 private:
@@ -47,6 +48,7 @@ private:
     mutable std::mutex d_mutex;
     news d_news;
     decoder_counters d_counters;
+    std::vector<std::uint64_t> d_failed_frames;
 
     std::optional<interleaver_history> d_history;
     std::deque<decoded_frame> d_decoded; //!< results for the oldest frames in the queue

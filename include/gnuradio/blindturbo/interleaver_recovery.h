@@ -44,7 +44,7 @@ public:
 
     virtual recovery_counters counters() const = 0;
 
-    //! The last result published, if any.
+    //! The last result published since any `reset`.
     virtual std::optional<recovery_result> result() const = 0;
 
     //! How far the running search is; `total` is 0 between searches.

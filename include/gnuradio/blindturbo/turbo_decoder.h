@@ -49,6 +49,9 @@ public:
                      const holding_options& holding = {});
 
     virtual decoder_counters counters() const = 0;
+
+    //! Which PDUs on `out` did not converge, counting from 0; the first 10000 of them.
+    virtual std::vector<std::uint64_t> failed_frames() const = 0;
 };
 
 } // namespace gr::blindturbo

@@ -95,7 +95,8 @@ void bind_turbo_decoder(py::module_& module)
             }),
             "code"_a, "interleaver"_a = py::none(), "options"_a = decoder_options(),
             py::kw_only(), "holding"_a = usual)
-        .def("counters", &turbo_decoder::counters);
+        .def("counters", &turbo_decoder::counters)
+        .def("failed_frames", &turbo_decoder::failed_frames);
 }
 
 void bind_receiver(py::module_& module)

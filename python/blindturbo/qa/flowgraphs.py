@@ -1,0 +1,112 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Simulated links and flowgraphs for the tests of the blocks."""
+
+import threading
+import time
+
+import numpy as np
+import pmt
+from gnuradio import blindturbo as bt
+from gnuradio import blocks, gr
+
+TIMEOUT = 20
+
+
+class Link:
+    """Frames through a secret interleaver, with their truth."""
+
+    def __init__(self, frames, sigma=0.7, seed=1, code=None, interleaver=None, payload=None):
+        rng = np.random.default_rng(seed)
+        self.code = code or bt.turbo_code.preset("paper", 256)
+        size = self.code.information_bits
+        self.interleaver = bt.random_interleaver(size, seed) if interleaver is None else interleaver
+        bits = rng.integers(0, 2, (frames, size), np.uint8) if payload is None else payload
+        self.frames = np.packbits(bits, axis=1)
+        self.clean = 2 * bt.encode(self.code, self.interleaver, bits).astype(np.float32) - 1
+        self.symbols = self.clean + sigma * rng.standard_normal(self.clean.shape, np.float32)
+
+
+class Store:
+    """Keeps the messages of one port."""
+
+    def __init__(self, flowgraph, block, port):
+        self.block = blocks.message_debug()
+        flowgraph.msg_connect(block, port, self.block, "store")
+
+    def __len__(self):
+        return self.block.num_messages()
+
+    def messages(self):
+        return [self.block.get_message(index) for index in range(len(self))]
+
+    def vectors(self):
+        return np.array([pmt.to_python(pmt.cdr(message)) for message in self.messages()])
+
+    def field(self, key):
+        return [pmt.to_python(pmt.dict_ref(pmt.car(message), pmt.intern(key), pmt.PMT_NIL))
+                for message in self.messages()]
+
+    def successes(self):
+        return self.vectors()[np.array(self.field("success"), bool)]
+
+
+def source(symbols, **options):
+    return blocks.vector_source_f(np.ravel(symbols).tolist(), **options)
+
+
+def pdu(vector, **metadata):
+    return pmt.cons(pmt.to_pmt(metadata), pmt.to_pmt(np.ascontiguousarray(vector)))
+
+
+def post(block, port, *messages):
+    for message in messages:
+        block.to_basic_block()._post(pmt.intern(port), message)
+
+
+def end(block):
+    """Do what the scheduler does when the block before this one ends."""
+    post(block, "system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+
+
+def wait(flowgraph):
+    waiter = threading.Thread(target=flowgraph.wait, daemon=True)
+    waiter.start()
+    waiter.join(TIMEOUT)
+    if waiter.is_alive():
+        flowgraph.stop()
+        raise AssertionError("the flowgraph did not end by itself")
+
+
+def run(flowgraph):
+    flowgraph.start()
+    wait(flowgraph)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + TIMEOUT
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.005)
+
+
+class Reception:
+    """The receiver in a flowgraph. Symbols, or a block that gives them, are run at once."""
+
+    def __init__(self, code, symbols=None, **options):
+        self.flowgraph = gr.top_block()
+        self.receiver = bt.blind_turbo_receiver(code, pdu_input=symbols is None, **options)
+        self.out = Store(self.flowgraph, self.receiver, "out")
+        self.ok = Store(self.flowgraph, self.receiver, "ok")
+        self.results = Store(self.flowgraph, self.receiver, "permutation")
+        self.flags = Store(self.flowgraph, self.receiver, "success")
+        if symbols is not None:
+            is_array = isinstance(symbols, np.ndarray)
+            self.flowgraph.connect(source(symbols) if is_array else symbols, self.receiver)
+            run(self.flowgraph)
+
+    def send(self, frames):
+        post(self.receiver.buffer(), "in", *map(pdu, frames))
+
+    def finish(self):
+        end(self.receiver.buffer())
+        wait(self.flowgraph)

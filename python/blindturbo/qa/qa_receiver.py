@@ -1,0 +1,224 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The receiver on links that misbehave."""
+
+import os
+import time
+
+import numpy as np
+import pmt
+import pytest
+from flowgraphs import Link, Reception, Store, post, run, source, wait, wait_until
+from gnuradio import blindturbo as bt
+from gnuradio import blocks, gr
+from numpy.testing import assert_array_equal
+
+CODE = bt.turbo_code.preset("paper", 256)
+
+
+def noise(frames, seed=0):
+    return np.random.default_rng(seed).standard_normal((frames, 768), np.float32)
+
+
+@pytest.mark.parametrize("method", ["best", "paper"])
+def test_every_frame_comes_out(method):
+    link = Link(250, sigma=0.6)
+    options = bt.recovery_options(method=bt.recovery_method.__members__[method])
+    got = Reception(CODE, link.symbols, recovery=options, batch_frames=100)
+    assert_array_equal(got.out.vectors(), link.frames)
+    assert_array_equal(got.results.vectors(), [link.interleaver])
+    assert [pmt.to_bool(flag) for flag in got.flags.messages()] == [True]
+
+
+def test_batches_add_up_until_they_are_enough():
+    link = Link(150, sigma=0.9)
+    got = Reception(CODE, link.symbols, batch_frames=1)
+    assert not got.results.field("success")[0] and got.results.field("success")[-1]
+    assert_array_equal(got.out.vectors(), link.frames)
+
+
+def test_pdus_end_by_themselves_too():
+    link = Link(50)
+    got = Reception(CODE, framing=bt.framing(randomized=True))
+    got.flowgraph.start()
+    got.send(link.symbols * (1 - 2 * bt.ccsds_randomizer(768).astype(np.float32)))
+    got.finish()
+    assert_array_equal(got.out.vectors(), link.frames)
+
+
+@pytest.mark.parametrize("symbols", [
+    noise(40), np.zeros((40, 768)), np.full((40, 768), np.nan), np.full((40, 768), np.inf),
+    noise(1)[:, :767], noise(0), Link(40, code=bt.turbo_code.preset("paper", 248)).symbols,
+], ids=["noise", "zeros", "nan", "infinite", "truncated", "empty", "wrong K"])
+@pytest.mark.parametrize("interleaver", [None, bt.random_interleaver(256, 1)], ids=["blind", "known"])
+def test_useless_input_is_delivered_as_failed(symbols, interleaver):
+    got = Reception(CODE, symbols, interleaver=interleaver)
+    assert got.out.field("converged") == [False] * (symbols.size // 768)
+    assert len(got.ok) == 0 and not any(got.results.field("success"))
+
+
+@pytest.mark.parametrize("preset", ["paper", "lte", "ccsds-1/4"])
+@pytest.mark.parametrize("known", [False, True])
+def test_polarity_needs_no_marker_and_may_flip(preset, known):
+    link = Link(150, code=bt.turbo_code.preset(preset, 256))
+    inverted = (np.arange(150) < 70) | (np.arange(150) >= 140)
+    got = Reception(link.code, link.symbols * np.where(inverted, -3, 3)[:, None],
+                    interleaver=link.interleaver if known else None)
+    assert_array_equal(got.out.vectors(), link.frames)
+    assert got.out.field("inverted") == list(inverted)
+    assert len(got.results.successes()) == (0 if known else 1)
+
+
+def test_level_and_noise_may_drift():
+    link = Link(200, sigma=np.linspace(0.8, 0.3, 200, dtype=np.float32)[:, None])
+    got = Reception(CODE, link.symbols * np.geomspace(1e-3, 1e3, 200)[:, None])
+    assert_array_equal(got.out.vectors(), link.frames)
+    sigmas = got.out.field("sigma")
+    assert np.mean(sigmas[:10]) == pytest.approx(0.79, abs=0.05)
+    assert np.mean(sigmas[-10:]) == pytest.approx(0.31, abs=0.05)
+
+
+def test_two_changes_of_interleaver_give_three_permutations_and_lose_no_frame():
+    links = [Link(frames, seed=frames) for frames in (101, 83, 75)]
+    got = Reception(CODE, np.vstack([link.symbols for link in links]))
+    assert_array_equal(got.out.vectors(), np.vstack([link.frames for link in links]))
+    assert_array_equal(got.results.successes(), [link.interleaver for link in links])
+    assert got.receiver.recovery().counters().interleavers == 3
+
+
+def test_fades_neither_spoil_recovery_nor_discard_the_permutation():
+    link = Link(160)
+    faded = np.zeros(360, bool)
+    faded[:50] = faded[130:280] = True
+    symbols = noise(360)
+    symbols[~faded] = link.symbols
+    got = Reception(CODE, symbols)
+    assert got.out.field("converged") == list(~faded)
+    assert_array_equal(got.ok.vectors(), link.frames)
+    assert len(got.results.successes()) == 1 and got.results.field("success")[-1]
+
+
+@pytest.mark.parametrize("tied", [12, 200])
+def test_frames_that_break_ties_late_are_decoded(tied):
+    payload = np.random.default_rng(3).integers(0, 2, (400, 256), np.uint8)
+    payload[:250, :tied] = 0
+    link = Link(400, sigma=0.6, payload=payload)
+    got = Reception(CODE, link.symbols)
+    assert_array_equal(got.out.vectors(), link.frames)
+    assert all(got.out.field("converged"))
+    assert max(map(len, got.results.field("ambiguous"))) >= tied
+    assert_array_equal(got.receiver.recovery().result().permutation, link.interleaver)
+
+
+def test_reset_recovers_again_without_losing_a_frame():
+    link = Link(128)
+    got = Reception(CODE)
+    got.flowgraph.start()
+    got.send(link.symbols[:64])
+    wait_until(lambda: got.receiver.recovery().counters().frames == 64 and len(got.out) == 64)
+    post(got.receiver.recovery(), "reset", pmt.PMT_T)
+    wait_until(lambda: got.receiver.recovery().result() is None)
+    got.send(link.symbols[64:])
+    got.finish()
+    assert_array_equal(got.results.successes(), [link.interleaver] * 2)
+    assert_array_equal(got.out.vectors(), link.frames)
+
+
+def test_a_restart_decodes_at_once_from_the_saved_file(tmp_path):
+    link, path = Link(60), tmp_path / "link.json"
+    Reception(CODE, link.symbols, interleaver_file=path)
+    assert_array_equal(bt.load_code_file(path).permutation, link.interleaver)
+
+    got = Reception(CODE, interleaver_file=path)
+    got.flowgraph.start()
+    got.send(link.symbols[:1])
+    wait_until(lambda: len(got.ok) == 1)
+    got.finish()
+
+    assert not any(Reception(CODE, noise(5), interleaver_file=path).results.field("success"))
+    changed = Link(60, seed=2)
+    got = Reception(CODE, changed.symbols, interleaver_file=path)
+    assert_array_equal(got.out.vectors(), changed.frames)
+    assert_array_equal(bt.load_code_file(path).permutation, changed.interleaver)
+    with pytest.raises(ValueError, match="another code"):
+        bt.blind_turbo_receiver(bt.turbo_code.preset("lte", 256), interleaver_file=path)
+
+
+def test_held_frames_spill_to_disk():
+    link = Link(300, sigma=0.6)
+    got = Reception(CODE, link.symbols, batch_frames=300, holding=bt.holding_options(memory_bytes=1))
+    assert_array_equal(got.out.vectors(), link.frames)
+
+
+@pytest.mark.parametrize("disk_bytes, folder", [(0, "."), (1 << 30, "/no/such/folder")])
+def test_without_room_the_oldest_frames_come_out_undecoded(disk_bytes, folder, monkeypatch):
+    monkeypatch.setenv("TMPDIR", folder)
+    link = Link(300, sigma=0.6)
+    holding = bt.holding_options(memory_bytes=48 * 768 * 4, disk_bytes=disk_bytes)
+    got = Reception(CODE, link.symbols, batch_frames=300, holding=holding)
+    assert got.out.field("frame_index") == list(range(300))
+    assert 16 <= len(got.ok) < 300
+    assert_array_equal(got.ok.vectors(), link.frames[-len(got.ok):])
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_only_a_live_source_loses_frames_and_they_are_counted(live):
+    link = Link(10)
+    flowgraph = gr.top_block()
+    slow = bt.decoder_options(early_exit=False, max_iterations=4 if live else 1)
+    receiver = bt.blind_turbo_receiver(CODE, interleaver=link.interleaver, live=live, decoder=slow,
+                                       holding=bt.holding_options(memory_bytes=1 << 20))
+    flowgraph.connect(source(link.symbols, repeat=True), blocks.head(4, 768 * 15000), receiver)
+    out = Store(flowgraph, receiver, "out")
+    run(flowgraph)
+    dropped = receiver.buffer().counters().dropped
+    assert (dropped > 0) == live
+    assert len(out) + dropped == 15000
+
+
+def test_starts_and_stops_at_random_moments():
+    link = Link(60, sigma=1.0, code=bt.turbo_code.preset("paper", 2048))
+    symbols = source(link.symbols, repeat=True)
+    rng = np.random.default_rng(1)
+
+    def cycle():
+        flowgraph, receiver = gr.top_block(), bt.blind_turbo_receiver(link.code)
+        flowgraph.connect(symbols, receiver)
+        for _ in range(2):
+            flowgraph.start()
+            time.sleep(rng.uniform(0, 0.03))
+            flowgraph.stop()
+            wait(flowgraph)
+        flowgraph.disconnect_all()
+        return len(os.listdir("/proc/self/fd"))
+
+    open_files = [cycle() for _ in range(15)]
+    assert open_files[-1] <= open_files[0] + 2
+
+
+def test_relocking_the_flowgraph_loses_nothing():
+    link = Link(200)
+    flowgraph, receiver = gr.top_block(), bt.blind_turbo_receiver(CODE)
+    flowgraph.connect(source(link.symbols), blocks.throttle(4, 768 * 500), receiver)
+    out = Store(flowgraph, receiver, "out")
+    flowgraph.start()
+    for _ in range(5):
+        time.sleep(0.03)
+        flowgraph.lock()
+        flowgraph.unlock()
+    wait(flowgraph)
+    assert_array_equal(out.vectors(), link.frames)
+
+
+def test_marked_telemetry_with_a_slip(make_capture, test_data):
+    path = make_capture(
+        "emm.i8", "--code", "ccsds-1/6", "-K", 1784, "--sigma", 1.2, "--marker", "--randomize",
+        "--payload", test_data / "telemetry/emm_k1784.u8", "--lead-in", 12345, "--gain", -20,
+        "--format", "i8")
+    np.delete(np.fromfile(path, np.int8), 12345 + 300 * 10920 + 5000).tofile(path)
+    code = bt.turbo_code.preset("ccsds-1/6", 1784)
+    got = Reception(code, bt.capture_source(path),
+                    framing=bt.framing(marker=bt.ccsds_marker(code), randomized=True))
+    truth = np.fromfile(f"{path}.frames", np.uint8).reshape(553, -1)
+    assert_array_equal(got.ok.vectors(), np.delete(truth, 300, axis=0))
+    assert got.receiver.decoder().failed_frames() == [300]
+    assert got.receiver.buffer().counters().slips == 1
