@@ -12,7 +12,7 @@
 namespace gr::blindturbo {
 namespace {
 
-constexpr std::string_view separators = " \t\f\v\x1A,;|=:\"'[](){}";
+constexpr std::string_view separators = " \t\f\v\x1A,;|=:\"'`[](){}";
 constexpr std::string_view opening_brackets = "[({";
 
 // A title may end in a number or two. A label is followed by a whole row of them.
@@ -119,7 +119,8 @@ entry_list read_entries(std::string_view bytes)
             found.push_back({ to_index(word, number), number });
     }
     if (found.empty())
-        throw std::invalid_argument("no indices found");
+        throw std::invalid_argument("no indices found; expected one row or one column of "
+                                    "numbers, with no text beside them");
     return found;
 }
 
