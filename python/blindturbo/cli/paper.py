@@ -57,7 +57,7 @@ def measure(args: argparse.Namespace, name: str, k: int, frame_counts: Sequence[
 
 def draw_figure_2(path: Path) -> None:
     figure, (axes,) = plots.new_figure(1, "Figure 2: the thresholds for K=512", width=7)
-    a_values = np.linspace(2.8, 4.2, 29)
+    a_values = np.linspace(3.0, 4.2, 25)
     for b in (1, 2, 3, 5, 7, 9):
         stops = [bt.stopping_thresholds(a, b) for a in a_values]
         line, = axes.plot(a_values, [bt.expected_waste(512, each) for each in stops],
