@@ -27,6 +27,5 @@ pybind11_add_module(blindturbo_python NO_EXTRAS ${binding_sources})
 target_compile_options(blindturbo_python PRIVATE -O0)
 set_property(SOURCE bindings/module.cc PROPERTY COMPILE_DEFINITIONS
     BLINDTURBO_VERSION="${PROJECT_VERSION}" BLINDTURBO_PYBIND11_VERSION="${pybind11_VERSION}")
-target_link_libraries(blindturbo_python PRIVATE
-    gnuradio-blindturbo-core $<TARGET_NAME_IF_EXISTS:gnuradio-blindturbo>)
+target_link_libraries(blindturbo_python PRIVATE gnuradio-blindturbo-core gnuradio-blindturbo)
 set_target_properties(blindturbo_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package_dir})

@@ -225,6 +225,57 @@ class recovery_session:
     def reset(self) -> None: ...
     def frames_held(self) -> int: ...
 
+# Identification
+
+max_identification_symbols: int
+
+class identification_hints:
+    information_bits: int | None
+    first: constituent_code | None
+    second: constituent_code | None
+    pattern: list[list[int]]
+    tail: termination | None
+    marker: list[int] | None
+    randomized: bool | None
+    inverted: bool | None
+    offset: int | None
+    recovery: recovery_options
+    def __init__(
+        self, *, information_bits: int | None = ..., first: constituent_code | None = ...,
+        second: constituent_code | None = ..., pattern: Sequence[_Integers] = ...,
+        tail: termination | None = ..., marker: _Integers | None = ...,
+        randomized: bool | None = ..., inverted: bool | None = ..., offset: int | None = ...,
+        recovery: recovery_options = ...,
+    ) -> None: ...
+    @staticmethod
+    def from_names(preset: str, polynomials: str = ...) -> identification_hints: ...
+
+class identification_result:
+    @property
+    def found(self) -> bool: ...
+    @property
+    def code(self) -> turbo_code: ...
+    @property
+    def preset(self) -> str: ...
+    @property
+    def framing(self) -> _Framing: ...
+    @property
+    def frame_period(self) -> int: ...
+    @property
+    def evidence(self) -> list[str]: ...
+    @property
+    def reason(self) -> str: ...
+    @property
+    def recovery(self) -> recovery_result: ...
+    @property
+    def symbols_used(self) -> int: ...
+    @property
+    def seconds(self) -> float: ...
+
+def identify(
+    symbols: ArrayLike, hints: identification_hints = ..., progress: _Progress = ...,
+) -> identification_result: ...
+
 # Streams and files
 
 class framing:

@@ -10,6 +10,7 @@ void bind_codes(py::module_& module);
 void bind_decoding(py::module_& module);
 void bind_recovery(py::module_& module);
 void bind_streams(py::module_& module);
+void bind_identification(py::module_& module);
 
 namespace {
 
@@ -48,5 +49,6 @@ PYBIND11_MODULE(blindturbo_python, module)
     bind_decoding(module);
     bind_recovery(module);
     bind_streams(module);
+    bind_identification(module);
     bind_blocks(module);
 }
