@@ -20,8 +20,11 @@ constexpr unsigned patience = 3;
 constexpr std::size_t long_frame_bits = 512;
 
 // A frame with less noise than this share of the Shannon limit decodes whatever sigma is
-// assumed. Assuming no less protects against hard decisions and impulses.
-constexpr double least_assumed_noise = 0.7;
+// assumed. Assuming no less protects against impulses.
+constexpr double least_assumed_noise = 0.5;
+// Symbols that are all of one size hide their noise, and may have much.
+constexpr double hard_decision_noise = 0.8;
+constexpr double hard_decision_sigma = 0.02;
 
 constexpr lane_set only(std::size_t lane) { return lane_set{ 1 } << lane; }
 
@@ -99,7 +102,8 @@ channel_estimate lane_scheduler::assumed_channel(const channel_estimate& estimat
     const double limit = 1 / std::sqrt(std::exp2(2 * rate) - 1);
     const double sigma =
         std::max(d_options.sigma.value_or(std::min(estimate.sigma, limit)),
-                 least_assumed_noise * limit);
+                 limit * (estimate.sigma < hard_decision_sigma ? hard_decision_noise
+                                                               : least_assumed_noise));
     return { estimate.level * std::hypot(1, estimate.sigma) / std::hypot(1, sigma),
              sigma };
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "decoding/lane_decoder.h"
 #include "kernels/byte_lanes.h"
+#include "kernels/map_exchange.h"
 #include "kernels/max_log_pass.h"
 #include "support/aligned_vector.h"
 
@@ -15,14 +16,36 @@ namespace {
 constexpr double quantized_rms = 32;
 
 /*!
- * Max-log overstates what it has learned, the more so the less it knows, so extrinsic
- * values are scaled down by a factor that rises with each pass.
+ * Max-log overstates what it has learned, the more so the less it knows and the more
+ * states there are. So extrinsic values are scaled down: most at the start, and hardly at
+ * all in the last passes, which only mop up. The figures minimize the frame error rate of
+ * the presets in their waterfalls.
  */
-std::int16_t extrinsic_scale(unsigned pass, unsigned passes)
+std::int16_t extrinsic_scale(unsigned pass, unsigned passes, unsigned memory)
 {
-    constexpr double first = 0.6, step = 0.03, top = 0.8, last = 0.95;
-    const double scale = pass + 2 >= passes ? last : std::min(first + step * pass, top);
-    return std::lround(scale * INT16_MAX);
+    const double rising = 0.6 + 0.03 * pass;
+    const double steady = memory <= 3 ? 0.75 : 0.67;
+    const double closing = 0.99 - 0.04 * (passes - 1 - pass);
+    return std::lround(std::max(std::min(rising, steady), closing) * INT16_MAX);
+}
+
+//! Long enough for the trellis to forget how it began, which puncturing delays.
+kernels::max_log_windows windows_for(const decoding_plan& plan, std::size_t encoder)
+{
+    constexpr std::array<std::size_t, max_encoder_memory + 1> run_up_by_memory{
+        0, 0, 24, 24, 48, 72, 96
+    };
+    constexpr std::size_t longest_run_up = 512;
+    const auto& places = plan.layout.encoders[encoder].parity;
+    const std::size_t sent =
+        places.size() - std::count(places.begin(), places.end(), not_sent);
+    const std::size_t steps_per_parity =
+        std::max<std::size_t>(1, (plan.bits + sent / 2) / std::max<std::size_t>(sent, 1));
+    const std::size_t run_up =
+        std::min(run_up_by_memory[plan.machines[encoder].memory] * steps_per_parity,
+                 longest_run_up);
+    // With 8 states, a window's forward metrics then fill 32 KB of first-level cache.
+    return { run_up * 8 / 3, run_up };
 }
 
 std::size_t round_up(std::size_t count, std::size_t multiple)
@@ -37,9 +60,12 @@ public:
         : d_plan(plan), d_max_iterations(max_iterations),
           d_lanes(kernels::max_log_lanes()),
           d_stride(round_up(plan.layout.length, 2 * cache_line) + cache_line),
-          d_frames(d_lanes * d_stride), d_exchange(plan.bits * d_lanes),
-          d_scratch(std::max(kernels::max_log_scratch_size(plan.machines[0]),
-                             kernels::max_log_scratch_size(plan.machines[1])))
+          d_frames(d_lanes * d_stride),
+          d_exchange(plan.bits * d_lanes), d_windows{ windows_for(plan, 0),
+                                                      windows_for(plan, 1) },
+          d_scratch(
+              std::max(kernels::max_log_scratch_size(plan.machines[0], d_windows[0]),
+                       kernels::max_log_scratch_size(plan.machines[1], d_windows[1])))
     {
         // Row 0 takes the padding, and any symbol that neither decoder reads.
         d_offsets.resize(round_up(plan.layout.length, kernels::transpose_block));
@@ -70,32 +96,38 @@ public:
         kernels::quantize(symbols, d_plan.layout.length, scale,
                           &d_frames[lane * d_stride]);
         d_nats[lane] = channel.llr_scale() / scale;
+        d_limits[lane] = std::min<float>(kernels::map_exchange_limit / d_nats[lane],
+                                         kernels::max_log_exchange_limit);
         d_iterations[lane] = 0;
         d_arrivals |= lane_set{ 1 } << lane;
     }
 
-    void iterate(lane_set /*busy*/, lane_set judged, lane_opinions& opinions) override
+    void iterate(lane_set busy, lane_set judged, lane_opinions& opinions) override
     {
         load_arrivals();
+        const unsigned passes = 2 * d_max_iterations;
+        const unsigned memory = d_plan.machines[0].memory;
         std::array<std::int16_t, max_lanes> read_scale{}, write_scale{}, weakest{};
         for (std::size_t lane = 0; lane < d_lanes; ++lane) {
+            if ((busy >> lane & 1) == 0)
+                continue;
             const unsigned pass = 2 * d_iterations[lane]++;
             // A new frame reads nothing of what the lane's last frame left.
-            read_scale[lane] =
-                pass == 0 ? 0 : extrinsic_scale(pass - 1, 2 * d_max_iterations);
-            write_scale[lane] = extrinsic_scale(pass, 2 * d_max_iterations);
+            read_scale[lane] = pass == 0 ? 0 : extrinsic_scale(pass - 1, passes, memory);
+            write_scale[lane] = extrinsic_scale(pass, passes, memory);
         }
         for (std::size_t encoder = 0; encoder < 2; ++encoder) {
             auto& opinion = opinions[encoder];
-            kernels::max_log_pass({ &d_plan.machines[encoder], d_plan.bits,
-                                    d_plan.layout.encoders[encoder].steps - d_plan.bits,
-                                    d_plan.orders[encoder].data(),
-                                    encoder == 0 ? d_rows.data() + d_systematic : nullptr,
-                                    d_rows.data() + d_tail_input[encoder],
-                                    d_rows.data() + d_parity[encoder], read_scale.data(),
-                                    write_scale.data(), d_exchange.data(),
-                                    judged != 0 ? opinion.ones.data() : nullptr,
-                                    weakest.data(), d_scratch.data() });
+            kernels::max_log_pass(
+                { &d_plan.machines[encoder], d_windows[encoder], d_plan.bits,
+                  d_plan.layout.encoders[encoder].steps - d_plan.bits,
+                  d_plan.orders[encoder].data(),
+                  encoder == 0 ? d_rows.data() + d_systematic : nullptr,
+                  d_rows.data() + d_tail_input[encoder],
+                  d_rows.data() + d_parity[encoder], read_scale.data(),
+                  write_scale.data(), d_limits.data(), d_exchange.data(),
+                  judged != 0 ? opinion.ones.data() : nullptr, weakest.data(),
+                  d_scratch.data() });
             for (std::size_t lane = 0; lane < d_lanes; ++lane)
                 opinion.weakest[lane] = weakest[lane] * d_nats[lane];
         }
@@ -125,8 +157,10 @@ private:
     std::array<std::size_t, 2> d_tail_input{};
     std::array<std::size_t, 2> d_parity{};
     aligned_vector<std::int16_t> d_exchange;
+    std::array<kernels::max_log_windows, 2> d_windows;
     aligned_vector<std::int16_t> d_scratch;
     std::array<float, max_lanes> d_nats{}; //!< of one unit
+    std::array<std::int16_t, max_lanes> d_limits{};
     std::array<unsigned, max_lanes> d_iterations{};
     lane_set d_arrivals = 0;
 };

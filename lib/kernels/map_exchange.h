@@ -6,10 +6,11 @@
 namespace gr::blindturbo::kernels {
 
 /*!
- * What one decoder tells the other is limited to this. It is well under max_llr, so that
- * a decoder whose parities refute the other one overrules it, and the conflict shows.
+ * What one decoder tells the other is limited to this many nats, so that a decoder whose
+ * parities refute the other one overrules it, and a wrong interleaver shows as a
+ * conflict. At 12, noise alone would overrule the truth in one frame of 10^4.
  */
-constexpr float map_exchange_limit = 24;
+constexpr float map_exchange_limit = 17;
 
 //! The step between two MAP passes. Float arrays hold batch_lanes values for each step.
 struct map_exchange_job {

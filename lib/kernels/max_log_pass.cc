@@ -29,10 +29,9 @@ HWY_INLINE words widen(const std::int8_t* bytes)
     return PromoteTo(d, Load(hn::Rebind<std::int8_t, decltype(d)>(), bytes));
 }
 
-HWY_INLINE words limited(words value)
+HWY_INLINE words limited(words value, words limit)
 {
-    return Min(Max(value, Set(d, -max_log_exchange_limit)),
-               Set(d, max_log_exchange_limit));
+    return Min(Max(value, Neg(limit)), limit);
 }
 
 //! Fetches the input ratios of steps `first` to `end`.
@@ -60,15 +59,18 @@ HWY_NOINLINE void scatter(const max_log_job& job, std::size_t lane, std::size_t 
     std::int16_t* exchange = job.exchange + lane;
     const std::int32_t* order = job.order + first;
     const std::size_t count = end - first;
+    const auto limit = LoadU(d, job.limit + lane);
     if (job.systematic == nullptr) {
         for (std::size_t i = 0; i < count; ++i)
-            Store(limited(posteriors[i] - inputs[i]), d, exchange + order[i] * row);
+            Store(limited(posteriors[i] - inputs[i], limit), d,
+                  exchange + order[i] * row);
     } else {
         const std::int8_t* systematic = job.systematic + first * row + lane;
         const auto scale = LoadU(d, job.write_scale + lane);
         for (std::size_t i = 0; i < count; ++i)
             Store(limited(widen(systematic + i * row) +
-                          MulFixedPoint15(posteriors[i] - inputs[i], scale)),
+                              MulFixedPoint15(posteriors[i] - inputs[i], scale),
+                          limit),
                   d, exchange + order[i] * row);
     }
     std::uint32_t* decisions = job.decisions;
@@ -97,7 +99,7 @@ public:
 
     HWY_NOINLINE void run() const
     {
-        const auto [length, run_up] = windows_for(d_shape.states);
+        const auto [length, run_up] = d_job.windows;
         words* const inputs = reinterpret_cast<words*>(d_job.scratch);
         words* const posteriors = inputs + length + run_up;
         words* const alphas = posteriors + length;
@@ -159,10 +161,8 @@ private:
             values[state] = Set(d, in_state_zero && state != 0 ? max_log_impossible : 0);
     }
 
-    HWY_INLINE void normalize(std::size_t step, metrics& values) const
+    HWY_INLINE void normalize(metrics& values) const
     {
-        if (step % drift_steps != 0)
-            return;
         const auto reference = values[0];
         BLINDTURBO_UNROLL
         for (unsigned state = 0; state < d_shape.states; ++state)
@@ -216,12 +216,15 @@ private:
         metrics alpha;
         copy(carried, alpha);
         const std::int8_t* parity = parity_at(first);
-        for (std::size_t i = 0; i < end - first; ++i) {
-            normalize(i, alpha);
-            copy(alpha, alphas + i * d_shape.states);
-            branch_metrics gamma;
-            weigh(inputs[i], parity + i * d_shape.parities * row, gamma);
-            advance(gamma, alpha);
+        for (std::size_t i = 0; i < end - first;) {
+            normalize(alpha);
+            for (const auto stop = std::min(i + drift_steps, end - first); i < stop;
+                 ++i) {
+                copy(alpha, alphas + i * d_shape.states);
+                branch_metrics gamma;
+                weigh(inputs[i], parity + i * d_shape.parities * row, gamma);
+                advance(gamma, alpha);
+            }
         }
         copy(alpha, carried);
     }
@@ -242,21 +245,26 @@ private:
                   gamma);
             retreat<false>(gamma, nullptr, beta);
         }
-        normalize(0, beta);
-        for (std::size_t i = horizon - first; i-- > end - first;) {
-            weigh(inputs[i], parity + i * stride, gamma);
-            retreat<false>(gamma, nullptr, beta);
-            normalize(i, beta);
+        const std::size_t count = end - first;
+        for (std::size_t i = horizon - first; i > count;) {
+            normalize(beta);
+            for (const auto stop = i - std::min(drift_steps, i - count); i > stop;) {
+                --i;
+                weigh(inputs[i], parity + i * stride, gamma);
+                retreat<false>(gamma, nullptr, beta);
+            }
         }
         // The next window's rows are scattered, so the processor cannot foresee them.
-        const std::size_t count = end - first;
         const std::int32_t* coming = d_job.order + std::min(horizon, d_job.bits - count);
         const std::int16_t* exchange = d_job.exchange;
-        for (std::size_t i = count; i-- > 0;) {
-            hwy::Prefetch(exchange + coming[i] * row);
-            weigh(inputs[i], parity + i * stride, gamma);
-            posteriors[i] = retreat<true>(gamma, alphas + i * d_shape.states, beta);
-            normalize(i, beta);
+        for (std::size_t i = count; i > 0;) {
+            normalize(beta);
+            for (const auto stop = i - std::min(drift_steps, i); i > stop;) {
+                --i;
+                hwy::Prefetch(exchange + coming[i] * row);
+                weigh(inputs[i], parity + i * stride, gamma);
+                posteriors[i] = retreat<true>(gamma, alphas + i * d_shape.states, beta);
+            }
         }
     }
 
@@ -298,10 +306,9 @@ HWY_EXPORT(max_log_lanes);
 
 std::size_t max_log_lanes() { return HWY_DYNAMIC_DISPATCH(max_log_lanes)(); }
 
-std::size_t max_log_scratch_size(const trellis& machine)
+std::size_t max_log_scratch_size(const trellis& machine, max_log_windows windows)
 {
-    const auto [length, run_up] = windows_for(machine.states);
-    return (run_up + length * (2 + machine.states)) * max_log_lanes();
+    return (windows.run_up + windows.length * (2 + machine.states)) * max_log_lanes();
 }
 
 void max_log_pass(const max_log_job& job) { HWY_DYNAMIC_DISPATCH(max_log_pass)(job); }

@@ -8,7 +8,7 @@ namespace gr::blindturbo::kernels {
 //! Frames side by side in the fixed-point kernels: 32 with AVX-512, otherwise 16.
 std::size_t max_log_lanes();
 
-//! What one decoder tells the other is limited to this, so that no metric can overflow.
+//! No lane's `limit` may be higher, or metrics could overflow.
 constexpr std::int16_t max_log_exchange_limit = 511;
 //! The metric of a state that the encoder cannot be in.
 constexpr std::int16_t max_log_impossible = -4096;
@@ -16,14 +16,8 @@ constexpr std::int16_t max_log_impossible = -4096;
 //! Backward metrics are found a window at a time, after a run-up from beyond its end.
 struct max_log_windows {
     std::size_t length;
-    std::size_t run_up;
+    std::size_t run_up; //!< at most `length`
 };
-
-constexpr max_log_windows windows_for(unsigned states)
-{
-    return states <= 8 ? max_log_windows{ 96, 32 }
-                       : max_log_windows{ 128, states <= 16 ? 48U : 96U };
-}
 
 /*!
  * One max-log pass over one encoder's trellis. Every array holds max_log_lanes() values
@@ -35,6 +29,7 @@ constexpr max_log_windows windows_for(unsigned states)
  */
 struct max_log_job {
     const trellis* machine;
+    max_log_windows windows;
     std::size_t bits;
     std::size_t tail;               //!< steps after the bits; if any, they end in state 0
     const std::int32_t* order;      //!< [step] the information bit at each step
@@ -43,13 +38,14 @@ struct max_log_job {
     const std::int8_t* parity;      //!< [step][output]
     const std::int16_t* read_scale; //!< in units of 2^-15
     const std::int16_t* write_scale; //!< the same
+    const std::int16_t* limit;       //!< on what is left in `exchange`
     std::int16_t* exchange;          //!< [bit]
     std::uint32_t* decisions; //!< [bit] a mask of the lanes that say 1; may be null
     std::int16_t* weakest;    //!< the least size of a ratio behind `decisions`
     std::int16_t* scratch;    //!< max_log_scratch_size() values
 };
 
-std::size_t max_log_scratch_size(const trellis& machine);
+std::size_t max_log_scratch_size(const trellis& machine, max_log_windows windows);
 
 void max_log_pass(const max_log_job& job);
 void max_log_pass_plain(const max_log_job& job);

@@ -24,7 +24,11 @@ struct decoder_options {
 };
 
 struct frame_report {
-    bool converged = false; //!< both decoders agree on one codeword that fits the symbols
+    /*!
+     * Both decoders agree on one codeword that fits the symbols. It is no checksum: a
+     * wrong codeword that lies close to the symbols passes too.
+     */
+    bool converged = false;
     unsigned iterations = 0;
     float sigma = 0;
     unsigned bad_symbols = 0; //!< NaN or infinite, and so treated as erased
