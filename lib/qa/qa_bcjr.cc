@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "decoding/bcjr.h"
 #include "qa/each_instruction_set.h"
+#include "qa/some_encoders.h"
 
 #include <cppunit/extensions/HelperMacros.h>
 
@@ -36,20 +37,6 @@ struct pass {
     aligned_vector<float> input, parity, extrinsic, scratch;
     std::array<float, batch_lanes> fit{};
 };
-
-std::vector<constituent_code> some_encoders()
-{
-    std::vector<constituent_code> encoders{ { 0x7, { 0x5 } },
-                                            { 0x25, { 0x3d, 0x2b } },
-                                            { 0x43, { 0x6d, 0x4f, 0x57, 0x79 } } };
-    for (const auto& name : turbo_code::preset_names()) {
-        const auto code = turbo_code::preset(name, 1784);
-        encoders.push_back(code.first);
-        if (!(code.second == code.first))
-            encoders.push_back(code.second);
-    }
-    return encoders;
-}
 
 } // namespace
 
