@@ -29,23 +29,13 @@ std::int16_t extrinsic_scale(unsigned pass, unsigned passes, unsigned memory)
     return std::lround(std::max(std::min(rising, steady), closing) * INT16_MAX);
 }
 
-//! Long enough for the trellis to forget how it began, which puncturing delays.
 kernels::max_log_windows windows_for(const decoding_plan& plan, std::size_t encoder)
 {
-    constexpr std::array<std::size_t, max_encoder_memory + 1> run_up_by_memory{
-        0, 0, 24, 24, 48, 72, 96
-    };
-    constexpr std::size_t longest_run_up = 512;
     const auto& places = plan.layout.encoders[encoder].parity;
     const std::size_t sent =
         places.size() - std::count(places.begin(), places.end(), not_sent);
-    const std::size_t steps_per_parity =
-        std::max<std::size_t>(1, (plan.bits + sent / 2) / std::max<std::size_t>(sent, 1));
-    const std::size_t run_up =
-        std::min(run_up_by_memory[plan.machines[encoder].memory] * steps_per_parity,
-                 longest_run_up);
-    // With 8 states, a window's forward metrics then fill 32 KB of first-level cache.
-    return { run_up * 8 / 3, run_up };
+    return kernels::max_log_windows_for(
+        plan.machines[encoder], (plan.bits + sent / 2) / std::max<std::size_t>(sent, 1));
 }
 
 std::size_t round_up(std::size_t count, std::size_t multiple)

@@ -306,6 +306,19 @@ HWY_EXPORT(max_log_lanes);
 
 std::size_t max_log_lanes() { return HWY_DYNAMIC_DISPATCH(max_log_lanes)(); }
 
+max_log_windows max_log_windows_for(const trellis& machine, std::size_t steps_per_parity)
+{
+    constexpr std::array<std::size_t, max_encoder_memory + 1> run_up_by_memory{
+        0, 0, 24, 24, 48, 72, 96
+    };
+    constexpr std::size_t longest_run_up = 512;
+    const std::size_t usual = run_up_by_memory[machine.memory];
+    const std::size_t run_up =
+        std::clamp(usual * steps_per_parity, usual, longest_run_up);
+    // With 8 states, a window's forward metrics then fill 32 KB of first-level cache.
+    return { run_up * 8 / 3, run_up };
+}
+
 std::size_t max_log_scratch_size(const trellis& machine, max_log_windows windows)
 {
     return (windows.run_up + windows.length * (2 + machine.states)) * max_log_lanes();

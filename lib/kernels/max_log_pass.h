@@ -19,6 +19,9 @@ struct max_log_windows {
     std::size_t run_up; //!< at most `length`
 };
 
+//! Long enough for the trellis to forget how it began, which puncturing delays.
+max_log_windows max_log_windows_for(const trellis& machine, std::size_t steps_per_parity);
+
 /*!
  * One max-log pass over one encoder's trellis. Every array holds max_log_lanes() values
  * for each step or bit, and is aligned to 64 bytes.

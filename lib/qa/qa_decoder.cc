@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "qa/each_instruction_set.h"
-#include "qa/some_encoders.h"
+#include "qa/random_code.h"
 #include "qa/test_link.h"
 
 #include <gnuradio/blindturbo/core/decoder.h>
@@ -10,7 +10,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 
 namespace gr::blindturbo {
 namespace {
@@ -39,29 +38,9 @@ std::size_t converged(const decoded_frames& output)
 void expect_decoded(const test_link& link, const decoder_options& options)
 {
     const auto output = decode(link, options);
-    const std::string name = to_string(link.code.first);
+    const std::string name = describe(link.code);
     CPPUNIT_ASSERT_MESSAGE(name, output.bytes == link.bytes());
     CPPUNIT_ASSERT_EQUAL_MESSAGE(name, link.frames().count, converged(output));
-}
-
-//! Any encoders, symbol order and termination, with some parities punctured.
-turbo_code random_code(std::mt19937& generator)
-{
-    const auto encoders = some_encoders();
-    turbo_code code;
-    code.information_bits = min_information_bits + generator() % 300;
-    code.first = encoders[generator() % encoders.size()];
-    code.second = encoders[generator() % encoders.size()];
-    code.tail = static_cast<termination>(generator() % 3);
-    code.pattern.resize(1 + generator() % 2);
-    for (auto& streams : code.pattern) {
-        streams.resize(1 + code.first.forward.size() + code.second.forward.size());
-        std::iota(streams.begin(), streams.end(), 0);
-        if (&streams != &code.pattern.front())
-            streams.erase(streams.begin() + 1 + generator() % (streams.size() - 1));
-        std::shuffle(streams.begin(), streams.end(), generator);
-    }
-    return code;
 }
 
 } // namespace
@@ -88,16 +67,23 @@ class qa_decoder : public CppUnit::TestFixture
         for (const auto& name : turbo_code::preset_names()) {
             const test_link link(turbo_code::preset(name, 203), 19, 0.55, 1);
             on_each_instruction_set([&] {
-                in_both_modes([&](const auto& options) { expect_decoded(link, options); });
+                in_both_modes(
+                    [&](const auto& options) { expect_decoded(link, options); });
             });
         }
     }
 
     void random_codes()
     {
-        std::mt19937 generator(2);
+        std::mt19937_64 generator(2);
         for (int trial = 0; trial < 40; ++trial) {
-            const test_link link(random_code(generator), 3, 0.4, trial);
+            auto code = random_code(generator, min_information_bits + 7 * trial,
+                                    max_encoder_memory, max_encoder_parities);
+            if (trial % 2 != 0) { // one stream is punctured at every other bit time
+                code.pattern.push_back(code.pattern.front());
+                code.pattern.back().pop_back();
+            }
+            const test_link link(code, 3, 0.35, trial);
             in_both_modes([&](const auto& options) { expect_decoded(link, options); });
         }
     }
@@ -118,7 +104,8 @@ class qa_decoder : public CppUnit::TestFixture
                              random_bits(frames * 1784, 4), sigma_at(code, 0.3), 4);
         in_both_modes([&](auto options) {
             options.max_iterations = 10;
-            const double rate = 1.0 * link.wrong_frames(decode(link, options).bytes) / frames;
+            const double rate =
+                1.0 * link.wrong_frames(decode(link, options).bytes) / frames;
             CPPUNIT_ASSERT_LESS(options.mode == decoder_mode::fast ? 0.5 : 0.2, rate);
             CPPUNIT_ASSERT_GREATER(0.05, rate);
         });
@@ -138,7 +125,8 @@ class qa_decoder : public CppUnit::TestFixture
             for (std::size_t frame = 0; frame < link.frames().count; ++frame) {
                 const auto single = alone.decode(link.frames().slice(frame, 1));
                 const auto& report = together.reports[frame];
-                CPPUNIT_ASSERT(std::equal(single.bytes.begin(), single.bytes.end(), &together.bytes[frame * size]));
+                CPPUNIT_ASSERT(std::equal(single.bytes.begin(), single.bytes.end(),
+                                          &together.bytes[frame * size]));
                 CPPUNIT_ASSERT_EQUAL(single.reports[0].converged, report.converged);
                 CPPUNIT_ASSERT_EQUAL(single.reports[0].iterations, report.iterations);
             }
@@ -170,7 +158,8 @@ class qa_decoder : public CppUnit::TestFixture
         const std::size_t length = link.frames().length;
         for (std::size_t i = 0; i < link.symbols.size(); ++i) {
             const std::size_t frame = i / length;
-            const float symbol = frame % 2 == 0 ? link.symbols[i] : std::copysign(1.0F, link.symbols[i]);
+            const float symbol =
+                frame % 2 == 0 ? link.symbols[i] : std::copysign(1.0F, link.symbols[i]);
             link.symbols[i] = symbol * std::pow(1e9F, frame - 3.5F);
         }
         in_both_modes([&](const auto& options) { expect_decoded(link, options); });
@@ -196,7 +185,8 @@ class qa_decoder : public CppUnit::TestFixture
             test_link link(turbo_code::preset("lte", bits), 20'000 / bits, 1e3, 9);
             const std::size_t length = link.frames().length;
             std::fill_n(link.symbols.begin(), 3 * length, 0);
-            std::fill_n(link.symbols.begin(), length, std::numeric_limits<float>::quiet_NaN());
+            std::fill_n(link.symbols.begin(), length,
+                        std::numeric_limits<float>::quiet_NaN());
             link.symbols[length] = 1;
             in_both_modes([&](const auto& options) {
                 CPPUNIT_ASSERT_EQUAL(std::size_t{ 0 }, converged(decode(link, options)));
@@ -225,7 +215,8 @@ class qa_decoder : public CppUnit::TestFixture
             const auto reports = decode(link, options).reports;
             for (std::size_t frame = 0; frame < reports.size(); ++frame) {
                 const auto* sent = &link.bits[frame * bits];
-                CPPUNIT_ASSERT_EQUAL(sent[link.interleaver[100]] == sent[link.interleaver[400]],
+                CPPUNIT_ASSERT_EQUAL(sent[link.interleaver[100]] ==
+                                         sent[link.interleaver[400]],
                                      reports[frame].converged);
             }
         });
@@ -236,7 +227,8 @@ class qa_decoder : public CppUnit::TestFixture
         test_link link(turbo_code::preset("lte", 40), 2, 0.5, 12);
         frame_decoder decoder(link.code, link.interleaver);
         CPPUNIT_ASSERT(decoder.decode({}).reports.empty());
-        CPPUNIT_ASSERT_THROW(decoder.decode({ link.symbols.data(), 1, 131 }), std::invalid_argument);
+        CPPUNIT_ASSERT_THROW(decoder.decode({ link.symbols.data(), 1, 131 }),
+                             std::invalid_argument);
         decoder_options options;
         options.max_iterations = 0;
         CPPUNIT_ASSERT_THROW(decode(link, options), std::invalid_argument);

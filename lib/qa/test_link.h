@@ -4,6 +4,8 @@
 #include <gnuradio/blindturbo/core/encoder.h>
 #include <gnuradio/blindturbo/core/frames.h>
 
+#include <algorithm>
+#include <cmath>
 #include <random>
 
 namespace gr::blindturbo {
@@ -15,6 +17,12 @@ inline std::vector<std::uint8_t> random_bits(std::size_t count, std::uint64_t se
     for (auto& bit : bits)
         bit = generator() & 1;
     return bits;
+}
+
+//! The noise on unit symbols at this Eb/N0.
+inline double sigma_at(const turbo_code& code, double decibels)
+{
+    return 1 / std::sqrt(2 * code.rate() * std::pow(10, decibels / 10));
 }
 
 //! A simulated link with its truth, for tests and benchmarks.
@@ -45,6 +53,31 @@ struct test_link {
     {
         return { symbols.data(), bits.size() / code.information_bits,
                  code.frame_length() };
+    }
+
+    //! The payload as a decoder returns it.
+    std::vector<std::uint8_t> bytes() const
+    {
+        const std::size_t length = code.information_bits;
+        std::vector<std::uint8_t> packed(bits.size() / length * code.frame_bytes());
+        for (std::size_t frame = 0; frame < bits.size() / length; ++frame)
+            for (std::size_t bit = 0; bit < length; ++bit)
+                packed[frame * code.frame_bytes() + bit / 8] |= bits[frame * length + bit]
+                                                                << (7 - bit % 8);
+        return packed;
+    }
+
+    std::size_t wrong_frames(const std::vector<std::uint8_t>& decoded) const
+    {
+        const auto sent = bytes();
+        const std::size_t size = code.frame_bytes();
+        std::size_t wrong = 0;
+        for (std::size_t at = 0; at < sent.size(); at += size)
+            wrong += at + size > decoded.size() ||
+                             !std::equal(&sent[at], &sent[at] + size, &decoded[at])
+                         ? 1
+                         : 0;
+        return wrong;
     }
 
     turbo_code code;

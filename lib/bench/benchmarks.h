@@ -1,0 +1,20 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "bench/report.h"
+
+namespace gr::blindturbo::bench {
+
+// main.cc names each of these, and says how it measures.
+void recovery_speed(report& out);
+void punctured_recovery(report& out);
+void recovery_threads(report& out);
+void recovery_scaling(report& out);
+void lte_decoding(report& out);
+void ccsds_decoding(report& out);
+void error_rates(report& out);
+void decoding_threads(report& out);
+void flowgraph_decoding(report& out);
+void kernel_rates(report& out);
+
+} // namespace gr::blindturbo::bench
