@@ -75,12 +75,12 @@ void require_decoded(const test_link& link, const std::vector<std::uint8_t>& byt
                                                    " frames were decoded wrongly");
 }
 
-double decoding_rate(const test_link& link, const decoder_options& options)
+double decoding_rate(const test_link& link, const decoder_options& options, timer clock)
 {
     frame_decoder decoder(link.code, link.interleaver, options);
     decoded_frames output;
-    const double seconds =
-        median_seconds(7, [&] { output = decoder.decode(link.frames()); });
+    const double seconds = median_seconds(
+        7, [&] { output = decoder.decode(link.frames()); }, clock);
     require_decoded(link, output.bytes);
     return link.bits.size() / seconds;
 }
@@ -163,11 +163,12 @@ void decoding_threads(report& out)
     const auto link = standard_link("lte", lte_bits, 2 * frames_at_a_time, lte_decibels);
     for (const auto mode : { decoder_mode::fast, decoder_mode::accurate }) {
         auto options = full_iterations(mode, lte_iterations);
-        const double one = decoding_rate(link, options);
+        const double one = decoding_rate(link, options, timer::wall);
         options.threads = 2;
         out.add({ std::string(mode == decoder_mode::fast ? "fast" : "accurate") +
                       ", two threads / one",
-                  decoding_rate(link, options) / one, "times", at_least(1.5) });
+                  decoding_rate(link, options, timer::wall) / one, "times",
+                  at_least(1.5) });
     }
 }
 

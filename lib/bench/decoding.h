@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "bench/measure.h"
 #include "qa/test_link.h"
 
 #include <gnuradio/blindturbo/core/decoder.h>
@@ -17,6 +18,7 @@ decoder_options full_iterations(decoder_mode mode, unsigned iterations);
 void require_decoded(const test_link& link, const std::vector<std::uint8_t>& bytes);
 
 //! Information bits a second.
-double decoding_rate(const test_link& link, const decoder_options& options);
+double decoding_rate(const test_link& link, const decoder_options& options,
+                     timer clock = timer::processor);
 
 } // namespace gr::blindturbo::bench

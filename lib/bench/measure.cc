@@ -4,13 +4,21 @@
 #include <malloc.h>
 
 #include <algorithm>
-#include <chrono>
+#include <ctime>
 #include <fstream>
 #include <stdexcept>
 #include <vector>
 
 namespace gr::blindturbo::bench {
 namespace {
+
+double now(timer clock)
+{
+    timespec time{};
+    clock_gettime(clock == timer::wall ? CLOCK_MONOTONIC : CLOCK_PROCESS_CPUTIME_ID,
+                  &time);
+    return time.tv_sec + time.tv_nsec / giga;
+}
 
 //! The value on the first `key: value` line, or nothing.
 std::string field(const char* path, const std::string& key)
@@ -26,14 +34,13 @@ std::string field(const char* path, const std::string& key)
 
 } // namespace
 
-double median_seconds(unsigned runs, const std::function<void()>& work)
+double median_seconds(unsigned runs, const std::function<void()>& work, timer clock)
 {
-    using clock = std::chrono::steady_clock;
     std::vector<double> times;
     for (unsigned run = 0; run < runs; ++run) {
-        const auto start = clock::now();
+        const auto start = now(clock);
         work();
-        times.push_back(std::chrono::duration<double>(clock::now() - start).count());
+        times.push_back(now(clock) - start);
     }
     std::sort(times.begin(), times.end());
     return times[runs / 2];

@@ -9,8 +9,11 @@ namespace gr::blindturbo::bench {
 constexpr double mega = 1e6;
 constexpr double giga = 1e9;
 
-//! Wall time.
-double median_seconds(unsigned runs, const std::function<void()>& work);
+//! For work on one thread the two agree, but processor time ignores other programs.
+enum class timer { processor, wall };
+
+double median_seconds(unsigned runs, const std::function<void()>& work,
+                      timer clock = timer::processor);
 
 //! Returns freed memory to the system, so that what follows pays for its own pages.
 void release_memory();

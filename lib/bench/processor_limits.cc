@@ -16,7 +16,7 @@ namespace {
 namespace hn = hwy::HWY_NAMESPACE;
 
 constexpr unsigned chains = 12; // enough to hide latency, few enough for 16 registers
-constexpr unsigned rounds = 1 << 20;
+constexpr unsigned rounds = 1 << 18;
 
 // Reads and writes of these keep the compiler from working the loops out in advance.
 volatile std::int16_t opaque_one = 1;

@@ -17,17 +17,20 @@ test_link paper_link(std::size_t bits, std::size_t frames, double sigma)
 }
 
 double recovery_seconds(const test_link& link, recovery_method method, unsigned runs,
-                        unsigned threads = 1)
+                        unsigned threads = 1, timer clock = timer::processor)
 {
     recovery_options options;
     options.method = method;
     options.threads = threads;
-    return median_seconds(runs, [&] {
-        release_memory();
-        const auto result = recover(link.code, link.frames(), options);
-        require(result.success, "recovery failed: " + result.reason);
-        require(result.permutation == link.interleaver, "a recovered entry is wrong");
-    });
+    return median_seconds(
+        runs,
+        [&] {
+            release_memory();
+            const auto result = recover(link.code, link.frames(), options);
+            require(result.success, "recovery failed: " + result.reason);
+            require(result.permutation == link.interleaver, "a recovered entry is wrong");
+        },
+        clock);
 }
 
 struct cost {
@@ -94,13 +97,14 @@ void recovery_threads(report& out)
     const auto measure = [&](const std::string& name, recovery_method method,
                              std::size_t frames, double sigma) {
         const auto link = paper_link(32768, frames, sigma);
-        const double one = recovery_seconds(link, method, 1);
+        const double one = recovery_seconds(link, method, 3, 1, timer::wall);
         out.add({ name + ", one thread", one, "s" });
         out.add({ name + ", two threads / one",
-                  one / recovery_seconds(link, method, 1, 2), "times", at_least(1.5) });
+                  one / recovery_seconds(link, method, 3, 2, timer::wall), "times",
+                  at_least(1.5) });
     };
     measure("best, M=512, sigma 1", recovery_method::best, 512, 1);
-    measure("paper, M=128, sigma 0.6", recovery_method::paper, usual_frames, 0.6);
+    measure("paper, M=80, sigma 0.6", recovery_method::paper, 80, 0.6);
 }
 
 void recovery_scaling(report& out)
