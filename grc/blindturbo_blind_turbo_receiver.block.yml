@@ -25,7 +25,7 @@ parameters:
     label: Polynomials
     dtype: string
     default: ''
-    hide: ${ 'all' if code == 'file' else 'none' if polynomials else 'part' }
+    hide: ${ 'all' if code in ('file', 'auto') else 'none' if polynomials else 'part' }
 -   id: code_file
     label: Code File
     dtype: file_open
@@ -234,8 +234,7 @@ templates:
         %>\
         blindturbo.blind_turbo_receiver(
         % if code == 'auto':
-            hints=blindturbo.identification_hints(
-                polynomials=${polynomials}, information_bits=${k_hint} or None),
+            hints=blindturbo.identification_hints(information_bits=${k_hint} or None),
         % else:
             ${turbo},
             interleaver=${entries},

@@ -73,6 +73,8 @@ bool frame_buffer_impl::start()
 
 bool frame_buffer_impl::stop()
 {
+    if (detail()->done() && !is_complete())
+        d_logger->warn("the input ended without a symbol");
     set_relative_rate(1, symbols_per_call);
     return pipeline_block::stop();
 }

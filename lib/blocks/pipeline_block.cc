@@ -92,6 +92,9 @@ bool pipeline_block::start()
 bool pipeline_block::stop()
 {
     d_running = false;
+    // An empty stream ends a block without one call to its work function.
+    if (detail()->done())
+        tell_of_end();
     for (const auto& next : d_followers)
         if (next.peer != nullptr && !next.told_of_end)
             --next.peer->d_suppliers.at(next.input);
@@ -137,11 +140,16 @@ void pipeline_block::post_notice(const pmt::pmt_t& port, const pmt::pmt_t& notic
             next.block->_post(next.input, notice);
 }
 
-void pipeline_block::complete()
+void pipeline_block::tell_of_end()
 {
     for (auto& next : d_followers)
         if (next.peer != nullptr && !std::exchange(next.told_of_end, true))
             next.block->_post(next.input, notice::end);
+}
+
+void pipeline_block::complete()
+{
+    tell_of_end();
     for (const auto& next : d_followers)
         while (next.peer != nullptr && next.peer->d_running && !next.peer->d_complete)
             pause();

@@ -49,6 +49,7 @@ protected:
 
     //! Ends this block once its followers have ended. Stopping interrupts it.
     void complete();
+    bool is_complete() const { return d_complete; }
     bool is_running() const { return d_running; }
 
     //! A short sleep that stopping interrupts.
@@ -72,6 +73,7 @@ private:
     };
 
     void handle_system(const pmt::pmt_t& message);
+    void tell_of_end();
 
     pmt::pmt_t d_data_port;
     std::map<pmt::pmt_t, std::atomic<int>, pmt::comparator> d_suppliers;

@@ -10,11 +10,6 @@
 
 namespace gr::blindturbo {
 
-// Its definition is still to come.
-[[gnu::weak]] identification_result identify(const float*, std::size_t,
-                                             const identification_hints&,
-                                             const progress_callback&);
-
 namespace {
 
 constexpr std::size_t first_try_symbols = std::size_t{ 1 } << 15;

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import blindturbo_python as bt
+from .._drawing import draw_recovery
 from . import options
 
 EXTENSIONS = (".png", ".svg", ".pdf", ".jpg")
@@ -82,30 +81,7 @@ def plot_sweep(path: str, rows: Sequence[Mapping[str, Any]]) -> None:
 
 def plot_recovery(path: str, result: bt.recovery_result,
                   thresholds: bt.stopping_thresholds | None) -> None:
-    """The permutation, and the search's confidence by iteration with its stop."""
-    entries, ambiguous = result.permutation, result.ambiguous
     title = f"{result.status}: {result.frames_used} frames, σ = {result.sigma:.2f}"
-    figure, (scatter, trace) = new_figure(2, title + (f", {result.structure}"
-                                                      if result.structure else ""))
-    known = np.flatnonzero(entries >= 0)
-    dot = float(np.clip(4000 / max(1, known.size), 0.4, 12))
-    scatter.scatter(known, entries[known], s=dot, linewidths=0)
-    if ambiguous.size:
-        scatter.scatter(ambiguous, entries[ambiguous], s=4 * dot + 2, linewidths=0, color="C1",
-                        label=f"{ambiguous.size} ambiguous")
-        scatter.legend(loc="upper right")
-    scatter.set(xlabel="encoder 2's input i", ylabel="information bit, permutation[i]",
-                xlim=(0, entries.size), ylim=(0, entries.size))
-
-    confidence = result.epsilon if thresholds else result.evidence
-    trace.plot(np.arange(1, confidence.size + 1), confidence, linewidth=0.8)
-    trace.set(xlabel="iteration", ylabel="ε" if thresholds else "log-likelihood ratio, nats")
-    if not confidence.size:
-        trace.text(0.5, 0.5, "no search was run", ha="center", transform=trace.transAxes)
-    if thresholds:
-        trace.axhline(thresholds.a, color="gray", linestyle=":", label=f"A = {thresholds.a:.2f}")
-    if result.status == "stopped" and confidence.size:
-        trace.axvline(confidence.size, color="C3", linestyle="--", label="stopped")
-    if trace.get_legend_handles_labels()[0]:
-        trace.legend()
+    figure, panels = new_figure(2, title + (f", {result.structure}" if result.structure else ""))
+    draw_recovery(panels, result, thresholds.a if thresholds else None)
     save(figure, path)

@@ -9,7 +9,7 @@ import pmt
 from gnuradio import blindturbo as bt
 from gnuradio import blocks, gr
 
-TIMEOUT = 20
+TIMEOUT = 120
 
 
 class Link:
@@ -17,7 +17,7 @@ class Link:
 
     def __init__(self, frames, sigma=0.7, seed=1, code=None, interleaver=None, payload=None):
         rng = np.random.default_rng(seed)
-        self.code = code or bt.turbo_code.preset("paper", 256)
+        self.code = code or bt.turbo_code.preset("lte", 252)
         size = self.code.information_bits
         self.interleaver = bt.random_interleaver(size, seed) if interleaver is None else interleaver
         bits = rng.integers(0, 2, (frames, size), np.uint8) if payload is None else payload

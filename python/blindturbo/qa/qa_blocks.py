@@ -13,9 +13,10 @@ import pytest
 from flowgraphs import Link, Store, end, pdu, post, run, source, wait, wait_until
 from gnuradio import blindturbo as bt
 from gnuradio import blocks, digital, gr
+from gnuradio.pdu import pdu_set
 from numpy.testing import assert_array_equal
 
-CODE = bt.turbo_code.preset("paper", 256)
+CODE = bt.turbo_code.preset("lte", 252)
 MALFORMED = [
     pmt.PMT_NIL,
     pmt.intern("text"),
@@ -99,8 +100,8 @@ def test_the_decoder_holds_frames_for_a_permutation_and_refuses_what_is_none():
     out = Store(flowgraph, decoder, "out")
     flowgraph.start()
     post(decoder, "frames", *MALFORMED, *(pdu(f, number=n) for n, f in enumerate(link.symbols)))
-    post(decoder, "permutation", *MALFORMED, pdu(np.zeros(256, np.int32)),
-         pdu(np.arange(255, dtype=np.int32)), pdu(np.arange(256, dtype=np.int32), success=False))
+    post(decoder, "permutation", *MALFORMED, pdu(np.zeros(252, np.int32)),
+         pdu(np.arange(251, dtype=np.int32)), pdu(np.arange(252, dtype=np.int32), success=False))
     wait_until(lambda: decoder.counters().malformed == 2 * len(MALFORMED) + 2
                and decoder.counters().held == 5)
     assert len(out) == 0
@@ -159,10 +160,10 @@ def test_recovery_survives_malformed_messages_and_reports_every_field():
     (lambda: bt.frame_buffer(CODE, 0), "at least one frame"),
     (lambda: bt.frame_buffer(CODE, 10**7), "limit of 1024 MiB"),
     (lambda: bt.frame_buffer(CODE, tag="a", framing=bt.framing(offset=1)), "only one"),
-    (lambda: bt.turbo_decoder(CODE, [0] * 256), "permutation"),
+    (lambda: bt.turbo_decoder(CODE, [0] * 252), "permutation"),
     (lambda: bt.turbo_decoder(CODE, holding=bt.holding_options(patience=-1)), "patience"),
-    (lambda: bt.turbo_encoder(CODE, range(255)), "255"),
-    (lambda: bt.interleaver_recovery(CODE).resume(range(256), [256]), "ambiguous"),
+    (lambda: bt.turbo_encoder(CODE, range(251)), "251"),
+    (lambda: bt.interleaver_recovery(CODE).resume(range(252), [252]), "ambiguous"),
     (lambda: bt.frame_sink("/no/such/folder/frames.u8"), "No such file"),
 ])
 def test_bad_parameters_are_refused_with_the_reason(make, cause):
@@ -172,9 +173,10 @@ def test_bad_parameters_are_refused_with_the_reason(make, cause):
 
 def test_a_full_disk_is_an_error_and_leaves_whole_frames(tmp_path):
     flowgraph, sink = gr.top_block(), bt.frame_sink(tmp_path / "frames.u8")
-    flowgraph.connect(sink)
-    post(sink, "in", *[pdu(np.ones(300_000, np.uint8))] * 4)
-    end(sink)
+    supplier = pdu_set(pmt.intern("key"), pmt.PMT_T)
+    flowgraph.msg_connect(supplier, "pdus", sink, "in")
+    post(supplier, "pdus", *[pdu(np.ones(300_000, np.uint8))] * 4)
+    end(supplier)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     assert signal.getsignal(signal.SIGXFSZ) == signal.SIG_IGN
     resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, limits[1]))
@@ -203,7 +205,7 @@ def test_the_source_stops_while_its_pipe_is_silent():
 REMOTE_RECOVERY = """
 import sys
 from gnuradio import blindturbo, gr, zeromq
-recovery = blindturbo.interleaver_recovery(blindturbo.turbo_code.preset("paper", 256))
+recovery = blindturbo.interleaver_recovery(blindturbo.turbo_code.preset("lte", 252))
 sink = zeromq.push_msg_sink("tcp://127.0.0.1:*")
 flowgraph = gr.top_block()
 flowgraph.msg_connect(zeromq.pull_msg_source(sys.argv[1]), "out", recovery, "batch")

@@ -12,7 +12,7 @@ from gnuradio import blindturbo as bt
 from gnuradio import blocks, gr
 from numpy.testing import assert_array_equal
 
-CODE = bt.turbo_code.preset("paper", 256)
+CODE = bt.turbo_code.preset("lte", 252)
 
 
 def noise(frames, seed=0):
@@ -47,19 +47,19 @@ def test_pdus_end_by_themselves_too():
 
 @pytest.mark.parametrize("symbols", [
     noise(40), np.zeros((40, 768)), np.full((40, 768), np.nan), np.full((40, 768), np.inf),
-    noise(1)[:, :767], noise(0), Link(40, code=bt.turbo_code.preset("paper", 248)).symbols,
+    noise(1)[:, :767], noise(0), Link(40, code=bt.turbo_code.preset("lte", 244)).symbols,
 ], ids=["noise", "zeros", "nan", "infinite", "truncated", "empty", "wrong K"])
-@pytest.mark.parametrize("interleaver", [None, bt.random_interleaver(256, 1)], ids=["blind", "known"])
+@pytest.mark.parametrize("interleaver", [None, bt.random_interleaver(252, 1)], ids=["blind", "known"])
 def test_useless_input_is_delivered_as_failed(symbols, interleaver):
     got = Reception(CODE, symbols, interleaver=interleaver)
     assert got.out.field("converged") == [False] * (symbols.size // 768)
     assert len(got.ok) == 0 and not any(got.results.field("success"))
 
 
-@pytest.mark.parametrize("preset", ["paper", "lte", "ccsds-1/4"])
+@pytest.mark.parametrize("preset", ["paper", "lte", "ccsds-1/6"])
 @pytest.mark.parametrize("known", [False, True])
 def test_polarity_needs_no_marker_and_may_flip(preset, known):
-    link = Link(150, code=bt.turbo_code.preset(preset, 256))
+    link = Link(150, code=bt.turbo_code.preset(preset, 252))
     inverted = (np.arange(150) < 70) | (np.arange(150) >= 140)
     got = Reception(link.code, link.symbols * np.where(inverted, -3, 3)[:, None],
                     interleaver=link.interleaver if known else None)
@@ -94,12 +94,13 @@ def test_fades_neither_spoil_recovery_nor_discard_the_permutation():
     got = Reception(CODE, symbols)
     assert got.out.field("converged") == list(~faded)
     assert_array_equal(got.ok.vectors(), link.frames)
-    assert len(got.results.successes()) == 1 and got.results.field("success")[-1]
+    assert got.receiver.recovery().counters().interleavers == 1
+    assert got.results.field("success")[-1]
 
 
 @pytest.mark.parametrize("tied", [12, 200])
 def test_frames_that_break_ties_late_are_decoded(tied):
-    payload = np.random.default_rng(3).integers(0, 2, (400, 256), np.uint8)
+    payload = np.random.default_rng(3).integers(0, 2, (400, 252), np.uint8)
     payload[:250, :tied] = 0
     link = Link(400, sigma=0.6, payload=payload)
     got = Reception(CODE, link.symbols)
@@ -140,7 +141,7 @@ def test_a_restart_decodes_at_once_from_the_saved_file(tmp_path):
     assert_array_equal(got.out.vectors(), changed.frames)
     assert_array_equal(bt.load_code_file(path).permutation, changed.interleaver)
     with pytest.raises(ValueError, match="another code"):
-        bt.blind_turbo_receiver(bt.turbo_code.preset("lte", 256), interleaver_file=path)
+        bt.blind_turbo_receiver(bt.turbo_code.preset("paper", 252), interleaver_file=path)
 
 
 def test_held_frames_spill_to_disk():
@@ -197,16 +198,15 @@ def test_starts_and_stops_at_random_moments():
 
 def test_relocking_the_flowgraph_loses_nothing():
     link = Link(200)
-    flowgraph, receiver = gr.top_block(), bt.blind_turbo_receiver(CODE)
-    flowgraph.connect(source(link.symbols), blocks.throttle(4, 768 * 500), receiver)
-    out = Store(flowgraph, receiver, "out")
-    flowgraph.start()
-    for _ in range(5):
-        time.sleep(0.03)
-        flowgraph.lock()
-        flowgraph.unlock()
-    wait(flowgraph)
-    assert_array_equal(out.vectors(), link.frames)
+    got = Reception(CODE)
+    got.flowgraph.start()
+    for frames in np.split(link.symbols, 8):
+        got.send(frames)
+        time.sleep(0.002)
+        got.flowgraph.lock()
+        got.flowgraph.unlock()
+    got.finish()
+    assert_array_equal(got.out.vectors(), link.frames)
 
 
 def test_marked_telemetry_with_a_slip(make_capture, test_data):
@@ -222,3 +222,23 @@ def test_marked_telemetry_with_a_slip(make_capture, test_data):
     assert_array_equal(got.ok.vectors(), np.delete(truth, 300, axis=0))
     assert got.receiver.decoder().failed_frames() == [300]
     assert got.receiver.buffer().counters().slips == 1
+
+
+@pytest.mark.parametrize("marked", [False, True])
+def test_without_a_code_the_receiver_identifies_it_and_remembers(marked, tmp_path):
+    code = bt.turbo_code.preset("ccsds-1/3", 1784) if marked else bt.turbo_code.preset("lte", 312)
+    link, path = Link(300, code=code), tmp_path / "link.json"
+    framing = bt.framing(marker=bt.ccsds_marker(code) if marked else [], randomized=marked)
+    frames = bt.transmit(code, link.interleaver, np.unpackbits(link.frames, axis=1), 0.6, 1, framing)
+    for lead_in in (500, 77):
+        got = Reception(None, -np.r_[noise(1)[0, :lead_in], frames.ravel()], interleaver_file=path)
+        assert_array_equal(got.out.vectors(), link.frames)
+        assert_array_equal(got.results.successes(), [link.interleaver])
+    assert bt.load_code_file(path).code == code
+
+
+@pytest.mark.parametrize("frames", [0, 60])
+def test_without_a_code_noise_gives_nothing(frames):
+    got = Reception(None, noise(frames))
+    assert len(got.out) == 0 and len(got.results) == 0
+    assert frames == 0 or "no turbo code found" in got.receiver.identification().reason

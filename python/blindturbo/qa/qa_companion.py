@@ -1,0 +1,73 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The blocks' definitions for Companion: what they build, and what they refuse."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from gnuradio import blindturbo, gr
+from gnuradio.grc.core.platform import Platform
+
+GRC = Path(__file__).resolve().parents[3] / "grc"
+CODED = ["frame_buffer", "interleaver_recovery", "turbo_decoder", "turbo_encoder",
+         "blind_turbo_receiver"]
+
+
+@pytest.fixture(scope="module")
+def platform(tmp_path_factory):
+    stock = Path(gr.prefix()) / "share/gnuradio/grc/blocks"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE",
+                      str(tmp_path_factory.mktemp("grc") / "cache.json"))
+        loaded = Platform(version=gr.version(), prefs=gr.prefs())
+        loaded.build_library([*map(str, stock.glob("*.domain.yml")), str(stock / "options.block.yml"),
+                              str(GRC)])
+    return loaded
+
+
+def place(platform, name, **parameters):
+    flowgraph = platform.make_flow_graph()
+    block = flowgraph.new_block(f"blindturbo_{name}")
+    for key, value in {"id": "block", **parameters}.items():
+        block.params[key].set_value(value)
+    flowgraph.rewrite()
+    block.validate()
+    return block, [message for element, message in block.iter_error_messages()
+                   if not element.is_port]
+
+
+@pytest.mark.parametrize("name", CODED)
+def test_every_choice_builds_a_block(platform, name, tmp_path):
+    path = str(tmp_path / "link.json")
+    blindturbo.save_code_file(path, blindturbo.code_file(
+        blindturbo.turbo_code.preset("ccsds-1/6", 1784), blindturbo.random_interleaver(1784, 1),
+        framing=blindturbo.framing(offset=3)))
+    known = place(platform, name)[0].params
+    for key, parameter in known.items():
+        for option in parameter.options:
+            chosen = {"code_file": path, "interleaver_path": path, key: option}
+            if (key, option) == ("interleaver", "lte"):
+                chosen["k"] = "1024"
+            if (key, option) == ("sync", "file"):
+                chosen["code"] = "file"
+            block, errors = place(platform, name, **{k: v for k, v in chosen.items() if k in known})
+            assert not errors, (key, option)
+            made = eval(block.templates.render("make"),
+                        {"blindturbo": blindturbo, "self": SimpleNamespace()})
+            assert made.name() == name
+
+
+@pytest.mark.parametrize("name, parameters", [
+    *((name, {"k": "39"}) for name in CODED),
+    *((name, {"polynomials": "15/x"}) for name in CODED),
+    *((name, {"code": "file", "code_file": "/no/such/file"}) for name in CODED),
+    ("frame_buffer", {"batch_frames": "0"}),
+    ("frame_buffer", {"sync": "marker", "marker": "XYZ"}),
+    ("turbo_decoder", {"interleaver": "lte"}),
+    ("turbo_encoder", {"interleaver": "list", "permutation": "[0] * 1784"}),
+    ("blind_turbo_receiver", {"sync": "file"}),
+    ("frame_sink", {}),
+    ("capture_source", {}),
+])
+def test_bad_parameters_are_marked(platform, name, parameters):
+    assert place(platform, name, **parameters)[1]
