@@ -10,6 +10,8 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "kernels/lane_masks-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::blindturbo::kernels::HWY_NAMESPACE {
 namespace {
@@ -79,11 +81,9 @@ void near_highest(const std::int32_t* scores, std::size_t blocks, std::int32_t m
     const std::int32_t below = GetLane(MaxOfLanes(di, highest)) - margin - 1;
     found.clear();
     for (std::size_t index = 0; index < count; index += Lanes(di)) {
-        std::uint64_t lanes = 0;
-        StoreMaskBits(di, Load(di, scores + index) > Set(di, below),
-                      reinterpret_cast<std::uint8_t*>(&lanes));
-        for (; lanes != 0; lanes &= lanes - 1)
-            found.push_back(index + hwy::Num0BitsBelowLS1Bit_Nonzero64(lanes));
+        for (auto lanes = lane_mask(di, Load(di, scores + index) > Set(di, below));
+             lanes != 0; lanes &= lanes - 1)
+            found.push_back(index + hwy::Num0BitsBelowLS1Bit_Nonzero32(lanes));
     }
 }
 
@@ -148,6 +148,18 @@ std::int32_t conflict(const std::int8_t* first, const std::int8_t* second,
     return GetLane(SumOfLanes(di, sum));
 }
 
+std::size_t bit_distance(const std::uint64_t* first, const std::uint64_t* second,
+                         std::size_t words)
+{
+    const hn::ScalableTag<std::uint64_t> d64;
+    const std::size_t whole = words - words % Lanes(d64);
+    auto sum = Zero(d64);
+    for (std::size_t word = 0; word < whole; word += Lanes(d64))
+        sum += PopulationCount(Xor(LoadU(d64, first + word), LoadU(d64, second + word)));
+    return GetLane(SumOfLanes(d64, sum)) +
+           bit_distance_plain(first + whole, second + whole, words - whole);
+}
+
 } // namespace
 } // namespace gr::blindturbo::kernels::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -159,6 +171,7 @@ HWY_EXPORT(byte_scores);
 HWY_EXPORT(near_highest);
 HWY_EXPORT(close_pairs);
 HWY_EXPORT(conflict);
+HWY_EXPORT(bit_distance);
 
 void byte_scores(const std::uint32_t* table, std::size_t blocks, std::size_t words,
                  const std::int8_t* weights, std::int32_t* scores)
@@ -181,6 +194,21 @@ std::int32_t conflict(const std::int8_t* first, const std::int8_t* second,
                       std::size_t width)
 {
     return HWY_DYNAMIC_DISPATCH(conflict)(first, second, width);
+}
+
+std::size_t bit_distance(const std::uint64_t* first, const std::uint64_t* second,
+                         std::size_t words)
+{
+    return HWY_DYNAMIC_DISPATCH(bit_distance)(first, second, words);
+}
+
+std::size_t bit_distance_plain(const std::uint64_t* first, const std::uint64_t* second,
+                               std::size_t words)
+{
+    std::size_t distance = 0;
+    for (std::size_t word = 0; word < words; ++word)
+        distance += __builtin_popcountll(first[word] ^ second[word]);
+    return distance;
 }
 
 void byte_scores_plain(const std::uint32_t* table, std::size_t blocks, std::size_t words,

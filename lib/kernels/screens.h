@@ -64,4 +64,10 @@ std::int32_t conflict(const std::int8_t* first, const std::int8_t* second,
 std::int32_t conflict_plain(const std::int8_t* first, const std::int8_t* second,
                             std::size_t width);
 
+//! The number of bits in which two strings of words differ.
+std::size_t bit_distance(const std::uint64_t* first, const std::uint64_t* second,
+                         std::size_t words);
+std::size_t bit_distance_plain(const std::uint64_t* first, const std::uint64_t* second,
+                               std::size_t words);
+
 } // namespace gr::blindturbo::kernels

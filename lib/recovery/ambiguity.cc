@@ -2,6 +2,7 @@
 #include "recovery/ambiguity.h"
 
 #include "recovery/column_table.h"
+#include "recovery/rival_endings.h"
 
 #include <boost/pending/disjoint_sets.hpp>
 
@@ -14,7 +15,7 @@ namespace {
 
 // An exchange is ruled out when it loses this many nats. Iterated messages overstate
 // their case by up to twice the trust between the decoders, and this allows for it.
-constexpr float decisive_margin = 20;
+constexpr int decisive = 20 * ratio_table::steps_per_nat;
 // Columns that differ in more frames are told apart beyond doubt, unless a step is weak.
 constexpr std::int32_t close_distance = 3;
 constexpr float weak_step_ratio = 6;
@@ -54,6 +55,7 @@ public:
         judge_close_columns(distinct);
         judge_weak_steps(open);
         judge_light_exchanges();
+        judge_endings();
 
         std::map<std::size_t, step_list> sets;
         for (const auto step : open)
@@ -91,7 +93,7 @@ private:
     template <typename Loss>
     void judge(std::int32_t one, std::int32_t other, const Loss& loss)
     {
-        constexpr int decisive = decisive_margin * ratio_table::steps_per_nat;
+
         int margin = 0;
         for (std::size_t word = 0; word < d_words && margin < 4 * decisive; ++word)
             for (auto differ = column_at(one)[word] ^ column_at(other)[word]; differ != 0;
@@ -99,8 +101,12 @@ private:
                 margin += loss(32 * word + __builtin_ctz(differ));
         if (margin < decisive)
             d_sets.union_set(std::size_t(one), std::size_t(other));
-        if (margin < -decisive)
-            d_result.misplaced.push_back({ one, other });
+        if (margin >= -decisive)
+            return;
+        auto& better =
+            d_result.better ? *d_result.better : d_result.better.emplace(d_entries);
+        if (better[one] == d_entries[one] && better[other] == d_entries[other])
+            std::swap(better[one], better[other]);
     }
 
     void judge_by_messages(std::int32_t one, std::int32_t other)
@@ -170,25 +176,15 @@ private:
     std::optional<std::vector<std::size_t>> changed_symbols(std::size_t one,
                                                             std::size_t other) const
     {
-        const auto& places = d_bench.layout.encoders[1];
-        const trellis& machine = d_bench.encoders[1];
         std::vector<std::size_t> rows;
         unsigned state = 0;
-        for (auto step = one; step < places.steps && (step <= other || state != 0);
+        for (auto step = one;
+             step < d_bench.layout.encoders[1].steps && (step <= other || state != 0);
              ++step) {
-            const bool in_tail = step >= d_bench.bits;
-            const unsigned input =
-                in_tail ? machine.flush_input[state] : step == one || step == other;
-            if (in_tail && input != 0 && places.input[step] != not_sent)
-                rows.push_back(places.parity.size() + step - d_bench.bits);
-            const auto& branch = machine.branches[state][input];
-            for (unsigned output = 0; output < places.parities; ++output)
-                if ((branch.parities >> output & 1) != 0 &&
-                    places.parity[step * places.parities + output] != not_sent)
-                    rows.push_back(step * places.parities + output);
+            state = follow_difference(d_bench, step, state, step == one || step == other,
+                                      [&](std::size_t row) { rows.push_back(row); });
             if (rows.size() > light_weight)
                 return std::nullopt;
-            state = branch.next;
         }
         return rows;
     }
@@ -228,6 +224,28 @@ private:
         for (std::int32_t one = bits - end_steps; one < bits; ++one)
             for (std::int32_t other = one + 1; other < bits; ++other)
                 judge_by_reencoding(one, other);
+    }
+
+    void judge_endings()
+    {
+        const std::size_t first = d_bench.bits - ending_steps;
+        const auto rivals =
+            rival_endings(d_bench, d_source, d_entries, d_result.signatures, d_is_open);
+        for (const auto& rival : rivals) {
+            for (std::size_t step = first; step < d_bench.bits && rival.loss < decisive;
+                 ++step) {
+                const auto entry = rival.entries[step - first];
+                const std::size_t from =
+                    std::find(d_entries.begin() + first, d_entries.end(), entry) -
+                    d_entries.begin();
+                d_sets.union_set(step, from);
+            }
+        }
+        if (rivals.front().loss < -decisive) {
+            d_result.better = d_entries;
+            std::copy(rivals.front().entries.begin(), rivals.front().entries.end(),
+                      d_result.better->begin() + first);
+        }
     }
 
     //! So many symbols would change that the frames could not have decoded both ways.

@@ -11,8 +11,8 @@ using step_list = std::vector<std::int32_t>;
 struct ambiguity {
     //! Steps whose entries could be exchanged among themselves; each group in order.
     std::vector<step_list> groups;
-    //! Pairs of steps whose entries are clearly better the other way round.
-    std::vector<std::array<std::int32_t, 2>> misplaced;
+    //! Set if some entries are clearly better in another order.
+    std::optional<permutation> better;
     //! For each information bit: equal where every decoded frame has the same value.
     std::vector<std::uint64_t> signatures;
 

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/beliefs.h"
 
+#include "kernels/belief_lanes.h"
+
 #include <numeric>
+#include <utility>
 
 namespace gr::blindturbo {
 namespace {
@@ -9,6 +12,10 @@ namespace {
 // The most that one decoder takes from the other, in nats. It allows for an entry in a
 // thousand being wrong, so that a wrong entry shows as a conflict there and nowhere else.
 constexpr float max_trust = 7;
+
+// One wrong input throws a recursive encoder off for good. In Gaussian noise, the right
+// word falls d short of half its due with probability e^(-d / 2) at each symbol.
+constexpr float max_deficit = 50;
 
 using lanes = std::array<float, batch_lanes>;
 
@@ -21,103 +28,35 @@ void add_trusted(const float* __restrict message, float* __restrict sum)
         sum[lane] += trusted(message[lane]);
 }
 
-std::uint16_t mask_of(const std::array<std::int32_t, batch_lanes>& flags)
-{
-    unsigned mask = 0;
-    for (std::size_t lane = 0; lane < batch_lanes; ++lane)
-        mask |= (flags[lane] != 0 ? 1U : 0U) << lane;
-    return mask;
-}
+//! One encoder's output for all lanes at once, each a bit of a mask.
+struct sliced_word {
 
-//! The lanes in which both decoders decide every known step alike.
-std::uint16_t agreeing_lanes(const float* of_bit, const float* of_step,
-                             const permutation& entries)
-{
-    std::array<std::int32_t, batch_lanes> differ{};
-    for (std::size_t step = 0; step < entries.size(); ++step) {
-        if (entries[step] == unknown_entry)
-            continue;
-        const float* first = of_bit + entries[step] * batch_lanes;
-        const float* second = of_step + step * batch_lanes;
-#pragma GCC unroll 1
-        for (std::size_t lane = 0; lane < batch_lanes; ++lane)
-            differ[lane] |= (first[lane] + trusted(second[lane])) *
-                                        (second[lane] + trusted(first[lane])) <
-                                    0
-                                ? 1
-                                : 0;
-    }
-    return ~mask_of(differ);
-}
-
-/*!
- * Encodes a word in each lane, and watches for a stretch where the symbols do not follow:
- * one wrong input throws a recursive encoder off for good.
- */
-class reencoder
-{
-public:
-    using bits = std::array<std::int32_t, batch_lanes>;
-
-    //! `typical` is the mean ratio of a symbol that follows.
-    reencoder(const constituent_code& code, const lanes& typical)
-        : d_code(code), d_typical(typical)
+    sliced_word(const constituent_code& code, std::vector<std::uint16_t> bits,
+                std::size_t steps)
+        : inputs(std::move(bits))
     {
-    }
-
-    bits flush_input() const { return tap(d_code.feedback >> 1); }
-
-    void shift(const bits& input)
-    {
-        const bits fed_back = flush_input();
-#pragma GCC unroll 1
-        for (std::size_t lane = 0; lane < batch_lanes; ++lane)
-            d_registers[lane] =
-                (d_registers[lane] << 1 | (input[lane] ^ fed_back[lane])) & 0xff;
-    }
-
-    bits parity(unsigned output) const { return tap(d_code.forward[output]); }
-
-    //! Signs `ratios` by `sent`.
-    void compare(const bits& sent, float* __restrict ratios)
-    {
-#pragma GCC unroll 1
-        for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
-            ratios[lane] *= static_cast<float>(2 * sent[lane] - 1);
-            const float expected = ratios[lane] != 0 ? d_typical[lane] / 2 : 0;
-            const float seen =
-                std::min(std::max(ratios[lane], -2 * max_trust), 4 * max_trust);
-            d_deficit[lane] = std::max(0.0F, d_deficit[lane] + expected - seen);
-            d_worst[lane] = std::max(d_worst[lane], d_deficit[lane]);
+        // The register's history, after as many zeros as any tap reaches back.
+        std::vector<std::uint16_t> history(max_encoder_memory + steps);
+        parities.reserve(steps * code.forward.size());
+        for (std::size_t step = 0; step < steps; ++step) {
+            std::uint16_t* now = &history[max_encoder_memory + step];
+            const auto tap = [now](std::uint32_t taps) {
+                std::uint16_t sum = 0;
+                for (; taps != 0; taps &= taps - 1)
+                    sum ^= *(now - __builtin_ctz(taps));
+                return sum;
+            };
+            const std::uint16_t fed_back = tap(code.feedback);
+            if (step == inputs.size())
+                inputs.push_back(fed_back);
+            *now = inputs[step] ^ fed_back;
+            for (const auto forward : code.forward)
+                parities.push_back(tap(forward));
         }
     }
 
-    bool fits(std::size_t lane) const
-    {
-        // In Gaussian noise the deficit passes d with probability e^(-d / 2) a symbol.
-        constexpr float max_deficit = 50;
-        return d_worst[lane] < max_deficit;
-    }
-
-private:
-    bits tap(std::int32_t taps) const
-    {
-        bits sums{};
-#pragma GCC unroll 1
-        for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
-            std::int32_t folded = d_registers[lane] & taps;
-            folded ^= folded >> 4;
-            folded ^= folded >> 2;
-            sums[lane] = (folded ^ folded >> 1) & 1;
-        }
-        return sums;
-    }
-
-    const constituent_code& d_code;
-    lanes d_typical;
-    bits d_registers{};
-    lanes d_deficit{};
-    lanes d_worst{};
+    std::vector<std::uint16_t> inputs; //!< the tail's included
+    std::vector<std::uint16_t> parities;
 };
 
 std::size_t heard_rows(const workbench& bench)
@@ -214,8 +153,10 @@ void beliefs::infer(const permutation& entries, unsigned iterations)
                 run_first(work, entries);
                 // Agreeing twice running, the messages have grown to their full size.
                 const auto before = std::exchange(
-                    agreed, agreeing_lanes(work.messages[0].data(),
-                                           work.messages[1].data(), entries));
+                    agreed,
+                    ~kernels::decide({ entries.data(), entries.size(),
+                                       work.messages[0].data(), work.messages[1].data(),
+                                       max_trust, &decisions[batch * d_bench.bits] }));
                 if ((before & agreed) == UINT16_MAX)
                     break;
             }
@@ -230,43 +171,30 @@ void beliefs::infer(const permutation& entries, unsigned iterations)
 void beliefs::check(scratch& work, std::size_t batch, const permutation& entries,
                     std::uint16_t agreed)
 {
-    const std::size_t bits = d_bench.bits;
-    std::vector<reencoder::bits> word(bits);
-    for (std::size_t step = 0; step < bits; ++step) {
-        auto& decision = word[entries[step]];
-        const float* first = &work.messages[0][entries[step] * batch_lanes];
-        const float* second = &work.messages[1][step * batch_lanes];
-#pragma GCC unroll 1
-        for (std::size_t lane = 0; lane < batch_lanes; ++lane)
-            decision[lane] = first[lane] + second[lane] > 0 ? 1 : 0;
-        decisions[batch * bits + entries[step]] = mask_of(decision);
-    }
-
     const std::size_t count = std::min(batch_lanes, frames.size() - batch * batch_lanes);
-    lanes typical{};
+    alignas(64) lanes expected{};
     for (std::size_t lane = 0; lane < count; ++lane) {
         const float sigma = frames[batch * batch_lanes + lane]->sigma;
-        typical[lane] = std::min(max_trust, 2 / (sigma * sigma));
+        expected[lane] = std::min(max_trust, 2 / (sigma * sigma)) / 2;
         decoded[batch * batch_lanes + lane] = agreed >> lane & 1;
     }
-    for (std::size_t encoder = 0; encoder < work.llrs.size(); ++encoder) {
-        const auto& places = d_bench.layout.encoders[encoder];
-        auto& llrs = work.llrs[encoder];
-        reencoder machine(encoder == 0 ? d_bench.code.first : d_bench.code.second,
-                          typical);
-        for (std::size_t step = 0; step < places.steps; ++step) {
-            const auto input = step >= bits ? machine.flush_input()
-                                            : word[encoder == 0 ? step : entries[step]];
-            if (places.input[step] != not_sent)
-                machine.compare(input, &llrs.input[step * batch_lanes]);
-            machine.shift(input);
-            for (unsigned output = 0; output < places.parities; ++output)
-                machine.compare(
-                    machine.parity(output),
-                    &llrs.parity[(step * places.parities + output) * batch_lanes]);
-        }
+    const auto follow = [&](const std::vector<std::uint16_t>& word,
+                            aligned_vector<float>& ratios) {
+        alignas(64) lanes deficit{};
+        kernels::follow_word({ word.data(), word.size(), ratios.data(), expected.data(),
+                               2 * max_trust, deficit.data() });
         for (std::size_t lane = 0; lane < count; ++lane)
-            decoded[batch * batch_lanes + lane] &= machine.fits(lane) ? 1 : 0;
+            decoded[batch * batch_lanes + lane] &= deficit[lane] < max_deficit ? 1 : 0;
+    };
+    for (std::size_t encoder = 0; encoder < work.llrs.size(); ++encoder) {
+        std::vector<std::uint16_t> bits(d_bench.bits);
+        for (std::size_t step = 0; step < bits.size(); ++step)
+            bits[step] =
+                decisions[batch * bits.size() + (encoder == 0 ? step : entries[step])];
+        const sliced_word word(encoder == 0 ? d_bench.code.first : d_bench.code.second,
+                               std::move(bits), d_bench.layout.encoders[encoder].steps);
+        follow(word.inputs, work.llrs[encoder].input);
+        follow(word.parities, work.llrs[encoder].parity);
     }
     store_second(d_bench, work.llrs[1], batch, agreement);
 }

@@ -27,6 +27,13 @@ public:
 
     std::size_t decoded_count() const;
 
+    bool decision(std::size_t frame, std::size_t bit) const
+    {
+        return (decisions[frame / batch_lanes * d_bench.bits + bit] >>
+                    frame % batch_lanes &
+                1) != 0;
+    }
+
     const frame_list frames;
     const std::size_t width; //!< the frames, padded to whole batches
 

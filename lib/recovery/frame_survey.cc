@@ -2,11 +2,11 @@
 #include "recovery/frame_survey.h"
 
 #include "decoding/bcjr.h"
+#include "kernels/screens.h"
 #include "recovery/ratio_table.h"
 
 #include <gnuradio/blindturbo/core/channel.h>
 
-#include <bitset>
 #include <numeric>
 
 namespace gr::blindturbo {
@@ -230,10 +230,8 @@ void novelty_order::extend(std::size_t count)
         const auto& taken = *d_frames[d_ordered];
         for (auto other = d_ordered + 1; other < d_frames.size(); ++other) {
             const auto& frame = *d_frames[other];
-            std::size_t distance = 0;
-            for (std::size_t word = 0; word < taken.guess.size(); ++word)
-                distance +=
-                    std::bitset<64>(taken.guess[word] ^ frame.guess[word]).count();
+            const std::size_t distance = kernels::bit_distance(
+                taken.guess.data(), frame.guess.data(), taken.guess.size());
             // Decoding errors make frames look different that are not.
             d_novelty[other] =
                 std::min(d_novelty[other], distance - taken.errors - frame.errors);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/ratio_table.h"
 
+#include "kernels/belief_lanes.h"
 #include "kernels/search_step.h"
 
 namespace gr::blindturbo {
@@ -8,22 +9,8 @@ namespace gr::blindturbo {
 void ratio_table::store(std::size_t batch, const float* ratios, std::size_t rows,
                         std::size_t first_row)
 {
-    constexpr float largest = 127;
-    std::int8_t* values = row(first_row) + batch * batch_lanes;
-    const std::size_t width = d_width;
-    for (std::size_t index = 0; index < rows; ++index) {
-        std::array<std::int8_t, batch_lanes> bytes{};
-#pragma GCC unroll 1 // Unrolled early, the loop is not vectorised.
-        for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
-            // Shifted to be positive, so that truncation rounds.
-            const float shifted =
-                ratios[index * batch_lanes + lane] * steps_per_nat + largest + 0.5F;
-            bytes[lane] =
-                static_cast<int>(std::min(std::max(shifted, 0.0F), 2 * largest)) -
-                static_cast<int>(largest);
-        }
-        std::copy(bytes.begin(), bytes.end(), values + index * width);
-    }
+    kernels::round_ratios(ratios, rows, steps_per_nat,
+                          row(first_row) + batch * batch_lanes, d_width);
 }
 
 void ratio_table::soft_bits(std::size_t first_row, std::size_t rows, float* soft) const

@@ -3,6 +3,8 @@
 
 #include "kernels/screens.h"
 
+#include <gnuradio/blindturbo/core/decoder.h>
+
 #include <numeric>
 
 namespace gr::blindturbo {
@@ -96,17 +98,6 @@ verdict examine(workbench& bench, beliefs& source, const permutation& entries,
     return result;
 }
 
-void exchange_misplaced(const ambiguity& doubts, permutation& entries)
-{
-    std::vector<bool> moved(entries.size());
-    for (const auto [one, other] : doubts.misplaced) {
-        if (moved[one] || moved[other])
-            continue;
-        std::swap(entries[one], entries[other]);
-        moved[one] = moved[other] = true;
-    }
-}
-
 //! Decodes without the entries in doubt, so that both ends of each speak for themselves.
 void repair(workbench& bench, beliefs& source, const ambiguity& doubts,
             permutation& entries, const step_list& open)
@@ -134,17 +125,44 @@ void repair(workbench& bench, beliefs& source, const ambiguity& doubts,
     }
 }
 
-bool splits_a_group(const beliefs& source, std::size_t frame, const verdict& known)
+bool splits_a_group(const std::uint8_t* bytes, const verdict& known)
 {
-    const auto* decisions = &source.decisions[frame / batch_lanes * known.entries.size()];
     const auto bit = [&](std::int32_t step) {
-        return decisions[known.entries[step]] >> frame % batch_lanes & 1;
+        return bytes[known.entries[step] / 8] >> (7 - known.entries[step] % 8) & 1;
     };
     return std::any_of(
         known.doubts.groups.begin(), known.doubts.groups.end(), [&](const auto& group) {
             return std::any_of(group.begin(), group.end(),
                                [&](auto step) { return bit(step) != bit(group[0]); });
         });
+}
+
+//! Most frames say nothing new, and the fast decoder is enough to see that.
+frame_list telling_frames(const workbench& bench, const verdict& known,
+                          const frame_list& frames)
+{
+    const std::size_t length = bench.layout.length;
+    std::vector<float> upright;
+    upright.reserve(frames.size() * length);
+    for (const auto* frame : frames) {
+        upright.insert(upright.end(), frame->symbols, frame->symbols + length);
+        if (frame->llr_scale < 0)
+            std::transform(upright.end() - length, upright.end(), upright.end() - length,
+                           std::negate<>());
+    }
+    decoder_options options;
+    options.mode = decoder_mode::fast;
+    options.max_iterations = max_iterations / 2;
+    options.threads = bench.team.size();
+    const auto result = frame_decoder(bench.code, known.entries, options)
+                            .decode({ upright.data(), frames.size(), length });
+
+    frame_list telling;
+    for (std::size_t frame = 0; frame < frames.size(); ++frame)
+        if (!result.reports[frame].converged ||
+            splits_a_group(&result.bytes[frame * bench.code.frame_bytes()], known))
+            telling.push_back(frames[frame]);
+    return telling;
 }
 
 } // namespace
@@ -161,12 +179,12 @@ verdict verify(workbench& bench, beliefs& source, permutation entries,
 {
     verdict best = examine(bench, source, entries, open);
     for (unsigned round = 0; round < max_rounds; ++round) {
-        const bool misplaced = !best.doubts.misplaced.empty();
+        const bool misplaced = best.doubts.better.has_value();
         if (!misplaced && best.decoded.size() == best.tried)
             break;
         const std::int64_t conflict_before = exchange(source, entries, open).total();
         if (misplaced)
-            exchange_misplaced(best.doubts, entries);
+            entries = *best.doubts.better;
         else
             repair(bench, source, best.doubts, entries, open);
         if (entries == best.entries)
@@ -190,17 +208,13 @@ verdict verify_further(workbench& bench, verdict known, const frame_list& more,
 {
     for (std::size_t first = 0; first < more.size() && !known.doubts.groups.empty();
          first += further_frames) {
-        frame_list telling = known.decoded;
-        {
-            const std::size_t end = std::min(more.size(), first + further_frames);
-            beliefs trial(bench, { more.begin() + first, more.begin() + end });
-            trial.infer(known.entries, max_iterations);
-            for (std::size_t frame = 0; frame < trial.frames.size(); ++frame)
-                if (trial.decoded[frame] == 0 || splits_a_group(trial, frame, known))
-                    telling.push_back(trial.frames[frame]);
-        }
-        if (telling.size() == known.decoded.size())
+        bench.report("settling ties", first, more.size());
+        const std::size_t end = std::min(more.size(), first + further_frames);
+        frame_list telling =
+            telling_frames(bench, known, { more.begin() + first, more.begin() + end });
+        if (telling.empty())
             continue;
+        telling.insert(telling.begin(), known.decoded.begin(), known.decoded.end());
         beliefs source(bench, std::move(telling));
         verdict next = verify(bench, source, known.entries, open);
         if (next.decoded.size() > known.decoded.size() &&
