@@ -7,3 +7,9 @@ add_executable(blindturbo-bench
 target_link_libraries(blindturbo-bench PRIVATE core-objects PkgConfig::ITPP)
 set_target_properties(blindturbo-bench PROPERTIES
     RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+if(ENABLE_BLOCKS)
+    target_sources(blindturbo-bench PRIVATE flowgraph.cc)
+    target_compile_definitions(blindturbo-bench PRIVATE BLINDTURBO_WITH_BLOCKS)
+    target_link_libraries(blindturbo-bench PRIVATE gnuradio-blindturbo)
+endif()

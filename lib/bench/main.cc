@@ -41,8 +41,8 @@ const std::vector<benchmark> benchmarks{
     { "decoding-threads", decoding_threads, "LTE, K=6144, 6 full iterations." },
 #ifdef BLINDTURBO_WITH_BLOCKS
     { "flowgraph", flowgraph_decoding,
-      "symbols in memory, Frame Buffer, Turbo Decoder, PDUs; from start to end of the "
-      "flowgraph, against the core on the same frames." },
+      "a file, Frame Buffer, Turbo Decoder, a file; wall time from building the "
+      "flowgraph to its end, against the core on the same frames in memory." },
 #endif
     { "kernels", kernel_rates,
       "the limit is the rate of a loop of nothing but the same kind of instruction; a "

@@ -6,10 +6,10 @@
 namespace gr::blindturbo {
 
 /*!
- * Whether the codeword of the packed bits matches the symbols better than the best of all
- * 2^K codewords would match noise.
+ * Encodes the packed bits again. They fit if the codeword matches the symbols better than
+ * the best of all 2^K codewords would match noise, and about equally for both encoders.
  */
-bool fits_better_than_noise(const decoding_plan& plan, const std::uint8_t* bytes,
-                            const float* symbols, const channel_estimate& channel);
+bool codeword_fits(const decoding_plan& plan, const std::uint8_t* bytes,
+                   const float* symbols, const channel_estimate& channel);
 
 } // namespace gr::blindturbo

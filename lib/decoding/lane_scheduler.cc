@@ -16,7 +16,8 @@ constexpr float certain_nats = 8;
 constexpr float likely_nats = 1;
 constexpr unsigned patience = 3;
 
-// On frames shorter than this the decoders now and then agree on noise.
+// On frames shorter than this the decoders now and then agree on noise, or on what
+// only one of them has evidence for.
 constexpr std::size_t long_frame_bits = 512;
 
 // A frame with less noise than this share of the Shannon limit decodes whatever sigma is
@@ -170,9 +171,8 @@ void lane_scheduler::retire(lane_set finished, lane_set converged,
         report.converged =
             (converged & only(lane)) != 0 &&
             (d_plan.bits >= long_frame_bits ||
-             fits_better_than_noise(
-                 d_plan, &queue.output.bytes[occupant.frame * d_plan.bytes()],
-                 queue.frames.frame(occupant.frame), occupant.channel));
+             codeword_fits(d_plan, &queue.output.bytes[occupant.frame * d_plan.bytes()],
+                           queue.frames.frame(occupant.frame), occupant.channel));
     }
 }
 

@@ -196,8 +196,11 @@ class qa_decoder : public CppUnit::TestFixture
 
     void inverted_frames_do_not_converge()
     {
-        for (const auto* name : { "lte", "paper", "ccsds-1/2" }) {
-            test_link link(turbo_code::preset(name, 512), 16, 0.6, 10);
+        // LTE passes all its checks when inverted, and rate 1/4 those of encoder 1.
+        for (const auto& code :
+             { turbo_code::preset("lte", 512), turbo_code::preset("ccsds-1/2", 512),
+               turbo_code::preset("ccsds-1/4", 100) }) {
+            test_link link(code, 8192 / code.information_bits, 0.7, 10);
             for (auto& symbol : link.symbols)
                 symbol = -symbol;
             in_both_modes([&](const auto& options) {

@@ -1,0 +1,123 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// libFuzzer's entry point; .ci/fuzz builds and runs it. A parser may refuse its input
+// with std::invalid_argument. What it accepts must be valid, and survive being written
+// and read.
+#include <gnuradio/blindturbo/core/capture.h>
+#include <gnuradio/blindturbo/core/files.h>
+
+#include <array>
+#include <cstdlib>
+#include <fstream>
+#include <map>
+#include <stdexcept>
+
+namespace gr::blindturbo {
+namespace {
+
+//! `check` may not throw, not even the exception that `parse` is allowed.
+template <typename Parse, typename Check>
+void if_accepted(const Parse& parse, const Check& check)
+{
+    std::optional<decltype(parse())> parsed;
+    try {
+        parsed.emplace(parse());
+    } catch (const std::invalid_argument&) {
+        return;
+    }
+    if (!check(*parsed))
+        std::abort();
+}
+
+void polynomials(const std::string& text)
+{
+    if_accepted([&] { return parse_polynomials(text); },
+                [](const auto& encoder) {
+                    return parse_polynomials(to_string(encoder)) == encoder;
+                });
+    if_accepted([&] { return turbo_code::preset("lte", min_information_bits, text); },
+                [](const auto& code) {
+                    code.validate();
+                    return code.frame_length() > 0;
+                });
+}
+
+void marker(const std::string& text)
+{
+    if_accepted(
+        [&] { return parse_marker(text); },
+        [](const auto& bits) { return parse_marker(format_marker(bits)) == bits; });
+}
+
+void index_list(const std::string& text)
+{
+    if_accepted([&] { return parse_index_list(text); },
+                [](const auto& entries) {
+                    validate_permutation(entries, entries.size());
+                    return parse_index_list(format_index_list(entries)) == entries &&
+                           parse_index_list(format_index_list(
+                               entries, index_format::aff3ct)) == entries;
+                });
+}
+
+void code(const std::string& text)
+{
+    if_accepted([&] { return parse_code_file(text); },
+                [](const auto& file) {
+                    file.code.validate();
+                    if (!file.permutation.empty())
+                        validate_permutation(file.permutation,
+                                             file.code.information_bits);
+                    const auto written = format_code_file(file);
+                    return format_code_file(parse_code_file(written)) == written;
+                });
+}
+
+void read_capture(const std::string& path)
+{
+    if_accepted(
+        [&] {
+            capture_reader reader(path);
+            std::array<float, 64> symbols{};
+            while (reader.read(symbols.data(), symbols.size()) != 0) {
+            }
+            return reader.at_end();
+        },
+        [](bool at_end) { return at_end; });
+}
+
+void npy(const std::string& bytes)
+{
+    std::ofstream("input.npy", std::ios::binary) << bytes;
+    read_capture("input.npy");
+    if_accepted([] { return load_interleaver("input.npy"); },
+                [](const auto& entries) {
+                    validate_permutation(entries, entries.size());
+                    return true;
+                });
+}
+
+void sigmf(const std::string& text)
+{
+    std::ofstream("input.sigmf-meta", std::ios::binary) << text;
+    std::ofstream("input.sigmf-data", std::ios::binary) << std::string(99, 'x');
+    read_capture("input.sigmf-meta");
+}
+
+} // namespace
+} // namespace gr::blindturbo
+
+extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size)
+{
+    using namespace gr::blindturbo;
+    static const std::map<std::string, void (*)(const std::string&)> parsers{
+        { "polynomials", polynomials },
+        { "marker", marker },
+        { "index-list", index_list },
+        { "code-file", code },
+        { "npy", npy },
+        { "sigmf", sigmf }
+    };
+    static const char* const name = std::getenv("PARSER");
+    parsers.at(name != nullptr ? name : "")({ data, size });
+    return 0;
+}
