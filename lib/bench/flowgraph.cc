@@ -6,6 +6,7 @@
 #include <gnuradio/blindturbo/frame_buffer.h>
 #include <gnuradio/blindturbo/frame_sink.h>
 #include <gnuradio/blindturbo/turbo_decoder.h>
+#include <gnuradio/logger.h>
 #include <gnuradio/top_block.h>
 
 #include <unistd.h>
@@ -66,6 +67,8 @@ double flowgraph_rate(const test_link& link, const decoder_options& options)
 
 void flowgraph_decoding(report& out)
 {
+    // GNU Radio logs to standard output, where the report goes.
+    logging::singleton().set_default_level(log_level::off);
     const auto measure = [&](const std::string& name, const test_link& link,
                              const decoder_options& options) {
         const double core = decoding_rate(link, options, timer::wall);

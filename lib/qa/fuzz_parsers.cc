@@ -98,6 +98,9 @@ void npy(const std::string& bytes)
 
 void sigmf(const std::string& text)
 {
+    // Metadata can name the file of samples, and that must stay in the working folder.
+    if (text.find_first_of("/\\") != std::string::npos)
+        return;
     std::ofstream("input.sigmf-meta", std::ios::binary) << text;
     std::ofstream("input.sigmf-data", std::ios::binary) << std::string(99, 'x');
     read_capture("input.sigmf-meta");
