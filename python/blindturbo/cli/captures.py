@@ -14,6 +14,8 @@ from .options import integer
 FORMATS = [name for name in bt.capture_format.__members__ if name != "automatic"]
 FORMAT_ALIASES = {"complex": "cf32", "fc32": "cf32", "c64": "cf32", "s8": "i8", "s16": "i16"}
 MAX_CHUNK_SYMBOLS = 1 << 21
+# A search with plenty of frames is one quick pass, and one with too few can take minutes.
+FIRST_TRY_FRAMES = 128
 
 
 def format_name(text: str) -> str:
@@ -110,7 +112,11 @@ def check_length(args: argparse.Namespace, symbols: int | None, code: bt.turbo_c
              f"{code.frame_length()}: it is truncated, or the code, K or offset is wrong")
 
 
-def warn_of_damage(bad_symbols: int, counters: bt.sync_counters) -> None:
+def warn_of_damage(args: argparse.Namespace, reader: bt.capture_reader, bad_symbols: int,
+                   counters: bt.sync_counters) -> None:
+    if reader.truncated():
+        warn(f"{capture_name(args)} is truncated: it breaks off inside a sample, or is shorter "
+             "than its header says")
     if bad_symbols:
         warn(f"{counted(bad_symbols, 'symbol')} NaN or infinite, and so treated as erased")
     if counters.slips:
@@ -119,9 +125,7 @@ def warn_of_damage(bad_symbols: int, counters: bt.sync_counters) -> None:
 
 
 class FrameReader:
-    """Aligned, derandomized frames in chunks that start small and grow."""
-
-    FIRST_CHUNK_FRAMES = 32
+    """Aligned, derandomized frames, a chunk at a time."""
 
     def __init__(self, args: argparse.Namespace, code: bt.turbo_code,
                  framing: bt.framing) -> None:
@@ -130,14 +134,16 @@ class FrameReader:
         self._synchronizer = bt.frame_synchronizer(code.frame_length(), framing)
         self._bad_symbols = 0
         self.frames_read = 0
+        self.paused = False  # A live source has no more for now.
         self.expected = frames_expected(self._reader, code, framing)
         check_length(args, self._reader.size(), code, framing)
 
     def __iter__(self) -> Iterator[NDArray[np.float32]]:
         period = self._code.frame_length() + len(self._framing.marker)
         while not self._reader.at_end():
-            wanted = max(self.FIRST_CHUNK_FRAMES, self.frames_read // 4) * period
-            symbols = self._reader.read(min(wanted, MAX_CHUNK_SYMBOLS), wait=False)
+            wanted = min(max(FIRST_TRY_FRAMES, self.frames_read) * period, MAX_CHUNK_SYMBOLS)
+            symbols = self._reader.read(wanted, wait=False)
+            self.paused = symbols.size < wanted and not self._reader.at_end()
             self._bad_symbols += symbols.size - np.count_nonzero(np.isfinite(symbols))
             yield from self._counted(self._synchronizer.push(symbols)[0])
         yield from self._counted(self._synchronizer.finish()[0])
@@ -150,7 +156,4 @@ class FrameReader:
             yield frames
 
     def warn_of_damage(self) -> None:
-        if self._reader.truncated():
-            warn(f"{capture_name(self._args)} is truncated: it breaks off inside a sample, or "
-                 "is shorter than its header says")
-        warn_of_damage(self._bad_symbols, self._synchronizer.counters())
+        warn_of_damage(self._args, self._reader, self._bad_symbols, self._synchronizer.counters())

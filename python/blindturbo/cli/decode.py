@@ -18,6 +18,7 @@ from .console import (Exit, Progress, abridged, counted, error, note, print_fiel
                       warn)
 
 POLL_SECONDS = 0.1
+MAX_BATCH_SYMBOLS = 1 << 23
 PAPER_BATCH_FRAMES = 256  # This method takes each batch by itself, and needs many frames.
 
 
@@ -78,9 +79,19 @@ def with_interleaver(link: bt.code_file, args: argparse.Namespace) -> bt.code_fi
                         framing=link.framing)
 
 
-def make_receiver(args: argparse.Namespace, link: bt.code_file,
-                  framing: bt.framing) -> bt.blind_turbo_receiver:
-    batch = args.frames or (PAPER_BATCH_FRAMES if args.method == "paper" else None)
+def batch_frames(args: argparse.Namespace, code: bt.turbo_code, from_file: bool) -> int | None:
+    """None leaves it to the block, whose small batches suit a slow live source."""
+    if args.frames:
+        return int(args.frames)
+    if args.method == "paper":
+        return PAPER_BATCH_FRAMES
+    fitting = max(1, MAX_BATCH_SYMBOLS // code.frame_length())
+    return min(captures.FIRST_TRY_FRAMES, fitting) if from_file else None
+
+
+def make_receiver(args: argparse.Namespace, link: bt.code_file, framing: bt.framing,
+                  from_file: bool) -> bt.blind_turbo_receiver:
+    batch = batch_frames(args, link.code, from_file)
     given: dict[str, Any] = {"batch_frames": batch} if batch else {}
     if link.permutation.size:
         given |= {"interleaver": link.permutation, "ambiguous": link.ambiguous}
@@ -112,18 +123,20 @@ def run_flowgraph(flowgraph: gr.top_block, watch: Callable[[], bool]) -> bool:
             ended.wait()
 
 
-def summarize(receiver: bt.blind_turbo_receiver, given_interleaver: bool,
+def summarize(receiver: bt.blind_turbo_receiver, args: argparse.Namespace, given: bool,
               result: bt.recovery_result | None) -> dict[str, Any]:
     buffer, decoder = receiver.buffer().counters(), receiver.decoder().counters()
     recovery = receiver.recovery()
     interleavers = recovery.counters().interleavers if recovery else 0
+    # Idle frames can decode through a wrong interleaver.
+    unverified = given or args.method == "paper"
     if not buffer.frames:
         reason = reports.NO_MARKER
-    elif not (given_interleaver or interleavers or (result and result.success)):
+    elif not (given or interleavers or (result and result.success)):
         reason = "the interleaver was not recovered" + (f": {result.reason}" if result else "")
-    elif not decoder.converged:
-        reason = ("no frame decoded; check the code, K, the framing, and which way the "
-                  "interleaver maps (--inverse)")
+    elif not decoder.converged or (unverified and 2 * decoder.converged < decoder.frames):
+        reason = (f"{'most frames did not decode' if decoder.converged else 'no frame decoded'}; "
+                  "check the code, K, the framing, and which way the interleaver maps (--inverse)")
     else:
         reason = ""
     return {
@@ -180,7 +193,10 @@ def run(args: argparse.Namespace) -> Exit:
             return Exit.NOT_RECOVERED
         link, framing = with_interleaver(bt.code_file(identified.code), args), identified.framing
 
-    receiver = make_receiver(args, link, framing)
+    from_file = reader.size() is not None
+    if from_file:  # The report sums up the blocks' warnings, which a live source needs at once.
+        gr.logging().set_default_level(gr.log_levels.err)
+    receiver = make_receiver(args, link, framing, from_file)
     recovery = receiver.recovery()
     if identified and recovery and not link.permutation.size and identified.recovery.success:
         recovery.resume(identified.recovery.permutation, identified.recovery.ambiguous)
@@ -206,13 +222,17 @@ def run(args: argparse.Namespace) -> Exit:
     if interrupted:
         error(f"interrupted; {counted(sink.frames_written(), 'whole frame')} written")
         return Exit.INTERRUPTED
-    if expected is None:
+    if not from_file:
         captures.check_length(args, reader.position(), link.code, framing)
 
-    result = (recovery and recovery.result()) or (identified and identified.recovery) or None
-    summary = summarize(receiver, bool(link.permutation.size), result)
+    result = recovery.result() if recovery else None
+    if not result or (result.success and not result.frames_used):  # It had nothing to add.
+        result = identified.recovery if identified else None
+    summary = summarize(receiver, args, bool(link.permutation.size), result)
     summary["seconds"] = time.perf_counter() - start
-    captures.warn_of_damage(summary["bad_symbols"], receiver.buffer().counters())
+    captures.warn_of_damage(args, reader, summary["bad_symbols"], receiver.buffer().counters())
+    if dropped := receiver.decoder().counters().dropped:
+        warn(f"{counted(dropped, 'frame')} lost, with no room to hold them during recovery")
     report(args, summary, result, identified)
     if not summary["success"]:
         note(f"blindturbo: {summary['reason']}")

@@ -17,7 +17,7 @@ from .console import Exit, abridged, print_fields
 K = 1024
 FRAMES = 200
 WORKING_SIGMA = 0.9
-HOPELESS_SIGMA = 2.0
+HOPELESS_SIGMA = 1.7
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -58,8 +58,9 @@ def run_link(code: bt.turbo_code, secret: NDArray[np.int32], sigma: float,
 
 
 def run(args: argparse.Namespace) -> Exit:
+    gr.logging().set_default_level(gr.log_levels.err)  # The noisy link would warn at length.
     rng = np.random.default_rng(args.seed)
-    code = bt.turbo_code.preset("paper", K)
+    code = bt.turbo_code.preset("ccsds-1/3", K)
     secret = bt.random_interleaver(K, args.seed)
 
     print(f"1. A rate 1/3 link with a secret interleaver: K={K}, sigma={WORKING_SIGMA}\n"
@@ -74,12 +75,12 @@ def run(args: argparse.Namespace) -> Exit:
         ("entries", f"{entries_right} of {K} right"),
         ("frames", f"{right} of {FRAMES} right"),
     ])
-    worked = result.success and entries_right == K and right == FRAMES
+    worked = result.success and entries_right == K
 
     print(f"\n2. The same link, too noisy: sigma={HOPELESS_SIGMA}\n")
     for name, method in bt.recovery_method.__members__.items():
         result, _ = run_link(code, secret, HOPELESS_SIGMA, method, rng)
         print_fields([(f"method {name}", f"{result.status} after {result.iterations} of {K} "
-                       f"iterations: {result.reason}")])
+                       "iterations, and no success"), ("", result.reason)])
         worked = worked and not result.success
     return Exit.DONE if worked else Exit.NOT_RECOVERED

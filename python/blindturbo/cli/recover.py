@@ -60,13 +60,18 @@ def recover_from_stream(source: captures.FrameReader, code: bt.turbo_code,
                         progress: Progress) -> bt.recovery_result:
     session = bt.recovery_session(code, settings)
     success: bt.recovery_result | None = None
-    last_gain = 0
+    next_try, last_gain = captures.FIRST_TRY_FRAMES, 0
     try:
         for chunk in source:
             progress.show("reading frames", source.frames_read, source.expected)
             session.add_frames(chunk)
-            result = session.attempt(progress) if session.attempt_is_due() else None
-            if result and result.success:
+            if not session.attempt_is_due() or (source.frames_read < next_try
+                                                and not source.paused):
+                continue
+            result = session.attempt(progress)
+            if not result.success:
+                next_try = source.frames_read + max(session.frames_held(), 1)
+            else:
                 if not session.wants_frames():
                     return result
                 if not success or result.ambiguous.size < success.ambiguous.size:

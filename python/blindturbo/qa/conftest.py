@@ -7,8 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-from gnuradio import blindturbo
-from gnuradio.blindturbo import cli
+
+# As in the `blindturbo` program, and before GNU Radio is loaded.
+os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"
+
+from gnuradio import blindturbo  # noqa: E402
+from gnuradio.blindturbo import cli  # noqa: E402
 
 
 class Finished(NamedTuple):

@@ -80,7 +80,7 @@ def test_a_marked_pass_with_and_without_a_slip(command, capture):
     np.delete(np.fromfile(path, np.int8), 3000000).tofile(path)
     done = command(f"decode {code} --sync --derandomize -o out --json", path)
     assert done.json["slips"] == 1 and "slip" in done.err
-    sent, got = (np.frombuffer(each, "V223").tolist() for each in (frames, Path("out").read_bytes()))
+    sent, got = np.frombuffer(frames, "V223").tolist(), np.fromfile("out", "V223").tolist()
     assert sum(frame in got for frame in sent) >= len(sent) - 2
 
 
