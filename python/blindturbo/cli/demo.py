@@ -17,7 +17,7 @@ from .console import Exit, abridged, print_fields
 K = 1024
 FRAMES = 200
 WORKING_SIGMA = 0.9
-HOPELESS_SIGMA = 1.7
+HOPELESS_SIGMA = 1.3
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
