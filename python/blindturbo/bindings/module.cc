@@ -28,6 +28,12 @@ void import_gnuradio()
             "with those, using cmake -Dpybind11_DIR=...");
 }
 
+//! A message may quote a file's name, which need not be UTF-8.
+py::object message_of(const std::exception& error)
+{
+    return py::bytes(error.what()).attr("decode")("utf-8", "backslashreplace");
+}
+
 } // namespace
 
 PYBIND11_MODULE(blindturbo_python, module)
@@ -38,9 +44,12 @@ PYBIND11_MODULE(blindturbo_python, module)
     py::register_local_exception_translator([](std::exception_ptr thrown) {
         try {
             std::rethrow_exception(std::move(thrown));
+        } catch (const std::invalid_argument& error) {
+            PyErr_SetObject(PyExc_ValueError, message_of(error).ptr());
         } catch (const std::system_error& error) {
-            PyErr_SetObject(PyExc_OSError,
-                            py::make_tuple(error.code().value(), error.what()).ptr());
+            PyErr_SetObject(
+                PyExc_OSError,
+                py::make_tuple(error.code().value(), message_of(error)).ptr());
         }
     });
 

@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         error("interrupted")
         return Exit.INTERRUPTED
-    except ValueError as problem:
+    except (ValueError, RuntimeError) as problem:
         error(str(problem))
     except MemoryError:
         error("out of memory; use fewer frames")

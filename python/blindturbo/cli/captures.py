@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .. import blindturbo_python as bt
 from .console import counted, note, warn
-from .options import integer
+from .options import integer, text
 
 FORMATS = [name for name in bt.capture_format.__members__ if name != "automatic"]
 FORMAT_ALIASES = {"complex": "cf32", "fc32": "cf32", "c64": "cf32", "s8": "i8", "s16": "i16"}
@@ -18,8 +18,8 @@ MAX_CHUNK_SYMBOLS = 1 << 21
 FIRST_TRY_FRAMES = 128
 
 
-def format_name(text: str) -> str:
-    return FORMAT_ALIASES.get(text.lower(), text.lower())
+def format_name(name: str) -> str:
+    return FORMAT_ALIASES.get(name.lower(), name.lower())
 
 
 def add_capture(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def add_capture(parser: argparse.ArgumentParser) -> None:
                        "(default: from the extension, and f32 without one)")
     group.add_argument("--sync", action=argparse.BooleanOptionalAction,
                        help="find frames by the CCSDS marker of the code's rate")
-    group.add_argument("--marker", metavar="BITS",
+    group.add_argument("--marker", type=text, metavar="BITS",
                        help="find frames by this marker, in hexadecimal or after 0b in binary")
     group.add_argument("--derandomize", action=argparse.BooleanOptionalAction,
                        help="remove the CCSDS randomizer")

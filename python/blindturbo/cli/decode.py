@@ -29,7 +29,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         "the code first. It writes K/8 bytes for every frame, in order, and names the frames "
         "that did not decode.",
         "unknown.f32 -o frames.u8",
-        "pass.i8 --code ccsds-1/6 -K 8920 --interleaver ccsds --sync --derandomize -o frames.u8",
+        "pass.i8 --code ccsds-1/6 -K 8920 --sync --derandomize -o frames.u8",
         "- --format i8 --code link.json -o frames.u8")
     captures.add_capture(parser)
     parser.add_argument("-o", "--output", metavar="FRAMES", required=True,
@@ -123,18 +123,16 @@ def run_flowgraph(flowgraph: gr.top_block, watch: Callable[[], bool]) -> bool:
             ended.wait()
 
 
-def summarize(receiver: bt.blind_turbo_receiver, args: argparse.Namespace, given: bool,
+def summarize(receiver: bt.blind_turbo_receiver, given: bool, verified: bool,
               result: bt.recovery_result | None) -> dict[str, Any]:
     buffer, decoder = receiver.buffer().counters(), receiver.decoder().counters()
     recovery = receiver.recovery()
     interleavers = recovery.counters().interleavers if recovery else 0
-    # Idle frames can decode through a wrong interleaver.
-    unverified = given or args.method == "paper"
     if not buffer.frames:
         reason = reports.NO_MARKER
     elif not (given or interleavers or (result and result.success)):
         reason = "the interleaver was not recovered" + (f": {result.reason}" if result else "")
-    elif not decoder.converged or (unverified and 2 * decoder.converged < decoder.frames):
+    elif not decoder.converged or (not verified and 2 * decoder.converged < decoder.frames):
         reason = (f"{'most frames did not decode' if decoder.converged else 'no frame decoded'}; "
                   "check the code, K, the framing, and which way the interleaver maps (--inverse)")
     else:
@@ -228,7 +226,11 @@ def run(args: argparse.Namespace) -> Exit:
     result = recovery.result() if recovery else None
     if not result or (result.success and not result.frames_used):  # It had nothing to add.
         result = identified.recovery if identified else None
-    summary = summarize(receiver, args, bool(link.permutation.size), result)
+    # Some frames can decode through a wrong interleaver, or with a nearly right code. Only
+    # after method best with a known code must the failures be the channel's.
+    given = bool(link.permutation.size)
+    verified = args.method == "best" and not given and not identified
+    summary = summarize(receiver, given, verified, result)
     summary["seconds"] = time.perf_counter() - start
     captures.warn_of_damage(args, reader, summary["bad_symbols"], receiver.buffer().counters())
     if dropped := receiver.decoder().counters().dropped:

@@ -57,6 +57,11 @@ def real(low: float = -math.inf, high: float = math.inf) -> Callable[[str], floa
     return number
 
 
+def text(argument: str) -> str:
+    """Refuse bytes that are not UTF-8, which the core cannot take."""
+    return argument.encode().decode()
+
+
 information_bits = integer(bt.min_information_bits, bt.max_information_bits)
 frame_count = integer(1, MAX_FRAMES)
 noise_deviation = real(0.001, 1000)
@@ -107,7 +112,7 @@ def add_code(parser: argparse.ArgumentParser, default: str | None = None) -> Non
     group.add_argument("-K", type=information_bits, metavar="N",
                        help=f"information bits in a frame, {bt.min_information_bits} to "
                        f"{bt.max_information_bits}")
-    group.add_argument("--poly", metavar="P",
+    group.add_argument("--poly", type=text, metavar="P",
                        help="polynomials in place of the preset's: '(1+D+D^3)/(1+D^2+D^3)' or "
                        "octal 15/13; ',' between numerators, ';' between the two encoders")
 

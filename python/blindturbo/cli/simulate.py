@@ -50,7 +50,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
           help="noise deviation on unit symbols (default: %(default)s)")
     noise("--snr", type=options.decibels, metavar="DB", help="1/sigma^2")
     noise("--ebn0", type=options.decibels, metavar="DB", help="1/(2 rate sigma^2)")
-    add("--marker", nargs="?", const="ccsds", metavar="BITS",
+    add("--marker", type=options.text, nargs="?", const="ccsds", metavar="BITS",
         help="put the CCSDS marker, or this one, before each frame")
     add("--randomize", action="store_true", help="apply the CCSDS randomizer")
     add("--lead-in", type=options.integer(0, 10**10), default=0, metavar="N",

@@ -32,7 +32,8 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     add("--trials", type=options.integer(1, 10**6), default=100, metavar="N",
         help="for each point (default: %(default)s)")
     add("--known-sigma", action="store_true", help="tell the recovery the true noise")
-    add("--poly", metavar="P", default="", help="polynomials in place of the presets'")
+    add("--poly", type=options.text, metavar="P", default="",
+        help="polynomials in place of the presets'")
     options.add_json(parser)
     workers.add_workers(parser)
     grid = parser.add_argument_group("grid")

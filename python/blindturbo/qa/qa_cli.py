@@ -89,6 +89,15 @@ def test_decode_names_the_frames_that_failed(command, link):
     assert Path("out").read_bytes() == good.tobytes()
 
 
+def test_idle_frames_do_not_pass_for_a_right_interleaver(command):
+    payload = np.random.default_rng(1).integers(0, 256, (20, 32), np.uint8)
+    payload[:5] = 0
+    payload.tofile("payload")
+    command(f"simulate x.f32 {LTE} --payload payload")
+    summary = command(f"decode x.f32 {LTE} --interleaver lte -o out --json", expect=1).json
+    assert (summary["frames_decoded"], summary["success"]) == (5, False)
+
+
 def test_decode_with_an_interleaver_that_maps_the_other_way(command, link):
     command("interleaver link.f32.perm --inverse -o other.txt")
     assert "--inverse" in command(f"decode link.f32 {LTE} --interleaver other.txt -o out",
@@ -145,6 +154,7 @@ def test_thresholds(command):
 @pytest.mark.parametrize("verb", ["recover", "decode"])
 @pytest.mark.parametrize("line, status, cause", [
     (f"absent.f32 {LTE}", 2, "No such file"),
+    (f"\udcff.f32 {LTE}", 2, "No such file"),
     (f"empty.f32 {LTE}", 2, "is empty"),
     (f"short.f32 {LTE}", 2, "truncated"),
     (f"nan.f32 {LTE}", 1, "NaN or infinite"),
