@@ -19,7 +19,8 @@ interleaver_history::interleaver_history(turbo_code code, const decoder_options&
 
 void interleaver_history::add(interleaver_version added)
 {
-    if (!empty() && d_versions.back().entries == added.entries)
+    if (!empty() && d_versions.back().entries == added.entries &&
+        d_versions.back().has_ties == added.has_ties)
         return;
     if (d_versions.size() == max_versions)
         d_versions.pop_front();
@@ -30,7 +31,8 @@ two_way_decoder& interleaver_history::decoder_of(version& chosen)
 {
     if (!chosen.decoder)
         chosen.decoder = std::make_unique<two_way_decoder>(
-            d_code, chosen.entries, d_options, chosen.inverted.value_or(d_inverted));
+            d_code, chosen.entries, d_options, chosen.inverted.value_or(d_inverted),
+            chosen.has_ties);
     return *chosen.decoder;
 }
 

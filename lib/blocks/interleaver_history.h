@@ -11,6 +11,7 @@ struct interleaver_version {
     permutation entries;
     std::uint64_t first_frame = 0;
     std::optional<bool> inverted;
+    bool has_ties = false;
 };
 
 /*!

@@ -124,7 +124,7 @@ void interleaver_recovery_impl::resume(const permutation& entries,
 void interleaver_recovery_impl::start_from(const recovery_result& known)
 {
     d_tracker->resume(known);
-    d_unannounced = known.permutation;
+    d_unannounced = known;
 }
 
 recovery_counters interleaver_recovery_impl::counters() const
@@ -166,10 +166,8 @@ worker_block::step_result interleaver_recovery_impl::step()
     if (d_reset_requested.exchange(false))
         reset();
     // It is no success before it has decoded a frame, so only the decoder hears of it.
-    if (const auto entries = std::exchange(d_unannounced, std::nullopt))
-        post_notice(
-            port::permutation,
-            pmt::cons(pmt::make_dict(), pmt::init_s32vector(entries->size(), *entries)));
+    if (const auto known = std::exchange(d_unannounced, std::nullopt))
+        post_notice(port::permutation, result_message(*known, 0));
 
     const frames_view frames = queue()->front();
     if (frames.count == 0) {

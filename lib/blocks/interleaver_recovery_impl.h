@@ -41,7 +41,8 @@ private:
     turbo_code d_code;
     std::optional<framing> d_format; //!< to be saved with the code, if it was identified
     std::optional<interleaver_tracker> d_tracker;
-    std::optional<permutation> d_unannounced; //!< resumed from, for the decoder to use
+    std::optional<recovery_result>
+        d_unannounced; //!< resumed from, for the decoder to use
     std::atomic<bool> d_reset_requested{ false };
     std::chrono::steady_clock::time_point d_last_work;
     std::uint64_t d_settled = 0;

@@ -10,6 +10,7 @@ namespace {
 
 // How long a frame that breaks ties may wait for others to help explain it.
 constexpr std::uint64_t suspect_lifetime_frames = 64;
+constexpr std::size_t min_noise_frames = 16;
 constexpr std::size_t max_suspects = std::size_t{ 1 } << 16;
 
 bool fits(const recovery_result& result)
@@ -33,8 +34,8 @@ void interleaver_tracker::adopt(const recovery_result& result)
     decoder_options options;
     options.mode = decoder_mode::fast;
     d_fit->result = result;
-    d_fit->checker = std::make_unique<two_way_decoder>(d_code, result.permutation,
-                                                       options, result.inverted);
+    d_fit->checker = std::make_unique<two_way_decoder>(
+        d_code, result.permutation, options, result.inverted, !result.ambiguous.empty());
     if (!has_ties()) {
         d_fit->session.reset();
         d_fit_has_news = false;
@@ -97,6 +98,7 @@ void interleaver_tracker::add_frames(frames_view frames, std::uint64_t first_fra
     if (!d_fit) {
         d_search->add_frames(frames);
         d_search_has_news = true;
+        d_last_failure.assign(frames.frame(frames.count - 1), frames.frame(frames.count));
         return;
     }
 
@@ -104,13 +106,13 @@ void interleaver_tracker::add_frames(frames_view frames, std::uint64_t first_fra
     if (!has_ties()) {
         const auto last =
             d_fit->checker->decode(frames.slice(frames.count - 1, 1)).front();
-        if (last.report.converged)
+        if (last.sound())
             return note_decoded(d_next_frame - 1, last.inverted);
     }
 
     const auto results = d_fit->checker->decode(frames);
     std::size_t run = frames.count;
-    while (run > 0 && !results[run - 1].report.converged)
+    while (run > 0 && !results[run - 1].sound())
         --run;
     if (run > 0)
         note_decoded(first_frame + run - 1, results[run - 1].inverted);
@@ -122,10 +124,12 @@ void interleaver_tracker::add_frames(frames_view frames, std::uint64_t first_fra
             if (d_suspects.size() < max_suspects)
                 d_suspects.push_back(first_frame + i);
         }
-        if (i >= run) {
+        if (i >= run)
+            d_last_failure.assign(frames.frame(i), frames.frame(i + 1));
+        // Short of a success, the session that has the permutation is still searching.
+        if (i >= run && d_fit->result.success) {
             d_search->add_frames(frames.slice(i, 1));
             d_search_has_news = true;
-            d_last_failure.assign(frames.frame(i), frames.frame(i + 1));
         }
     }
 }
@@ -159,15 +163,23 @@ void interleaver_tracker::refine()
 
     const std::uint64_t first_frame = settled();
     adopt(result);
+    d_fit->session_inverted = result.inverted;
     const bool is_first = !std::exchange(d_fit->reported, true);
     d_handler({ is_first ? tracker_finding::kind::new_interleaver
                          : tracker_finding::kind::refinement,
                 result, first_frame });
-    if (!d_last_failure.empty() &&
+    recheck_last_failure();
+}
+
+void interleaver_tracker::recheck_last_failure()
+{
+    if (d_last_failure.empty())
+        return;
+    const auto last =
         d_fit->checker->decode({ d_last_failure.data(), 1, d_last_failure.size() })
-            .front()
-            .report.converged)
-        note_decoded(d_next_frame - 1, result.inverted);
+            .front();
+    if (last.sound())
+        note_decoded(d_next_frame - 1, last.inverted);
 }
 
 void interleaver_tracker::search()
@@ -181,6 +193,13 @@ void interleaver_tracker::search()
         d_handler({ d_fit && d_fit->reported ? tracker_finding::kind::unanswered
                                              : tracker_finding::kind::failure,
                     result, d_run_start });
+        // No number of such frames would do: they are noise, and nobody need wait for
+        // them.
+        if (d_fit && result.frames_needed == 0 &&
+            d_search->frames_held() >= min_noise_frames) {
+            d_search->reset();
+            d_run_start = d_next_frame;
+        }
         return;
     }
 
@@ -197,7 +216,7 @@ void interleaver_tracker::search()
     // The session may have used frames that only later ones will explain.
     if (has_ties())
         d_suspects = { first_frame, d_next_frame - 1 };
-    note_decoded(d_next_frame - 1, result.inverted);
+    recheck_last_failure();
     if (!is_known)
         d_handler({ tracker_finding::kind::new_interleaver, result, first_frame });
 }

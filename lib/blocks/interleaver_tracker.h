@@ -64,6 +64,7 @@ private:
     void offer_for_ties(frames_view frame, bool inverted);
     void refine();
     void search();
+    void recheck_last_failure();
     bool has_ties() const;
     bool oldest_suspect_is_stale() const;
 

@@ -101,9 +101,11 @@ void turbo_decoder_impl::handle_permutation(const pmt::pmt_t& message)
         if (!fits)
             return;
         validate_permutation(entries, d_code.information_bits);
+        const pmt::pmt_t ties = pmt::dict_ref(fields, key::ambiguous, pmt::PMT_NIL);
         d_news.versions.push_back({ std::move(entries),
                                     read_count(fields, key::first_frame).value_or(0),
-                                    read_flag(fields, key::inverted) });
+                                    read_flag(fields, key::inverted),
+                                    pmt::is_s32vector(ties) && pmt::length(ties) > 0 });
     } catch (const std::invalid_argument& error) {
         refuse(error.what());
     }

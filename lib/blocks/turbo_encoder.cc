@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "codeword_check.h"
 #include "messages.h"
 
 #include <gnuradio/blindturbo/core/encoder.h>
@@ -82,11 +83,8 @@ private:
 
     void encode_frame(const std::uint8_t* bytes, float* symbols)
     {
-        std::vector<std::uint8_t> bits(d_code.information_bits);
-        for (std::size_t i = 0; i < bits.size(); ++i)
-            bits[i] = (bytes[i / 8] >> (7 - i % 8)) & 1;
         const std::lock_guard lock(d_mutex);
-        const auto coded = encode(d_code, d_interleaver, bits);
+        const auto coded = encode(d_code, d_interleaver, unpack_frame(d_code, bytes));
         const float one = d_format.inverted ? -1.0F : 1.0F;
         for (const auto bit : d_format.marker)
             *symbols++ = bit != 0 ? one : -one;

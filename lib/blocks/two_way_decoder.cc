@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "two_way_decoder.h"
 
+#include "codeword_check.h"
+
 #include <gnuradio/blindturbo/core/channel.h>
 
 #include <algorithm>
@@ -26,32 +28,35 @@ std::vector<float> gather(frames_view frames, const std::vector<std::size_t>& ch
     return symbols;
 }
 
-void keep_converged(std::vector<decoded_frame> retried,
-                    const std::vector<std::size_t>& chosen,
-                    std::vector<decoded_frame>& results)
+void keep_sound(std::vector<decoded_frame> retried,
+                const std::vector<std::size_t>& chosen,
+                std::vector<decoded_frame>& results)
 {
     for (std::size_t i = 0; i < chosen.size(); ++i)
-        if (retried[i].report.converged)
+        if (retried[i].sound())
             results[chosen[i]] = std::move(retried[i]);
 }
 
 } // namespace
 
 two_way_decoder::two_way_decoder(const turbo_code& code, const permutation& interleaver,
-                                 const decoder_options& options, bool inverted)
-    : d_code(code), d_decoder(code, interleaver, options), d_inverted(inverted)
+                                 const decoder_options& options, bool inverted,
+                                 bool has_ties)
+    : d_code(code), d_interleaver(interleaver), d_decoder(code, interleaver, options),
+      d_inverted(inverted), d_has_ties(has_ties)
 {
 }
 
 std::vector<decoded_frame> two_way_decoder::decode_as(frames_view frames, bool inverted)
 {
+    frames_view upright = frames;
     if (inverted) {
         d_turned.resize(frames.count * frames.length);
         std::transform(frames.symbols, frames.frame(frames.count), d_turned.begin(),
                        std::negate<>());
-        frames.symbols = d_turned.data();
+        upright.symbols = d_turned.data();
     }
-    const decoded_frames decoded = d_decoder.decode(frames);
+    const decoded_frames decoded = d_decoder.decode(upright);
     const double max_sigma = hopeless_margin * sigma_at_capacity(d_code.rate());
     std::vector<decoded_frame> results;
     results.reserve(frames.count);
@@ -64,7 +69,23 @@ std::vector<decoded_frame> two_way_decoder::decode_as(frames_view frames, bool i
                             !report.converged && !audible });
         bytes += d_code.frame_bytes();
     }
+    mark_doubtful(frames, results);
     return results;
+}
+
+void two_way_decoder::mark_doubtful(frames_view frames,
+                                    std::vector<decoded_frame>& results) const
+{
+    // Inverted frames of some codes converge now and then, but never many in a row. So
+    // it is enough to check back from the end, and from each frame that failed.
+    bool next_is_sound = false;
+    for (std::size_t i = results.size(); i-- > 0;) {
+        decoded_frame& frame = results[i];
+        if (frame.report.converged && (d_has_ties || !next_is_sound))
+            frame.doubtful = an_encoder_strays(d_code, d_interleaver, frame.bytes.data(),
+                                               frames.frame(i), frame.inverted);
+        next_is_sound = frame.sound();
+    }
 }
 
 bool two_way_decoder::may_be_flipped(frames_view frame, bool later_frame_decoded) const
@@ -80,22 +101,22 @@ std::vector<decoded_frame> two_way_decoder::decode(frames_view frames)
 {
     auto results = decode_as(frames, d_inverted);
 
-    std::vector<std::size_t> doubtful;
+    std::vector<std::size_t> suspects;
     for (std::size_t i = 0; i < frames.count; ++i) {
-        const bool next_decoded = i + 1 < frames.count && results[i + 1].report.converged;
+        const bool next_decoded = i + 1 < frames.count && results[i + 1].sound();
         if (worth_retrying(results[i]) &&
             may_be_flipped(frames.slice(i, 1), next_decoded))
-            doubtful.push_back(i);
+            suspects.push_back(i);
     }
-    if (!doubtful.empty()) {
-        const auto symbols = gather(frames, doubtful);
-        keep_converged(
-            decode_as({ symbols.data(), doubtful.size(), frames.length }, !d_inverted),
-            doubtful, results);
+    if (!suspects.empty()) {
+        const auto symbols = gather(frames, suspects);
+        keep_sound(
+            decode_as({ symbols.data(), suspects.size(), frames.length }, !d_inverted),
+            suspects, results);
     }
 
     for (const auto& result : results)
-        if (result.report.converged)
+        if (result.sound())
             d_inverted = result.inverted;
     return results;
 }
@@ -109,8 +130,7 @@ void two_way_decoder::retry(frames_view frames, std::vector<decoded_frame>& resu
     if (failed.empty())
         return;
     const auto symbols = gather(frames, failed);
-    keep_converged(decode({ symbols.data(), failed.size(), frames.length }), failed,
-                   results);
+    keep_sound(decode({ symbols.data(), failed.size(), frames.length }), failed, results);
 }
 
 decoded_frame undecoded(const turbo_code& code, const float* frame, bool inverted)

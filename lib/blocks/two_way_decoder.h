@@ -10,19 +10,23 @@ struct decoded_frame {
     frame_report report;
     bool inverted = false;
     bool hopeless = false; //!< so faded that no permutation would decode it
+    bool doubtful = false; //!< it converged, but an encoder strays from the symbols
+
+    bool sound() const { return report.converged && !doubtful; }
 };
 
 inline bool worth_retrying(const decoded_frame& frame)
 {
-    return !frame.report.converged && !frame.hopeless;
+    return !frame.sound() && !frame.hopeless;
 }
 
 //! Decodes frames in whichever polarity they come, and expects the last one that worked.
 class two_way_decoder
 {
 public:
+    //! With `has_ties`, every frame gets a second opinion.
     two_way_decoder(const turbo_code& code, const permutation& interleaver,
-                    const decoder_options& options, bool inverted);
+                    const decoder_options& options, bool inverted, bool has_ties);
 
     std::vector<decoded_frame> decode(frames_view frames);
 
@@ -33,11 +37,14 @@ public:
 
 private:
     std::vector<decoded_frame> decode_as(frames_view frames, bool inverted);
+    void mark_doubtful(frames_view frames, std::vector<decoded_frame>& results) const;
     bool may_be_flipped(frames_view frame, bool later_frame_decoded) const;
 
     turbo_code d_code;
+    permutation d_interleaver;
     frame_decoder d_decoder;
     bool d_inverted;
+    bool d_has_ties;
     std::vector<float> d_turned;
 };
 
