@@ -87,7 +87,9 @@ template <typename Number>
 void convert_as(const char* bytes, std::size_t stride, float* symbols, std::size_t count)
 {
     constexpr float zero =
-        std::is_unsigned_v<Number> ? std::numeric_limits<Number>::max() / 2.0F : 0.0F;
+        std::is_unsigned_v<Number>
+            ? static_cast<float>(std::numeric_limits<Number>::max()) / 2
+            : 0.0F;
     for (std::size_t i = 0; i < count; ++i) {
         Number number;
         std::memcpy(&number, bytes + i * stride, sizeof number);

@@ -71,6 +71,7 @@ class Progress:
 
     SECONDS_BEFORE_BAR = 0.5
     SECONDS_BETWEEN_LINES = 5.0
+    BAR_COLUMNS = 76
     _bar: Any = None
 
     def __init__(self) -> None:
@@ -99,7 +100,8 @@ class Progress:
             from tqdm import tqdm
 
             self.clear()
-            Progress._bar = tqdm(desc=stage, total=total, initial=done, leave=False, unit="")
+            Progress._bar = tqdm(desc=stage, total=total, initial=done, leave=False, unit="",
+                                 ncols=self.BAR_COLUMNS)
             self._stage = stage
         Progress._bar.update(done - Progress._bar.n)
 

@@ -64,7 +64,8 @@ def draw_figure_2(path: Path) -> None:
                           label=f"B={b}")
         axes.plot(a_values, [100 * bt.max_expected_loss(512, each) for each in stops], "--",
                   color=line.get_color())
-    axes.set(xlabel="A", ylabel="E(W), solid, and 100 E_max(L), dashed", ylim=(0, 20))
+    axes.set(xlabel="A", ylabel="E(W), solid, and 100 E_max(L), dashed",
+             yscale="log", ylim=(0.1, 1000))
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     plots.save(figure, path)
 
@@ -89,7 +90,7 @@ def draw_figure_4(path: Path, rows: Sequence[Row]) -> None:
         label = "no stop" if setting == NO_STOP else "A=" + setting.thresholds.replace(",", ", B=")
         for axes, column in zip(panels, ("loss", "wasted")):
             plots.draw_curve(axes, curve, "snr_db", column, label=label)
-    panels[0].legend()
+    panels[0].legend(loc="upper left")
     plots.save(figure, path)
 
 
