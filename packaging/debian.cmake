@@ -17,7 +17,7 @@ string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS
     "gnuradio (>= ${Gnuradio_VERSION})"
     "python3 (>= 3.${PYTHON_VERSION_MINOR}~)" "python3 (<< 3.${next_python_minor})"
     python3-numpy python3-matplotlib python3-pyqt5 python3-tqdm)
-set(CPACK_DEBIAN_PACKAGE_RECOMMENDS gnuradio-dev)
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "gnuradio-dev, gir1.2-gtk-3.0")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS python3-distributed)
 
 file(GLOB CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${CMAKE_CURRENT_LIST_DIR}/debian/*)
