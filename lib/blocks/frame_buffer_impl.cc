@@ -6,7 +6,6 @@
 #include <gnuradio/io_signature.h>
 
 #include <algorithm>
-#include <utility>
 
 namespace gr::blindturbo {
 
@@ -184,36 +183,25 @@ void frame_buffer_impl::publish(const float* frame, pmt::pmt_t metadata)
     metadata =
         pmt::dict_add(metadata, key::frame_index, pmt::from_uint64(d_next_index++));
     if (!dropping)
-        message_port_pub(port::frames,
-                         pmt::cons(metadata, pmt::init_f32vector(d_length, frame)));
+        publish_frames(port::frames, { frame, 1, d_length }, metadata);
 
     if (!has_followers(port::batch))
         return;
-    if (!d_batch)
-        d_batch = pmt::make_f32vector(d_options.batch_frames * d_length, 0);
-    std::size_t size = 0;
-    std::copy_n(frame, d_length,
-                pmt::f32vector_writable_elements(d_batch, size) +
-                    d_batch_fill * d_length);
-    if (++d_batch_fill == d_options.batch_frames)
+    d_batch.insert(d_batch.end(), frame, frame + d_length);
+    if (d_batch.size() >= d_options.batch_frames * d_length)
         publish_batch();
 }
 
 void frame_buffer_impl::publish_batch()
 {
-    const std::size_t frames = std::exchange(d_batch_fill, 0);
+    const std::size_t frames = d_batch.size() / d_length;
     // No frame is lost with a batch: recovery makes do with later ones.
-    if (frames == 0 || (d_options.live &&
+    if (frames > 0 && !(d_options.live &&
                         followers_are_behind(port::batch, frames * frame_bytes(), true)))
-        return;
-    pmt::pmt_t symbols = std::exchange(d_batch, nullptr);
-    if (frames < d_options.batch_frames)
-        symbols = pmt::init_f32vector(
-            frames * d_length,
-            read_frames(pmt::cons(pmt::PMT_NIL, symbols), d_length).symbols);
-    const auto metadata = pmt::dict_add(pmt::make_dict(), key::frame_index,
-                                        pmt::from_uint64(d_next_index - frames));
-    message_port_pub(port::batch, pmt::cons(metadata, symbols));
+        publish_frames(port::batch, { d_batch.data(), frames, d_length },
+                       pmt::dict_add(pmt::make_dict(), key::frame_index,
+                                     pmt::from_uint64(d_next_index - frames)));
+    d_batch.clear();
 }
 
 void frame_buffer_impl::input_ended(const pmt::pmt_t& /*port*/)

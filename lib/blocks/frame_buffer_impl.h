@@ -47,8 +47,7 @@ private:
     std::optional<tag_framer> d_tag_framer;
 
     std::uint64_t d_next_index = 0;
-    pmt::pmt_t d_batch;
-    std::size_t d_batch_fill = 0;
+    std::vector<float> d_batch;
 
     mutable std::mutex d_mutex;
     buffer_counters d_counters;

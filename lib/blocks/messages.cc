@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "messages.h"
 
+#include <algorithm>
 #include <stdexcept>
 
 namespace gr::blindturbo {
@@ -88,6 +89,22 @@ std::optional<bool> read_flag(const pmt::pmt_t& metadata, const pmt::pmt_t& key)
 {
     const auto value = pmt::dict_ref(metadata, key, pmt::PMT_NIL);
     return pmt::is_bool(value) ? std::optional(pmt::to_bool(value)) : std::nullopt;
+}
+
+pmt::pmt_t with_fields(const pmt::pmt_t& metadata,
+                       std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> fields)
+{
+    auto result = pmt::make_dict();
+    for (auto list = metadata; pmt::is_pair(list); list = pmt::cdr(list)) {
+        const auto item = pmt::car(list);
+        const auto name = pmt::car(item);
+        if (std::none_of(fields.begin(), fields.end(),
+                         [&](const auto& field) { return field.first == name; }))
+            result = pmt::dcons(item, result);
+    }
+    for (const auto& [name, value] : fields)
+        result = pmt::acons(name, value, result);
+    return result;
 }
 
 pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_frame)

@@ -54,6 +54,10 @@ std::optional<std::uint64_t> read_count(const pmt::pmt_t& metadata,
                                         const pmt::pmt_t& key);
 std::optional<bool> read_flag(const pmt::pmt_t& metadata, const pmt::pmt_t& key);
 
+//! Like pmt::dict_add() for each field, but in one pass, as it runs for every frame.
+pmt::pmt_t with_fields(const pmt::pmt_t& metadata,
+                       std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> fields);
+
 pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_frame);
 
 } // namespace gr::blindturbo

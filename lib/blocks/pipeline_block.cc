@@ -133,6 +133,22 @@ bool pipeline_block::followers_are_behind(const pmt::pmt_t& port,
     return false;
 }
 
+void pipeline_block::publish_frames(const pmt::pmt_t& port, frames_view frames,
+                                    const pmt::pmt_t& metadata)
+{
+    pmt::pmt_t pdu;
+    for (const auto& next : d_followers) {
+        if (!pmt::eq(next.output, port) ||
+            (next.peer != nullptr && pmt::eq(next.input, next.peer->d_data_port) &&
+             next.peer->take_frames(frames, metadata)))
+            continue;
+        if (!pdu)
+            pdu = pmt::cons(metadata, pmt::init_f32vector(frames.count * frames.length,
+                                                          frames.symbols));
+        next.block->_post(next.input, pdu);
+    }
+}
+
 void pipeline_block::post_notice(const pmt::pmt_t& port, const pmt::pmt_t& notice)
 {
     for (const auto& next : d_followers)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindturbo/core/frames.h>
 #include <gnuradio/block.h>
 
 #include <atomic>
@@ -36,6 +37,19 @@ protected:
 
     //! Whether suppliers should wait or, if they are `live` and cannot, drop.
     virtual bool is_behind(bool /*live*/) const { return false; }
+
+    /*!
+     * Offers frames for the data port on the supplier's thread, which saves a PDU and two
+     * copies. If the answer is no, they come as a message.
+     */
+    virtual bool take_frames(frames_view /*frames*/, const pmt::pmt_t& /*metadata*/)
+    {
+        return false;
+    }
+
+    //! As if an f32 PDU were published.
+    void publish_frames(const pmt::pmt_t& port, frames_view frames,
+                        const pmt::pmt_t& metadata);
 
     //! Whether a pipeline block is connected to this input and has not yet ended.
     bool is_supplied(const pmt::pmt_t& port) const { return d_suppliers.at(port) > 0; }

@@ -10,7 +10,7 @@ namespace gr::blindturbo {
 namespace {
 
 // Enough to keep the worker busy while the supplier wakes up.
-constexpr std::size_t slabs_in_hand = 2;
+constexpr std::size_t slabs_in_hand = 4;
 constexpr std::size_t max_failures_listed = 10000;
 constexpr unsigned max_gathering_pauses = 10;
 
@@ -130,7 +130,8 @@ bool turbo_decoder_impl::is_behind(bool live) const
     if (d_waiting)
         return false;
     return queue()->size() >= (live ? d_arrears + queue()->memory_frames()
-                                    : slabs_in_hand * queue()->slab_frames());
+                                    : std::min(slabs_in_hand * queue()->slab_frames(),
+                                               queue()->memory_frames() / 2));
 }
 
 turbo_decoder_impl::news turbo_decoder_impl::take_news()
@@ -243,16 +244,15 @@ void turbo_decoder_impl::publish(const decoded_frame& frame, const frame_label& 
                            failures);
     }
 
-    auto metadata = std::any_cast<pmt::pmt_t>(label.metadata);
-    metadata = pmt::dict_add(metadata, key::frame_index, pmt::from_uint64(label.index));
-    metadata = pmt::dict_add(metadata, key::converged, pmt::from_bool(report.converged));
-    metadata =
-        pmt::dict_add(metadata, key::iterations, pmt::from_long(report.iterations));
-    metadata = pmt::dict_add(metadata, key::sigma, pmt::from_double(report.sigma));
+    const auto& received = std::any_cast<const pmt::pmt_t&>(label.metadata);
     // The frame may have been turned once already, when its marker was found.
-    const bool turned = read_flag(metadata, key::inverted).value_or(false);
-    metadata =
-        pmt::dict_add(metadata, key::inverted, pmt::from_bool(turned != frame.inverted));
+    const bool turned = read_flag(received, key::inverted).value_or(false);
+    const auto metadata = with_fields(
+        received, { { key::frame_index, pmt::from_uint64(label.index) },
+                    { key::converged, pmt::from_bool(report.converged) },
+                    { key::iterations, pmt::from_long(report.iterations) },
+                    { key::sigma, pmt::from_double(report.sigma) },
+                    { key::inverted, pmt::from_bool(turned != frame.inverted) } });
     const auto pdu =
         pmt::cons(metadata, pmt::init_u8vector(frame.bytes.size(), frame.bytes));
     message_port_pub(port::out, pdu);

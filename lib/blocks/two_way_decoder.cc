@@ -14,6 +14,7 @@ namespace gr::blindturbo {
 namespace {
 
 constexpr float decisive_nats = 20;
+constexpr std::size_t telling_batch_frames = 8;
 // Leaves room for the error of a noise estimate from one frame.
 constexpr double hopeless_margin = 1.3;
 
@@ -77,8 +78,9 @@ void two_way_decoder::mark_doubtful(frames_view frames,
                                     std::vector<decoded_frame>& results) const
 {
     // Inverted frames of some codes converge now and then, but never many in a row. So
-    // it is enough to check back from the end, and from each frame that failed.
-    bool next_is_sound = false;
+    // it is enough to check back from each that failed, and from the end of a short
+    // batch.
+    bool next_is_sound = results.size() >= telling_batch_frames;
     for (std::size_t i = results.size(); i-- > 0;) {
         decoded_frame& frame = results[i];
         if (frame.report.converged && (d_has_ties || !next_is_sound))

@@ -98,19 +98,26 @@ void worker_block::handle_frames(const pmt::pmt_t& message)
 {
     if (queue() == nullptr)
         return refuse("the code is not known yet");
-    frames_view frames;
     try {
-        frames = read_frames(message, d_frame_length);
+        const frames_view frames = read_frames(message, d_frame_length);
+        take_frames(frames, pmt::car(message));
     } catch (const std::invalid_argument& error) {
-        return refuse(error.what());
+        refuse(error.what());
     }
-    const pmt::pmt_t metadata = pmt::car(message);
-    d_next_index = read_count(metadata, key::frame_index).value_or(d_next_index);
+}
+
+bool worker_block::take_frames(frames_view frames, const pmt::pmt_t& metadata)
+{
+    if (queue() == nullptr || frames.length != d_frame_length)
+        return false;
+    const std::uint64_t first =
+        read_count(metadata, key::frame_index).value_or(d_next_index);
+    d_next_index = first + frames.count;
     const auto now = std::chrono::steady_clock::now();
     for (std::size_t i = 0; i < frames.count; ++i)
-        enqueue(frames.frame(i),
-                { d_next_index++, i + 1 == frames.count, now, metadata });
+        enqueue(frames.frame(i), { first + i, i + 1 == frames.count, now, metadata });
     wake();
+    return true;
 }
 
 void worker_block::enqueue(const float* frame, const frame_label& label)

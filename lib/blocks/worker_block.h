@@ -42,6 +42,7 @@ protected:
 
 private:
     void handle_frames(const pmt::pmt_t& message);
+    bool take_frames(frames_view frames, const pmt::pmt_t& metadata) override;
     void enqueue(const float* frame, const frame_label& label);
     void work_until_finished();
 
@@ -49,7 +50,7 @@ private:
     std::size_t d_frame_length = 0;
     std::unique_ptr<frame_queue> d_queue;
     std::atomic<frame_queue*> d_published_queue{ nullptr };
-    std::uint64_t d_next_index = 0;
+    std::atomic<std::uint64_t> d_next_index{ 0 };
     std::atomic<bool> d_ended{ false };
     std::atomic<std::uint64_t> d_malformed{ 0 };
     std::atomic<std::uint64_t> d_dropped{ 0 };
