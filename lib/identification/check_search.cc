@@ -33,6 +33,7 @@ constexpr double significant = 7;
 constexpr double convincing = 15;
 //! A check that is much weaker than the best is an echo of it.
 constexpr double least_share_of_best = 0.1;
+constexpr double share_that_always_holds = 0.75;
 constexpr std::size_t max_checks = 3;
 
 //! Pieces of the stream that do not overlap, ready for the checks of one stride.
@@ -51,6 +52,13 @@ public:
 
     std::size_t count() const { return d_count; }
     std::size_t start(std::size_t segment) const { return segment * d_usable / d_count; }
+
+    //! The score of a segment in which a check has the mean 1 or -1.
+    double score_per_energy() const
+    {
+        const std::size_t blocks = segment_strides / d_stride;
+        return (d_block - 1) * std::sqrt(blocks / (2.0 * d_stride));
+    }
 
     //! Loads batch_lanes segments from `first` on.
     void load(std::size_t first)
@@ -142,18 +150,27 @@ std::vector<found_check> score_checks(const search_context& context, effort size
     return scored;
 }
 
-//! The run of segments in which the check stands out most.
-stretch locate(const search_context& context, const parity_check& check,
-               std::size_t block, bool randomized)
+//! The square of a true check's mean.
+double expected_energy(const parity_check& check, double reliability, bool randomized)
 {
+    return std::pow(reliability, (randomized ? 4 : 2) * check.taps().size());
+}
+
+//! Finds the run of segments in which the check stands out most.
+void locate(const search_context& context, found_check& found, std::size_t block,
+            bool randomized)
+{
+    const parity_check& check = found.check;
     segments pieces(context, { block, locating_segments }, check.stride(), randomized);
     std::vector<float> scores;
     for (std::size_t first = 0; first < pieces.count(); first += batch_lanes) {
         pieces.load(first);
         pieces.measure(lane_taps(check), scores);
     }
-    stretch best{ 0, context.count };
+    stretch& signal = found.signal;
+    signal = { 0, context.count };
     double record = 0;
+    double mean_score = 0;
     for (std::size_t first = 0; first < scores.size(); ++first) {
         double sum = 0;
         for (std::size_t end = first + 1; end <= scores.size(); ++end) {
@@ -161,12 +178,17 @@ stretch locate(const search_context& context, const parity_check& check,
             const double deviations = sum / std::sqrt(end - first);
             if (deviations > record) {
                 record = deviations;
-                best = { pieces.start(first),
-                         end < scores.size() ? pieces.start(end) : context.count };
+                mean_score = sum / (end - first);
+                signal = { pieces.start(first),
+                           end < scores.size() ? pieces.start(end) : context.count };
             }
         }
     }
-    return best;
+    const double reliability =
+        sign_reliability(context.symbols + signal.begin, signal.size());
+    found.always_holds =
+        mean_score >= share_that_always_holds * pieces.score_per_energy() *
+                          expected_energy(check, reliability, randomized);
 }
 
 /*!
@@ -179,10 +201,10 @@ void keep_the_truest(const search_context& context, std::vector<found_check>& fo
     const stretch signal = found.front().signal;
     const double reliability =
         sign_reliability(context.symbols + signal.begin, signal.size());
-    const double energy_per_tap = std::pow(reliability, randomized ? 4 : 2);
+
     const auto truth = [&](const found_check& entry) {
         return entry.deviations * entry.check.stride() /
-               std::pow(energy_per_tap, entry.check.taps().size());
+               expected_energy(entry.check, reliability, randomized);
     };
     const auto kept = found.begin() + std::min(found.size(), max_checks);
     // The strongest stays in any case, as the reliability is only an estimate.
@@ -218,10 +240,10 @@ std::vector<found_check> find_checks(const search_context& context, bool randomi
     found.erase(std::find_if(found.begin(), found.end(),
                              [&](const auto& entry) { return entry.deviations < least; }),
                 found.end());
-    found.front().signal = locate(context, found.front().check, block, randomized);
+    locate(context, found.front(), block, randomized);
     keep_the_truest(context, found, randomized);
     for (auto entry = found.begin() + 1; entry != found.end(); ++entry)
-        entry->signal = locate(context, entry->check, block, randomized);
+        locate(context, *entry, block, randomized);
     return found;
 }
 

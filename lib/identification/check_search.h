@@ -9,7 +9,8 @@ namespace gr::blindturbo::identification {
 struct found_check {
     parity_check check; //!< its slots are right but for a common shift
     double deviations = 0;
-    stretch signal; //!< where it holds
+    stretch signal;            //!< where it holds
+    bool always_holds = false; //!< there, about as often as the noise allows
 };
 
 /*!

@@ -27,10 +27,10 @@ constexpr double least_evidence = 20;
 using pattern_type = decltype(turbo_code::pattern);
 
 //! For each pair of slots that a check ties together, the best such check.
-std::vector<parity_check> find_ties(const search_context& context, unsigned width,
+std::vector<parity_check> find_ties(const search_context& context, std::size_t stride,
                                     frames_view frames)
 {
-    const auto checks = possible_checks(context.hints, width);
+    const auto checks = possible_checks(context.hints, stride);
     const std::size_t length = std::min(frames.length, max_checked_symbols);
     const auto rows_of = [&](const parity_check& check) {
         return (length - max_check_span) / check.stride();
@@ -160,7 +160,8 @@ std::optional<half_code> assemble(const identification_hints& hints,
     half.second_is_usual = half.body.second.forward.size() == outputs;
     if (hints.second && !half.second_is_usual)
         return std::nullopt;
-    half.body.second.forward.resize(outputs, half.body.second.forward.front());
+    if (!half.second_is_usual)
+        half.body.second = placeholder_encoder(outputs);
     half.firsts = std::move(firsts);
     return half;
 }
@@ -193,7 +194,7 @@ std::vector<half_code> candidates(const search_context& context, const alignment
                      preset.second),
             true);
     }
-    for (const reading& read : readings_of(find_ties(context, where.width, frames)))
+    for (const reading& read : readings_of(find_ties(context, where.stride, frames)))
         add(assemble(hints, read.pattern, firsts_with(read.outputs), std::nullopt),
             false);
     return found;

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/frame_ending.h"
 
+#include "code/gf2_polynomial.h"
 #include "identification/first_trellis.h"
 #include "identification/frame_sample.h"
 
-#include <gnuradio/blindturbo/core/decoder.h>
-#include <gnuradio/blindturbo/core/encoder.h>
-
 #include <algorithm>
+#include <cmath>
 
 namespace gr::blindturbo::identification {
 
@@ -19,7 +18,6 @@ constexpr double tie_margin = 1;
 //! In nats a frame, to order ties: plain encoders, and two alike, are more common.
 constexpr double cost_of_memory = 0.02;
 constexpr double cost_of_difference = 0.15;
-constexpr std::size_t settling_frames = 32;
 
 //! Sets K so that the frame is `length` symbols, if any K does that.
 bool fill_frame(turbo_code& code, std::size_t length)
@@ -28,6 +26,36 @@ bool fill_frame(turbo_code& code, std::size_t length)
     while (code.frame_length() > length && code.information_bits > min_information_bits)
         --code.information_bits;
     return code.frame_length() == length && code.information_bits >= code.pattern.size();
+}
+
+//! The mean evidence of the tail symbols outside encoder 1's trellis that are always 0.
+double padding_fit(const turbo_code& code, const frame_sample& sample)
+{
+    const frame_layout layout(code);
+    const auto& [first, second] = layout.encoders;
+    std::vector<std::int32_t> varying = first.input;
+    varying.insert(varying.end(), first.parity.begin(), first.parity.end());
+    varying.insert(varying.end(), second.input.begin(), second.input.end());
+    for (std::size_t index = 0; index < second.parity.size(); ++index) {
+        const unsigned reach = gf2::degree(code.second.forward[index % second.parities]);
+        if (index / second.parities < code.information_bits + reach)
+            varying.push_back(second.parity[index]);
+    }
+    std::vector<bool> is_padding(layout.length, true);
+    for (const std::int32_t place : varying) {
+        if (place != not_sent)
+            is_padding[place] = false;
+    }
+
+    const frames_view frames = sample.frames();
+    double sum = 0;
+    for (std::size_t place = 0; place < layout.length; ++place) {
+        for (std::size_t frame = 0; is_padding[place] && frame < frames.count; ++frame) {
+            const double llr = frames.frame(frame)[place] * sample.channel().llr_scale();
+            sum += std::log(2 / (1 + std::exp(std::min<double>(llr, max_llr))));
+        }
+    }
+    return sum / frames.count;
 }
 
 } // namespace
@@ -53,7 +81,8 @@ std::vector<turbo_code> find_endings(const search_context& context, const half_c
                                             code.information_bits))
                     continue;
                 const double fit =
-                    first_trellis(code, sample.frames(), sample.channel()).mean_fit();
+                    first_trellis(code, sample.frames(), sample.channel()).mean_fit() +
+                    padding_fit(code, sample);
                 const double cost =
                     cost_of_memory * (first.memory() + second.memory()) +
                     (first.feedback == second.feedback ? 0 : cost_of_difference);
@@ -69,40 +98,6 @@ std::vector<turbo_code> find_endings(const search_context& context, const half_c
             codes.push_back(code);
     }
     return codes;
-}
-
-turbo_code settle_tails(const turbo_code& decoding, const permutation& interleaver,
-                        frames_view frames, const std::vector<turbo_code>& codes)
-{
-    if (codes.size() == 1)
-        return decoding;
-    frames = frames.slice(0, std::min(frames.count, settling_frames));
-    const auto bytes = frame_decoder(decoding, interleaver).decode(frames).bytes;
-    std::vector<std::uint8_t> bits;
-    for (std::size_t frame = 0; frame < frames.count; ++frame) {
-        for (std::size_t bit = 0; bit < decoding.information_bits; ++bit)
-            bits.push_back(
-                bytes[frame * decoding.frame_bytes() + bit / 8] >> (7 - bit % 8) & 1);
-    }
-    const auto agreement = [&](const turbo_code& code) {
-        const auto coded = encode(code, interleaver, bits);
-        std::size_t agreeing = 0;
-        for (std::size_t place = 0; place < coded.size(); ++place)
-            agreeing += (coded[place] != 0) == (frames.symbols[place] > 0);
-        return agreeing;
-    };
-
-    turbo_code best = decoding;
-    std::size_t record = agreement(decoding);
-    for (const turbo_code& code : codes) {
-        if (code.information_bits != decoding.information_bits)
-            continue;
-        if (const std::size_t agreeing = agreement(code); agreeing > record) {
-            record = agreeing;
-            best = code;
-        }
-    }
-    return best;
 }
 
 } // namespace gr::blindturbo::identification

@@ -13,11 +13,4 @@ namespace gr::blindturbo::identification {
 std::vector<turbo_code> find_endings(const search_context& context, const half_code& half,
                                      const std::vector<constituent_code>& seconds);
 
-/*!
- * Among `codes`, the one whose tails best match the frames that `decoding` decodes. Until
- * the bits are known, nothing tells one common factor from another.
- */
-turbo_code settle_tails(const turbo_code& decoding, const permutation& interleaver,
-                        frames_view frames, const std::vector<turbo_code>& codes);
-
 } // namespace gr::blindturbo::identification

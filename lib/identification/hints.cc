@@ -33,7 +33,7 @@ void validate_hints(const identification_hints& hints)
     if (hints.marker)
         framing{ *hints.marker }.validate();
     if (hints.first && !hints.pattern.empty()) {
-        const constituent_code any = parse_polynomials("1,3,5,6/7"); // with all outputs
+        const auto any = placeholder_encoder(max_encoder_parities);
         turbo_code{ hints.information_bits.value_or(max_information_bits), *hints.first,
                     hints.second.value_or(any), hints.pattern }
             .validate();

@@ -22,8 +22,10 @@ constexpr std::size_t max_trials = 24;
 constexpr std::size_t max_guesses = 2;
 constexpr std::size_t max_endings = 4;
 constexpr std::size_t max_recoveries = 8;
-//! Readings of the same parities fit equally but for noise; a named one then goes first.
+//! Readings of the same parities fit equally but for noise. A named one then goes first,
+//! and next one that sends the information bit first.
 constexpr double named_advantage = 1.03;
+constexpr double natural_advantage = 1.015;
 
 //! How far a line of search got. The report of a failure is that of the furthest.
 enum class stage { nothing, check, frames, first_encoder, second_encoder, recovery };
@@ -45,8 +47,7 @@ public:
             try_alignments(find_known_marker(d_context)))
             return;
         for (const bool randomized : { false, true }) {
-            // Encoder 1 does not fit by chance, so the framing is not in doubt any more.
-            if (d_furthest >= stage::first_encoder && (randomized || d_has_marker))
+            if (d_framing_is_sure)
                 return;
             if (search_context::allows(d_context.hints.randomized, randomized) &&
                 follow_checks(randomized))
@@ -66,19 +67,23 @@ private:
         d_result.reason = "no turbo code found: " + cause;
     }
 
+    //! Returns whether the search is over, for better or worse.
     bool follow_checks(bool randomized)
     {
         for (const found_check& found : find_checks(d_context, randomized)) {
             const std::string finding = describe(found, randomized);
-            if (found.check.stride() == min_width) {
-                fail(stage::check, { finding },
-                     "one convolutional code of rate 1/2 explains every symbol");
-                continue;
-            }
+            const bool has_room_for_second = found.check.stride() > min_width;
             fail(stage::check, { finding },
-                 "a convolutional code is there, but no frames show in it; it is not a "
-                 "turbo code, or the frames are too few");
-            auto starts = with_markers(find_frame_starts(d_context, found, randomized));
+                 has_room_for_second
+                     ? "a convolutional code is there, but no frames show in it; it is "
+                       "not a "
+                       "turbo code, or the frames are too few"
+                     : "one convolutional code of rate 1/2 explains every symbol");
+            std::vector<alignment> starts;
+            if (has_room_for_second)
+                starts = with_markers(find_frame_starts(d_context, found, randomized));
+            if (starts.empty() && found.always_holds)
+                return true; // any other check is of the same encoder
             for (alignment& start : starts)
                 start.evidence.insert(start.evidence.begin(), finding);
             if (try_alignments(starts))
@@ -106,7 +111,7 @@ private:
         const auto& offset = d_context.hints.offset;
         const auto is_same = [&](const alignment& other) {
             return other.format == where.format && other.period == where.period &&
-                   (other.width == 0 || other.width == where.width);
+                   (other.stride == 0 || other.stride == where.stride);
         };
         if ((offset && *offset % where.period != where.format.offset) ||
             std::any_of(d_tried.begin(), d_tried.end(), is_same))
@@ -124,12 +129,16 @@ private:
             if (!admit(where))
                 continue;
             fail(stage::frames, where.evidence,
-                 "there are frames, but not with two encoders that the search covers");
+                 "the symbols have a period, but do not fit as two encoders' output");
             const auto found = find_first_encoders(d_context, where);
             halves.insert(halves.end(), found.begin(), found.end());
         }
         const auto merit = [](const half_code& half) {
-            return half.fit * (half.is_named ? named_advantage : 1);
+            const auto& opening = half.body.pattern.front();
+            const bool is_natural = !opening.empty() && opening.front() == 0;
+            return half.fit * (half.is_named ? named_advantage
+                               : is_natural  ? natural_advantage
+                                             : 1);
         };
         std::stable_sort(halves.begin(), halves.end(), [&](const auto& a, const auto& b) {
             return merit(a) > merit(b);
@@ -144,12 +153,13 @@ private:
         const auto& hinted = d_context.hints.second;
         std::vector<const half_code*> undecided;
         for (const half_code& half : halves) {
-            d_has_marker = d_has_marker || half.where.width == 0;
             sentences evidence = evidence_for(half);
             fail(stage::first_encoder, evidence,
                  "one encoder is there, but no second; it is not a turbo code, or the "
                  "frames are too few");
             const auto second = find_second_encoder(d_context, half);
+            // Repetitive frames can mimic one encoder, but not with a marker or a second.
+            d_framing_is_sure |= second || half.where.stride == 0;
             const bool is_usual =
                 second && second->outputs == transfers_of(half.body.second);
             if (half.second_is_usual && !is_usual)
@@ -192,44 +202,31 @@ private:
         if (codes.empty())
             return false;
         const link_frames link(d_context, half.where, half.body);
+        if (link.frames().count == 0)
+            return false;
+
         for (std::size_t index = 0;
-             index < std::min(codes.size(), max_endings) &&
-             d_recoveries < max_recoveries && link.frames().count > 0;
+             index < std::min(codes.size(), max_endings) && d_recoveries < max_recoveries;
              ++index) {
-            turbo_code code = codes[index];
-            recovery_result recovery = link.recover_with(code);
             ++d_recoveries;
-            if (recovery.status == recovery_status::stopped || recovery.inverted) {
-                if (d_furthest < stage::recovery)
-                    d_result.recovery = recovery;
-                fail(stage::recovery, evidence,
-                     "one encoder is there, but no interleaver to a second was "
-                     "recovered: " +
-                         (recovery.inverted ? "the polarity is in doubt"
-                                            : recovery.reason));
-                continue;
+            const verdict tried = link.verify(codes[index], codes);
+            if (tried.objection.empty()) {
+                evidence.push_back(describe_ending(tried.code, link.format()));
+                evidence.push_back(describe(tried.recovery));
+                d_result = { true,
+                             tried.code,
+                             preset_name(tried.code, tried.recovery),
+                             link.format(),
+                             half.where.period,
+                             evidence,
+                             "",
+                             tried.recovery };
+                return true;
             }
-            if (recovery.success) {
-                const auto settled =
-                    settle_tails(code, recovery.permutation, link.frames(), codes);
-                if (!(settled == code)) {
-                    if (auto again = link.recover_with(settled); again.success) {
-                        code = settled;
-                        recovery = std::move(again);
-                    }
-                }
-            }
-            evidence.push_back(describe_ending(code, link.format()));
-            evidence.push_back(describe(recovery));
-            d_result = { true,
-                         code,
-                         preset_name(code, recovery),
-                         link.format(),
-                         half.where.period,
-                         evidence,
-                         "",
-                         recovery };
-            return true;
+            if (d_furthest < stage::recovery &&
+                tried.recovery.status == recovery_status::stopped)
+                d_result.recovery = tried.recovery;
+            fail(stage::recovery, evidence, tried.objection);
         }
         return false;
     }
@@ -237,7 +234,7 @@ private:
     const search_context& d_context;
     identification_result& d_result;
     stage d_furthest = stage::nothing;
-    bool d_has_marker = false;
+    bool d_framing_is_sure = false;
     std::size_t d_recoveries = 0;
     std::vector<alignment> d_tried;
 };

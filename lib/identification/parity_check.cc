@@ -50,19 +50,19 @@ std::vector<std::size_t> parity_check::taps(unsigned step) const
 }
 
 std::vector<parity_check> possible_checks(const identification_hints& hints,
-                                          unsigned width)
+                                          std::size_t stride)
 {
-    const auto is_possible = [&](unsigned tried_width, unsigned period) {
-        return (width == 0 || width == tried_width) &&
-               (hints.pattern.empty() || (hints.pattern.size() == period &&
-                                          hints.pattern[0].size() == tried_width));
+    const auto is_possible = [&](unsigned width, unsigned period) {
+        return (stride == 0 || stride == width * period) &&
+               (hints.pattern.empty() ||
+                (hints.pattern.size() == period && hints.pattern[0].size() == width));
     };
     std::vector<parity_check> checks;
     for (const transfer& response : possible_transfers(hints)) {
-        for (unsigned tried = min_width; tried <= max_width; ++tried) {
-            for (unsigned high = 1; high < tried && is_possible(tried, 1); ++high) {
+        for (unsigned width = min_width; width <= max_width; ++width) {
+            for (unsigned high = 1; high < width && is_possible(width, 1); ++high) {
                 for (unsigned low = 0; low < high; ++low)
-                    checks.push_back({ response, tried, low, high });
+                    checks.push_back({ response, width, low, high });
             }
         }
         for (unsigned phase = 0; phase < 2 && is_possible(2, 2); ++phase) {

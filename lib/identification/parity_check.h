@@ -39,12 +39,12 @@ struct parity_check {
 };
 
 /*!
- * Every check that the hints leave, for this width or, if it is 0, for all. Where the
+ * Every check that the hints leave, with this stride or, if it is 0, for all. Where the
  * encoders do not take turns, the input slot is the lower: a check cannot tell which of
  * its two streams is the input.
  */
 std::vector<parity_check> possible_checks(const identification_hints& hints,
-                                          unsigned width);
+                                          std::size_t stride);
 
 //! Offsets into an array that side_by_side() made.
 std::vector<std::size_t> lane_taps(const parity_check& check);

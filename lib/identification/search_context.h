@@ -45,7 +45,7 @@ struct alignment {
     framing format;         //!< `offset` is less than the period
     std::size_t period = 0; //!< marker included
     stretch signal;         //!< where frames are believed to be sent
-    unsigned width = 0;     //!< symbols in a bit time; 0 if not known
+    std::size_t stride = 0; //!< symbols in a period of the pattern; 0 if not known
     std::vector<std::string> evidence;
 
     std::size_t frame_length() const { return period - format.marker.size(); }

@@ -253,7 +253,11 @@ std::vector<alignment> find_frame_starts(const search_context& context,
 
     std::vector<alignment> starts;
     for (const fold_peak& peak : folder.peaks(best.period)) {
-        const unsigned last_shift = randomized ? 0 : spare_slots(found.check);
+        // A simple code of four slots also passes for a punctured one of two.
+        const unsigned last_shift =
+            randomized
+                ? 0
+                : spare_slots(found.check) + found.check.stride() - found.check.width;
         for (unsigned shift = 0; shift <= last_shift; ++shift) {
             alignment start;
             start.period = peak.period;
@@ -262,7 +266,7 @@ std::vector<alignment> find_frame_starts(const search_context& context,
             start.format.offset =
                 (found.signal.begin + peak.column + peak.period - shift) % peak.period;
             start.signal = found.signal;
-            start.width = found.check.width;
+            start.stride = found.check.stride();
             start.evidence = { "An encoder starts from state 0 every " +
                                std::to_string(peak.period) + " symbols (" +
                                deviations_text(peak.deviations) + ")." };

@@ -37,6 +37,11 @@ transfers transfers_of(const constituent_code& encoder)
     return outputs;
 }
 
+constituent_code placeholder_encoder(std::size_t outputs)
+{
+    return { 0b111, std::vector<std::uint32_t>(outputs, 0b101) };
+}
+
 std::vector<constituent_code> encoders_with(const transfers& outputs)
 {
     std::vector<constituent_code> found;

@@ -28,6 +28,9 @@ const transfers& searched_transfers();
 
 transfers transfers_of(const constituent_code& encoder);
 
+//! Any valid encoder with this many outputs, to stand in for one that is not known yet.
+constituent_code placeholder_encoder(std::size_t outputs);
+
 //! The valid encoders up to max_searched_memory with these outputs, smallest first.
 std::vector<constituent_code> encoders_with(const transfers& outputs);
 

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/verification.h"
 
+#include "identification/codeword_check.h"
 #include "identification/first_trellis.h"
 #include "identification/soft_signs.h"
 
 #include <algorithm>
+#include <iterator>
 
 namespace gr::blindturbo::identification {
 
@@ -12,6 +14,8 @@ namespace {
 
 //! In nats. Noise fits this well in fewer than one frame of a million.
 constexpr float certain_fit = 14;
+//! Of a typical frame's fit.
+constexpr float toll_share = 0.3F;
 
 /*!
  * The frames from the first real one to the last. A frame is real if it is certain
@@ -20,10 +24,15 @@ constexpr float certain_fit = 14;
  */
 stretch real_frames(const std::vector<float>& fits)
 {
-    if (fits.empty())
+    std::vector<float> fitting;
+    std::copy_if(fits.begin(), fits.end(), std::back_inserter(fitting),
+                 [](float fit) { return fit > 1; });
+    if (fitting.empty())
         return {};
-    const float toll =
-        std::clamp(*std::max_element(fits.begin(), fits.end()) / 16, 0.0F, 1.0F);
+    const auto median = fitting.begin() + fitting.size() / 2;
+    std::nth_element(fitting.begin(), median, fitting.end());
+    const float toll = toll_share * *median;
+
     stretch best;
     double record = 0;
     double sum = 0;
@@ -75,6 +84,29 @@ link_frames::link_frames(const search_context& context, const alignment& where,
         d_format.offset =
             starts[real.begin] -
             std::min<std::uint64_t>(starts[real.begin], d_format.marker.size());
+}
+
+verdict link_frames::verify(const turbo_code& code,
+                            const std::vector<turbo_code>& rivals) const
+{
+    verdict result{ code, recover_with(code), "" };
+    if (result.recovery.success && !result.recovery.inverted) {
+        const auto exact =
+            exact_code(code, result.recovery.permutation, d_frames, rivals);
+        if (!exact)
+            result.objection = "the frames decode, but some of their symbols fit no "
+                               "layout that the search covers";
+        else if (!(*exact == code))
+            result = { *exact, recover_with(*exact), "" };
+    }
+    if (result.recovery.status == recovery_status::stopped)
+        result.objection =
+            "one encoder is there, but no interleaver to a second was recovered: " +
+            result.recovery.reason;
+    else if (result.recovery.inverted)
+        result.objection =
+            "the frames' start and their parities disagree on the polarity";
+    return result;
 }
 
 recovery_result link_frames::recover_with(const turbo_code& code) const

@@ -5,6 +5,12 @@
 
 namespace gr::blindturbo::identification {
 
+struct verdict {
+    turbo_code code;
+    recovery_result recovery;
+    std::string objection; //!< empty if the code is right
+};
+
 //! Every frame of the stream under one alignment, from the first to the last that fits.
 class link_frames
 {
@@ -18,10 +24,13 @@ public:
     //! The alignment's, but with the offset of the first whole frame.
     const framing& format() const { return d_format; }
 
-    //! Throws cancellation if the user cancels.
-    recovery_result recover_with(const turbo_code& code) const;
+    //! Recovers with `code`. The verdict may name one of `rivals`, if its tails fit
+    //! better.
+    verdict verify(const turbo_code& code, const std::vector<turbo_code>& rivals) const;
 
 private:
+    recovery_result recover_with(const turbo_code& code) const;
+
     const search_context& d_context;
     framing d_format;
     std::vector<float> d_symbols;

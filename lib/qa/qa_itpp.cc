@@ -52,6 +52,7 @@ class qa_itpp : public CppUnit::TestFixture
     CPPUNIT_TEST(every_umts_interleaver);
     CPPUNIT_TEST(umts_codewords);
     CPPUNIT_TEST(other_polynomials);
+    CPPUNIT_TEST(recovery_from_its_frames);
     CPPUNIT_TEST_SUITE_END();
 
     static void compare_codewords(const std::string& name, const itpp::ivec& sequence)
@@ -89,6 +90,32 @@ class qa_itpp : public CppUnit::TestFixture
     {
         for (const int length : { 40, 159, 200, 481, 530, 2281, 3210, 5114 })
             compare_codewords("umts", itpp::wcdma_turbo_interleaver_sequence(length));
+    }
+
+    void recovery_from_its_frames()
+    {
+        constexpr std::size_t length = 512;
+        constexpr std::size_t frames = 150;
+        const auto code = turbo_code::preset("lte", length);
+        for (const permutation& secret :
+             { random_interleaver(length, 1),
+               as_permutation(itpp::lte_turbo_interleaver_sequence(length)) }) {
+            std::mt19937 generator(1);
+            std::normal_distribution<float> noise(0, 0.7F);
+            std::vector<float> symbols;
+            for (const auto bit :
+                 itpp_encode("013 015", 3, secret, random_bits(frames * length, 2)))
+                symbols.push_back((bit != 0 ? 1.0F : -1.0F) + noise(generator));
+
+            for (const auto method : { recovery_method::best, recovery_method::paper }) {
+                recovery_options options;
+                options.method = method;
+                options.use_structure = false;
+                const auto result = recover(
+                    code, { symbols.data(), frames, code.frame_length() }, options);
+                CPPUNIT_ASSERT(result.success && result.permutation == secret);
+            }
+        }
     }
 
     void other_polynomials()

@@ -5,17 +5,20 @@
 #include <gnuradio/blindturbo/core/turbo_code.h>
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 #include <random>
+#include <set>
 
 namespace gr::blindturbo {
 
-//! Every polynomial has its constant term; they may share factors and differ in degree.
+//! Distinct polynomials with constant terms; they may share factors and differ in degree.
 inline constituent_code random_encoder(std::mt19937_64& generator, unsigned max_memory,
                                        unsigned parities)
 {
-    const unsigned memory =
-        min_encoder_memory + generator() % (max_memory + 1 - min_encoder_memory);
+    // Memory 2 has only four such polynomials.
+    const unsigned least = parities < 4 ? min_encoder_memory : min_encoder_memory + 1;
+    const unsigned memory = least + generator() % (max_memory + 1 - least);
     const auto polynomial = [&] {
         return static_cast<std::uint32_t>(generator() % (2U << memory) | 1);
     };
@@ -23,8 +26,10 @@ inline constituent_code random_encoder(std::mt19937_64& generator, unsigned max_
         constituent_code encoder{ polynomial(), std::vector<std::uint32_t>(parities) };
         auto& forward = encoder.forward;
         std::generate(forward.begin(), forward.end(), polynomial);
+        std::set<std::uint32_t> distinct(forward.begin(), forward.end());
+        distinct.insert(encoder.feedback);
         if (encoder.memory() == memory && encoder.feedback != 1 &&
-            std::count(forward.begin(), forward.end(), encoder.feedback) == 0)
+            distinct.size() == parities + 1)
             return encoder;
     }
 }
@@ -42,6 +47,13 @@ inline turbo_code random_code(std::mt19937_64& generator, std::size_t informatio
     std::iota(order.begin(), order.end(), 0);
     for (std::size_t left = order.size(); left > 1; --left)
         std::swap(order[left - 1], order[generator() % left]);
+    // Each encoder's outputs are numbered in the order that they are sent.
+    std::array<unsigned, 2> next{ 1,
+                                  1 + static_cast<unsigned>(code.first.forward.size()) };
+    for (unsigned& stream : order) {
+        if (stream != 0)
+            stream = next[stream > code.first.forward.size()]++;
+    }
     code.pattern = { order };
     code.tail = static_cast<termination>(generator() % 3);
     return code;

@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "identification/codeword_check.h"
+
+#include "identification/soft_signs.h"
+
+#include <gnuradio/blindturbo/core/decoder.h>
+#include <gnuradio/blindturbo/core/encoder.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gr::blindturbo::identification {
+
+namespace {
+
+constexpr std::size_t max_frames = 256;
+constexpr std::size_t max_symbols = std::size_t{ 1 } << 22;
+//! A place is wrong if it falls short of the mean by this many deviations and this share.
+constexpr double wrong_deviations = 6;
+constexpr double wrong_share = 0.25;
+
+//! The frames that decode, as information bits and as the soft signs that were heard.
+struct known_frames {
+    std::vector<std::uint8_t> bits;
+    std::vector<std::vector<float>> signs;
+};
+
+known_frames decode_some(const turbo_code& code, const permutation& interleaver,
+                         frames_view frames)
+{
+    frames = frames.slice(
+        0, std::min({ frames.count, max_frames, max_symbols / frames.length }));
+    const auto decoded = frame_decoder(code, interleaver).decode(frames);
+    known_frames known;
+    for (std::size_t frame = 0; frame < frames.count; ++frame) {
+        if (!decoded.reports[frame].converged)
+            continue;
+        const std::uint8_t* bytes = &decoded.bytes[frame * code.frame_bytes()];
+        for (std::size_t bit = 0; bit < code.information_bits; ++bit)
+            known.bits.push_back(bytes[bit / 8] >> (7 - bit % 8) & 1);
+        known.signs.push_back(soft_signs(frames.frame(frame), frames.length));
+    }
+    return known;
+}
+
+//! For each place in the frame, the mean of the soft sign times the bit encoded there.
+std::vector<double> agreement(const turbo_code& code, const permutation& interleaver,
+                              const known_frames& known)
+{
+    const auto coded = encode(code, interleaver, known.bits);
+    std::vector<double> means(code.frame_length());
+    const double share = 1.0 / known.signs.size();
+    auto bit = coded.begin();
+    for (const auto& signs : known.signs) {
+        for (std::size_t place = 0; place < means.size(); ++place)
+            means[place] += share * signs[place] * (2 * *bit++ - 1);
+    }
+    return means;
+}
+
+} // namespace
+
+std::optional<turbo_code> exact_code(const turbo_code& decoding,
+                                     const permutation& interleaver, frames_view frames,
+                                     const std::vector<turbo_code>& codes)
+{
+    const known_frames known = decode_some(decoding, interleaver, frames);
+    if (known.signs.empty()) // the link starts in a fade, which refutes nothing
+        return decoding;
+
+    const turbo_code* best = &decoding;
+    double best_mean = -1;
+    double worst_place = 0;
+    for (const turbo_code& code : codes) {
+        if (code.information_bits != decoding.information_bits)
+            continue;
+        const auto means = agreement(code, interleaver, known);
+        const double mean =
+            std::accumulate(means.begin(), means.end(), 0.0) / means.size();
+        if (mean > best_mean) {
+            best = &code;
+            best_mean = mean;
+            worst_place = *std::min_element(means.begin(), means.end());
+        }
+    }
+    // Soft signs have unit power. Their errors are lopsided, so two more are allowed for.
+    const auto count = static_cast<double>(known.signs.size());
+    const double deviation = std::sqrt(std::max(0.0, 1 - best_mean * best_mean) / count);
+    const double slack =
+        std::max(wrong_deviations * deviation + 4 / count, wrong_share * best_mean);
+    if (worst_place < best_mean - slack)
+        return std::nullopt;
+    return *best;
+}
+
+} // namespace gr::blindturbo::identification
