@@ -17,11 +17,11 @@ parameters:
 
 inputs:
 -   domain: message
-    id: permutation
-    optional: false
--   domain: message
     id: frames
     optional: true
+-   domain: message
+    id: permutation
+    optional: false
 
 templates:
     imports: from gnuradio.blindturbo.display import recovery_display
