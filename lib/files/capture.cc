@@ -83,8 +83,9 @@ sample_source open_samples(const std::string& path, capture_format format)
     throw std::invalid_argument("unknown capture format");
 }
 
-template <typename Number>
-void convert_as(const char* bytes, std::size_t stride, float* symbols, std::size_t count)
+//! The stride is a constant so that the compiler can vectorise the loop.
+template <typename Number, std::size_t stride>
+void convert_every(const char* bytes, float* symbols, std::size_t count)
 {
     constexpr float zero =
         std::is_unsigned_v<Number>
@@ -92,9 +93,18 @@ void convert_as(const char* bytes, std::size_t stride, float* symbols, std::size
             : 0.0F;
     for (std::size_t i = 0; i < count; ++i) {
         Number number;
-        std::memcpy(&number, bytes + i * stride, sizeof number);
+        std::memcpy(&number, bytes + i * stride * sizeof number, sizeof number);
         symbols[i] = static_cast<float>(number) - zero;
     }
+}
+
+template <typename Number>
+void convert_as(const char* bytes, bool complex, float* symbols, std::size_t count)
+{
+    if (complex)
+        convert_every<Number, 2>(bytes, symbols, count);
+    else
+        convert_every<Number, 1>(bytes, symbols, count);
 }
 
 template <typename Signed>
@@ -137,24 +147,32 @@ public:
                      std::chrono::milliseconds patience)
     {
         const auto& type = d_samples.type;
-        while (d_filled < type.bytes() && !ended && is_readable(patience))
-            fill(count);
-        count = std::min(count, d_filled / type.bytes());
+        // Plain floats need no conversion, and go straight to the caller.
+        const bool direct = type.kind == number_kind::floating && !type.complex &&
+                            type.number_bytes == sizeof(float) && !type.big_endian;
+        char* bytes = direct ? reinterpret_cast<char*>(symbols) : d_buffer.data();
+        if (!direct)
+            count = std::min(count, d_buffer.size() / type.bytes());
+
+        std::size_t filled = d_partial.copy(bytes, d_partial.size());
+        while (filled < type.bytes() && !ended && is_readable(patience))
+            filled += read_bytes(bytes + filled, count * type.bytes() - filled);
+        count = filled / type.bytes();
         const auto used = count * type.bytes();
+        d_partial.assign(bytes + used, filled - used);
+
         if (type.big_endian)
-            for (auto* at = d_buffer.data(); at < d_buffer.data() + used;
-                 at += type.bytes())
+            for (auto* at = bytes; at < bytes + used; at += type.bytes())
                 std::reverse(at, at + type.number_bytes);
-        converter(type)(d_buffer.data(), type.bytes(), symbols, count);
-        d_filled -= used;
-        std::memmove(d_buffer.data(), d_buffer.data() + used, d_filled);
+        if (!direct)
+            converter(type)(bytes, type.complex, symbols, count);
         return count;
     }
 
     bool truncated() const
     {
-        return ended &&
-               (d_filled > 0 || d_bytes_read < d_samples.declared_bytes.value_or(0));
+        return ended && (!d_partial.empty() ||
+                         d_bytes_read < d_samples.declared_bytes.value_or(0));
     }
 
     std::vector<float> put_back; //!< in reverse, so that both ends of its use are cheap
@@ -169,23 +187,19 @@ private:
         return ::poll(&request, 1, static_cast<int>(patience.count())) > 0;
     }
 
-    //! Reads no more than `count` samples, so that at most a part of one is left over.
-    void fill(std::size_t count)
+    std::size_t read_bytes(char* bytes, std::uint64_t wanted)
     {
-        const auto sample_bytes = d_samples.type.bytes();
-        std::uint64_t wanted =
-            std::min(count, buffer_bytes / sample_bytes) * sample_bytes - d_filled;
         if (d_samples.declared_bytes)
             wanted = std::min(wanted, *d_samples.declared_bytes - d_bytes_read);
-        const auto got = d_samples.file.read(d_buffer.data() + d_filled, wanted);
-        d_filled += got;
+        const auto got = d_samples.file.read(bytes, wanted);
         d_bytes_read += got;
         ended = got == 0;
+        return got;
     }
 
     sample_source d_samples;
     std::vector<char> d_buffer = std::vector<char>(buffer_bytes);
-    std::size_t d_filled = 0;
+    std::string d_partial; //!< the start of a sample whose rest has not come yet
     std::uint64_t d_bytes_read = 0;
 };
 
