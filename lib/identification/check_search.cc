@@ -191,6 +191,19 @@ void locate(const search_context& context, found_check& found, std::size_t block
                           expected_energy(check, reliability, randomized);
 }
 
+//! Whether a preset ties its information bit to its first parity by this check.
+bool is_of_a_preset(const parity_check& check)
+{
+    const auto names = turbo_code::preset_names();
+    return check.input_slot == 0 && check.parity_slot == 1 &&
+           std::any_of(names.begin(), names.end(), [&](const std::string& name) {
+               const auto code = turbo_code::preset(name, min_information_bits);
+               return code.pattern.size() == check.period &&
+                      code.pattern[0].size() == check.width &&
+                      transfers_of(code.first).front() == check.response;
+           });
+}
+
 /*!
  * Frames with long constant stretches obey light checks by accident, part of the time.
  * A true check is the one that is strongest for its weight.
@@ -235,15 +248,30 @@ std::vector<found_check> find_checks(const search_context& context, bool randomi
     if (found.empty() || found.front().deviations < significant)
         return {};
 
-    const double least =
-        std::max(significant, least_share_of_best * found.front().deviations);
-    found.erase(std::find_if(found.begin(), found.end(),
-                             [&](const auto& entry) { return entry.deviations < least; }),
-                found.end());
+    const auto drop_below = [&](double least) {
+        found.erase(
+            std::find_if(found.begin(), found.end(),
+                         [&](const auto& entry) { return entry.deviations < least; }),
+            found.end());
+    };
+    drop_below(significant);
+    std::optional<found_check> usual;
+    const auto of_preset =
+        std::find_if(found.begin(), found.end(),
+                     [](const auto& entry) { return is_of_a_preset(entry.check); });
+    if (of_preset != found.begin() && of_preset != found.end()) {
+        usual = *of_preset;
+        found.erase(of_preset);
+    }
+    drop_below(least_share_of_best * found.front().deviations);
     locate(context, found.front(), block, randomized);
     keep_the_truest(context, found, randomized);
     for (auto entry = found.begin() + 1; entry != found.end(); ++entry)
         locate(context, *entry, block, randomized);
+    if (usual) {
+        locate(context, *usual, block, randomized);
+        found.insert(usual->always_holds ? found.begin() : found.end(), *usual);
+    }
     return found;
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/codeword_check.h"
 
+#include "code/frame_layout.h"
 #include "identification/soft_signs.h"
 
 #include <gnuradio/blindturbo/core/decoder.h>
@@ -19,11 +20,13 @@ constexpr std::size_t max_symbols = std::size_t{ 1 } << 22;
 //! A place is wrong if it falls short of the mean by this many deviations and this share.
 constexpr double wrong_deviations = 6;
 constexpr double wrong_share = 0.25;
+constexpr double deciding_deviations = 4.5;
 
 //! The frames that decode, as information bits and as the soft signs that were heard.
 struct known_frames {
     std::vector<std::uint8_t> bits;
     std::vector<std::vector<float>> signs;
+    std::vector<std::vector<float>> signs_of_others;
 };
 
 known_frames decode_some(const turbo_code& code, const permutation& interleaver,
@@ -34,14 +37,43 @@ known_frames decode_some(const turbo_code& code, const permutation& interleaver,
     const auto decoded = frame_decoder(code, interleaver).decode(frames);
     known_frames known;
     for (std::size_t frame = 0; frame < frames.count; ++frame) {
-        if (!decoded.reports[frame].converged)
+        auto signs = soft_signs(frames.frame(frame), frames.length);
+        if (!decoded.reports[frame].converged) {
+            known.signs_of_others.push_back(std::move(signs));
             continue;
+        }
         const std::uint8_t* bytes = &decoded.bytes[frame * code.frame_bytes()];
         for (std::size_t bit = 0; bit < code.information_bits; ++bit)
             known.bits.push_back(bytes[bit / 8] >> (7 - bit % 8) & 1);
-        known.signs.push_back(soft_signs(frames.frame(frame), frames.length));
+        known.signs.push_back(std::move(signs));
     }
     return known;
+}
+
+/*!
+ * A header that begins with zeros lets the frames be read late, with tail bits for their
+ * last information bits. Then just the frames whose tail begins with zeros decode.
+ */
+bool last_bits_decide_what_decodes(const turbo_code& code, const known_frames& known)
+{
+    if (known.signs_of_others.empty())
+        return false;
+    const auto mean_at = [](const std::vector<std::vector<float>>& signs,
+                            std::int32_t place) {
+        double sum = 0;
+        for (const auto& frame : signs)
+            sum += frame[place];
+        return sum / signs.size();
+    };
+    const double deviation =
+        std::sqrt(1.0 / known.signs.size() + 1.0 / known.signs_of_others.size());
+    const frame_layout layout(code);
+    const auto end = layout.encoders[0].input.begin() + code.information_bits;
+    return std::any_of(end - max_encoder_memory, end, [&](std::int32_t place) {
+        return place != not_sent && std::abs(mean_at(known.signs, place) -
+                                             mean_at(known.signs_of_others, place)) >
+                                        deciding_deviations * deviation;
+    });
 }
 
 //! For each place in the frame, the mean of the soft sign times the bit encoded there.
@@ -68,6 +100,9 @@ std::optional<turbo_code> exact_code(const turbo_code& decoding,
     const known_frames known = decode_some(decoding, interleaver, frames);
     if (known.signs.empty()) // the link starts in a fade, which refutes nothing
         return decoding;
+
+    if (last_bits_decide_what_decodes(decoding, known))
+        return std::nullopt;
 
     const turbo_code* best = &decoding;
     double best_mean = -1;

@@ -22,6 +22,9 @@ constexpr std::size_t max_trials = 24;
 constexpr std::size_t max_guesses = 2;
 constexpr std::size_t max_endings = 4;
 constexpr std::size_t max_recoveries = 8;
+constexpr unsigned max_halvings = 3;
+//! Fewer frames than this prove little, and are not worth another try.
+constexpr std::size_t enough_frames = 24;
 //! Readings of the same parities fit equally but for noise. A named one then goes first,
 //! and next one that sends the information bit first.
 constexpr double named_advantage = 1.03;
@@ -82,7 +85,8 @@ private:
             std::vector<alignment> starts;
             if (has_room_for_second)
                 starts = with_markers(find_frame_starts(d_context, found, randomized));
-            if (starts.empty() && found.always_holds)
+            if (starts.empty() && found.always_holds &&
+                2 * found.signal.size() > d_context.count)
                 return true; // any other check is of the same encoder
             for (alignment& start : starts)
                 start.evidence.insert(start.evidence.begin(), finding);
@@ -149,7 +153,28 @@ private:
 
     bool try_alignments(const std::vector<alignment>& starts)
     {
-        const auto halves = rank_readings(starts);
+        auto halves = rank_readings(starts);
+        if (try_readings(halves))
+            return true;
+
+        // The transmitter may have changed its interleaver, so try the earlier frames.
+        halves.resize(std::min(halves.size(), max_guesses));
+        for (unsigned halving = 0; halving < max_halvings && !halves.empty(); ++halving) {
+            for (half_code& half : halves) {
+                stretch& signal = half.where.signal;
+                signal.end -= signal.size() / 2;
+                half.where.ends_with_signal = true;
+                if (signal.size() < enough_frames * half.where.period)
+                    return false;
+            }
+            if (try_readings(halves))
+                return true;
+        }
+        return false;
+    }
+
+    bool try_readings(const std::vector<half_code>& halves)
+    {
         const auto& hinted = d_context.hints.second;
         std::vector<const half_code*> undecided;
         for (const half_code& half : halves) {
@@ -158,8 +183,11 @@ private:
                  "one encoder is there, but no second; it is not a turbo code, or the "
                  "frames are too few");
             const auto second = find_second_encoder(d_context, half);
-            // Repetitive frames can mimic one encoder, but not with a marker or a second.
-            d_framing_is_sure |= second || half.where.stride == 0;
+            // Repetitive frames can mimic one encoder, but not behind a train of markers.
+            const bool is_marked =
+                half.where.stride == 0 &&
+                half.where.signal.size() >= enough_frames * half.where.period;
+            d_framing_is_sure |= is_marked;
             const bool is_usual =
                 second && second->outputs == transfers_of(half.body.second);
             if (half.second_is_usual && !is_usual)

@@ -42,10 +42,11 @@ struct search_context {
 
 //! A guess at where the frames are.
 struct alignment {
-    framing format;         //!< `offset` is less than the period
-    std::size_t period = 0; //!< marker included
-    stretch signal;         //!< where frames are believed to be sent
-    std::size_t stride = 0; //!< symbols in a period of the pattern; 0 if not known
+    framing format;                //!< `offset` is less than the period
+    std::size_t period = 0;        //!< marker included
+    stretch signal;                //!< where frames are believed to be sent
+    bool ends_with_signal = false; //!< frames after `signal` are to be left out
+    std::size_t stride = 0;        //!< symbols in a period of the pattern; 0 if not known
     std::vector<std::string> evidence;
 
     std::size_t frame_length() const { return period - format.marker.size(); }

@@ -126,21 +126,38 @@ public:
         return best.period > 0 ? best_relative(best) : best;
     }
 
-    //! The columns at this period that are as good as the best.
+    /*!
+     * The columns at this period that are as good as the best. A constant header can make
+     * many, all just after the true start, so those after the longest gap are kept first.
+     */
     std::vector<fold_peak> peaks(std::size_t period) const
     {
         std::vector<fold_peak> all;
-        for (std::size_t index = 0; index < d_variants.size(); ++index) {
-            for (std::size_t column = 0; column < period; ++column)
+        for (std::size_t column = 0; column < period; ++column) {
+            for (std::size_t index = 0; index < d_variants.size(); ++index)
                 all.push_back(measure(index, period, column));
         }
-        std::partial_sort(
-            all.begin(), all.begin() + max_starts, all.end(),
-            [](const auto& a, const auto& b) { return a.deviations > b.deviations; });
-        const double least = all.front().deviations - tie_deviations;
-        all.erase(std::find_if(all.begin(), all.begin() + max_starts,
-                               [&](const auto& peak) { return peak.deviations < least; }),
-                  all.end());
+        const auto weaker = [](const auto& a, const auto& b) {
+            return a.deviations < b.deviations;
+        };
+        const fold_peak best = *std::max_element(all.begin(), all.end(), weaker);
+        const auto is_weak = [&](const fold_peak& peak) {
+            return peak.deviations < best.deviations - tie_deviations;
+        };
+        all.erase(std::remove_if(all.begin(), all.end(), is_weak), all.end());
+
+        const auto gap_before = [&](std::size_t index) {
+            return index == 0 ? all.front().column + period - all.back().column
+                              : all[index].column - all[index - 1].column;
+        };
+        std::size_t first = 0;
+        for (std::size_t index = 1; index < all.size(); ++index)
+            first = gap_before(index) > gap_before(first) ? index : first;
+        std::rotate(all.begin(), all.begin() + first, all.end());
+        if (all.size() > max_starts) {
+            all.resize(max_starts);
+            all.back() = best;
+        }
         return all;
     }
 

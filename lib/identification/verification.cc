@@ -72,7 +72,8 @@ link_frames::link_frames(const search_context& context, const alignment& where,
         starts.push_back(position.symbol);
     };
     frame_synchronizer synchronizer(length, search_format);
-    synchronizer.push(context.symbols, context.count, keep);
+    synchronizer.push(context.symbols,
+                      where.ends_with_signal ? where.signal.end : context.count, keep);
     synchronizer.finish(keep);
 
     const frames_view all{ d_symbols.data(), starts.size(), length };

@@ -111,6 +111,8 @@ class qa_identification : public CppUnit::TestFixture
     CPPUNIT_TEST(polynomials_with_a_common_factor);
     CPPUNIT_TEST(ccsds_with_marker_and_randomizer);
     CPPUNIT_TEST(other_framings);
+    CPPUNIT_TEST(header_that_begins_with_zeros);
+    CPPUNIT_TEST(interleaver_that_changes);
     CPPUNIT_TEST(hints_reach_beyond_the_search);
     CPPUNIT_TEST(wrong_hints_find_nothing);
     CPPUNIT_TEST(streams_without_a_turbo_code);
@@ -184,6 +186,32 @@ class qa_identification : public CppUnit::TestFixture
         expect_found(
             test_link(turbo_code::preset("ccsds-1/2", 300, "15/13"), 200, sigma, 4),
             { {}, false, true, 7 });
+    }
+
+    void header_that_begins_with_zeros()
+    {
+        constexpr std::size_t length = 400;
+        auto bits = random_bits(200 * length, 1);
+        for (std::size_t first = 0; first < bits.size(); first += length)
+            std::fill_n(&bits[first], 16, 0);
+        for (const char* name : { "ccsds-1/3", "ccsds-1/6" })
+            expect_found(test_link(turbo_code::preset(name, length),
+                                   random_interleaver(length, 1), bits, sigma, 1),
+                         { {}, false, false, 100 });
+    }
+
+    void interleaver_that_changes()
+    {
+        const auto code = turbo_code::preset("lte", 200);
+        const test_link earlier(code, 100, sigma, 1);
+        auto stream = earlier.symbols;
+        for (const std::uint64_t seed : { 2, 3 }) {
+            const test_link later(code, 100, sigma, seed);
+            stream.insert(stream.end(), later.symbols.begin(), later.symbols.end());
+        }
+        const auto result = run(stream);
+        CPPUNIT_ASSERT_MESSAGE(result.reason, result.found && result.code == code);
+        CPPUNIT_ASSERT(result.recovery.permutation == earlier.interleaver);
     }
 
     void hints_reach_beyond_the_search()
