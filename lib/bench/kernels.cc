@@ -100,11 +100,11 @@ void time_byte_scores(report& out, const processor_limits& limits)
 {
     constexpr double operations = 0.25; // one instruction can take four bytes in a lane
     constexpr std::size_t words = frames / 4;
-    const aligned_vector<std::uint32_t> ones(columns * words, 0x01010101);
+    const aligned_vector<std::uint32_t> ones(columns * (1 + words), 0x01010101);
     const aligned_vector<std::int8_t> weights(frames, 3);
     aligned_vector<std::int32_t> scores(columns);
     const double seconds = median_seconds(runs, [&] {
-        byte_scores(ones.data(), columns / screen_block, words, weights.data(),
+        byte_scores({ ones.data(), columns / screen_block, words, 0, weights.data() },
                     scores.data());
     });
     require(scores.back() == 3 * frames, "byte_scores is wrong");

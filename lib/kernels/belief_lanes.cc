@@ -81,6 +81,21 @@ void follow_word(const word_job& job)
     }
 }
 
+void add_by_place(const place_job& job)
+{
+    const hn::RebindToSigned<decltype(df)> di;
+    for (std::size_t row = 0; row < job.rows; ++row) {
+        if (job.places[row] < 0)
+            continue;
+        auto sum = Zero(di);
+        for (std::size_t lane = 0; lane < batch_lanes; lane += Lanes(df))
+            sum += NearestInt(
+                within(Load(df, job.ratios + row * batch_lanes + lane), job.limit) *
+                Load(df, job.counted + lane) * Set(df, place_sum_steps));
+        job.sums[job.places[row]] += GetLane(SumOfLanes(di, sum));
+    }
+}
+
 } // namespace
 } // namespace gr::blindturbo::kernels::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -91,6 +106,7 @@ namespace gr::blindturbo::kernels {
 HWY_EXPORT(round_ratios);
 HWY_EXPORT(decide);
 HWY_EXPORT(follow_word);
+HWY_EXPORT(add_by_place);
 
 void round_ratios(const float* ratios, std::size_t rows, float scale, std::int8_t* bytes,
                   std::size_t stride)
@@ -104,6 +120,17 @@ std::uint16_t decide(const decision_job& job)
 }
 
 void follow_word(const word_job& job) { HWY_DYNAMIC_DISPATCH(follow_word)(job); }
+
+void add_by_place(const place_job& job) { HWY_DYNAMIC_DISPATCH(add_by_place)(job); }
+
+void add_by_place_plain(const place_job& job)
+{
+    for (std::size_t index = 0; index < job.rows * batch_lanes; ++index)
+        if (const std::int32_t place = job.places[index / batch_lanes]; place >= 0)
+            job.sums[place] +=
+                std::lrint(std::clamp(job.ratios[index], -job.limit, job.limit) *
+                           job.counted[index % batch_lanes] * place_sum_steps);
+}
 
 void round_ratios_plain(const float* ratios, std::size_t rows, float scale,
                         std::int8_t* bytes, std::size_t stride)

@@ -41,4 +41,19 @@ struct word_job {
 void follow_word(const word_job& job);
 void follow_word_plain(const word_job& job);
 
+//! Sums are integers, so that they do not depend on the order of the batches.
+constexpr float place_sum_steps = 8;
+
+struct place_job {
+    const float* ratios;
+    const std::int32_t* places; //!< [row] where its sum goes, or negative to skip it
+    std::size_t rows;
+    const float* counted; //!< [lane] 1 or 0
+    float limit;          //!< of what one ratio counts for
+    std::int32_t* sums;   //!< in units of 1 / place_sum_steps
+};
+
+void add_by_place(const place_job& job);
+void add_by_place_plain(const place_job& job);
+
 } // namespace gr::blindturbo::kernels

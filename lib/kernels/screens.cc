@@ -49,15 +49,19 @@ HWY_INLINE integers add_byte_products(integers sum, integers bytes, integers wei
 #endif
 }
 
-void byte_scores(const std::uint32_t* table, std::size_t blocks, std::size_t words,
-                 const std::int8_t* weights, std::int32_t* scores)
+void byte_scores(const byte_job& job, std::int32_t* scores)
 {
-    const std::size_t block_size = words * screen_block;
+    const auto [table, blocks, words, factor, weights] = job;
+    const std::size_t block_size = (1 + words) * screen_block;
     for (std::size_t block = 0; block < blocks; block += screen_group) {
         for (std::size_t lane = 0; lane < screen_block; lane += Lanes(di)) {
             const std::uint32_t* columns = table + block * block_size + lane;
-            integers sums[screen_group] = { Zero(di), Zero(di), Zero(di), Zero(di) };
-            for (std::size_t word = 0; word < words; ++word, columns += screen_block) {
+            integers sums[screen_group];
+            for (std::size_t k = 0; k < screen_group; ++k)
+                sums[k] =
+                    BitCast(di, Load(du, columns + k * block_size)) * Set(di, factor);
+            for (std::size_t word = 0; word < words; ++word) {
+                columns += screen_block;
                 std::int32_t four = 0;
                 std::memcpy(&four, weights + sizeof four * word, sizeof four);
                 for (std::size_t k = 0; k < screen_group; ++k)
@@ -173,10 +177,9 @@ HWY_EXPORT(close_pairs);
 HWY_EXPORT(conflict);
 HWY_EXPORT(bit_distance);
 
-void byte_scores(const std::uint32_t* table, std::size_t blocks, std::size_t words,
-                 const std::int8_t* weights, std::int32_t* scores)
+void byte_scores(const byte_job& job, std::int32_t* scores)
 {
-    HWY_DYNAMIC_DISPATCH(byte_scores)(table, blocks, words, weights, scores);
+    HWY_DYNAMIC_DISPATCH(byte_scores)(job, scores);
 }
 
 void near_highest(const std::int32_t* scores, std::size_t blocks, std::int32_t margin,
@@ -211,13 +214,15 @@ std::size_t bit_distance_plain(const std::uint64_t* first, const std::uint64_t* 
     return distance;
 }
 
-void byte_scores_plain(const std::uint32_t* table, std::size_t blocks, std::size_t words,
-                       const std::int8_t* weights, std::int32_t* scores)
+void byte_scores_plain(const byte_job& job, std::int32_t* scores)
 {
+    const auto [table, blocks, words, factor, weights] = job;
     for (std::size_t column = 0; column < blocks * screen_block; ++column) {
-        scores[column] = 0;
+        scores[column] =
+            static_cast<std::int32_t>(table[table_place(column, 0, 1 + words)]) * factor;
         for (std::size_t frame = 0; frame < 4 * words; ++frame) {
-            const std::uint32_t word = table[table_place(column, frame / 4, words)];
+            const std::uint32_t word =
+                table[table_place(column, 1 + frame / 4, 1 + words)];
             scores[column] +=
                 static_cast<int>(word >> frame % 4 * 8 & 0xff) * weights[frame];
         }

@@ -20,11 +20,18 @@ constexpr std::size_t table_place(std::size_t column, std::size_t word, std::siz
     return (column / screen_block * words + word) * screen_block + column % screen_block;
 }
 
-//! Each column's dot product with 4 × `words` weights. The table's bytes are below 128.
-void byte_scores(const std::uint32_t* table, std::size_t blocks, std::size_t words,
-                 const std::int8_t* weights, std::int32_t* scores);
-void byte_scores_plain(const std::uint32_t* table, std::size_t blocks, std::size_t words,
-                       const std::int8_t* weights, std::int32_t* scores);
+struct byte_job {
+    //! Each column has an integer in word 0, and then `words` words of bytes below 128.
+    const std::uint32_t* table;
+    std::size_t blocks;
+    std::size_t words;
+    std::int32_t factor;        //!< for the integer
+    const std::int8_t* weights; //!< one for each byte
+};
+
+//! Each column's dot product with the factor and the weights.
+void byte_scores(const byte_job& job, std::int32_t* scores);
+void byte_scores_plain(const byte_job& job, std::int32_t* scores);
 
 //! Lists, in order, the scores that are within `margin` of the highest.
 void near_highest(const std::int32_t* scores, std::size_t blocks, std::int32_t margin,

@@ -178,9 +178,12 @@ private:
     {
         std::vector<std::size_t> rows;
         unsigned state = 0;
-        for (auto step = one;
-             step < d_bench.layout.encoders[1].steps && (step <= other || state != 0);
-             ++step) {
+        // Exchanges far from the end could cancel one another in the tail, so it is no
+        // witness.
+        const std::size_t end = one + ending_steps < d_bench.bits
+                                    ? std::min(d_bench.bits, other + longest_period)
+                                    : d_bench.layout.encoders[1].steps;
+        for (auto step = one; step < end && (step <= other || state != 0); ++step) {
             state = follow_difference(d_bench, step, state, step == one || step == other,
                                       [&](std::size_t row) { rows.push_back(row); });
             if (rows.size() > light_weight)

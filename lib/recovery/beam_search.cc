@@ -20,8 +20,10 @@ constexpr std::size_t merge_picks = 16;
 constexpr float stall_drop = 35;
 // A stalled path is trusted up to where it had this much less evidence than at its peak.
 constexpr float trust_margin = 12;
-// The cost of one frame's state weight, in score terms.
+// What one frame's state weight, and scoring and sorting an extension, cost in score
+// terms.
 constexpr double state_terms = 32;
+constexpr double extension_terms = 1e4;
 
 using pick_list = std::array<std::int32_t, open_picks>; // the newest last
 
@@ -40,7 +42,7 @@ struct extension {
 
 std::uint64_t mixed(std::uint64_t hash, std::uint64_t value)
 {
-    hash = (hash ^ value) * 0x9e3779b97f4a7c15;
+    hash = (hash + value + 1) * 0x9e3779b97f4a7c15;
     return hash ^ hash >> 29;
 }
 
@@ -143,7 +145,7 @@ private:
 
     std::uint64_t signature(std::int32_t column) const
     {
-        return column == unknown_entry ? 0 : d_columns.signatures[column];
+        return column == unknown_entry ? d_columns.count : d_columns.kinds[column];
     }
 
     //! Hypotheses that differ only in an order that has yet to show expect the same.
@@ -222,6 +224,7 @@ private:
     {
         if (proposals.empty())
             return;
+        d_outcome.work += proposals.size() * extension_terms;
         const auto& from = d_beam[parent];
         std::uint64_t past = 0;
         for (auto pick = from.picks.end() - merge_picks + d_inputs;

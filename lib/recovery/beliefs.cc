@@ -17,6 +17,13 @@ constexpr float max_trust = 7;
 // word falls d short of half its due with probability e^(-d / 2) at each symbol.
 constexpr float max_deficit = 50;
 
+// A place in the frame misfits if it agrees with the code this much less than most do.
+constexpr double misfit_deviations = 6;
+constexpr double misfit_share = 0.8;
+
+constexpr unsigned prior_rounds = 3;
+constexpr double least_leaning = 0.02;
+
 using lanes = std::array<float, batch_lanes>;
 
 float trusted(float ratio) { return std::min(std::max(ratio, -max_trust), max_trust); }
@@ -111,6 +118,52 @@ beliefs::scratch& beliefs::load(std::size_t batch, unsigned worker)
     return work;
 }
 
+void beliefs::add_priors(scratch& work, std::size_t batch) const
+{
+    for (std::size_t bit = 0; bit < d_leanings.size(); ++bit) {
+        for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
+            const float soft = d_leanings[bit] * d_conformity[batch * batch_lanes + lane];
+            // Nearly 2·atanh, but never above 3, so that the symbols can overrule it.
+            work.llrs[0].input[bit * batch_lanes + lane] +=
+                2 * soft / (1 - soft * soft / 3);
+        }
+    }
+}
+
+bool beliefs::learn_priors()
+{
+    const std::size_t bits = d_bench.bits;
+    const auto count = static_cast<float>(frames.size());
+    const permutation blank(bits, unknown_entry);
+    std::vector<float> soft(width);
+    for (unsigned round = 0; round < prior_rounds; ++round) {
+        d_leanings.assign(bits, 0);
+        d_conformity.assign(width, 0);
+        double power = 0;
+        for (std::size_t bit = 0; bit < bits; ++bit) {
+            of_bit.soft_bits(bit, 1, soft.data());
+            const float mean = std::accumulate(soft.begin(), soft.end(), 0.0F) / count;
+            // Shrunk by what chance would give, or the frames would confirm their own
+            // noise.
+            const float leaning = std::copysign(
+                std::max(0.0F, std::abs(mean) - 2 * std::sqrt((1 - mean * mean) / count)),
+                mean);
+            for (std::size_t frame = 0; frame < frames.size(); ++frame)
+                d_conformity[frame] += soft[frame] * leaning;
+            d_leanings[bit] = leaning;
+            power += leaning * leaning;
+        }
+        if (round == 0 && power / bits < least_leaning) {
+            d_leanings.clear();
+            return false;
+        }
+        for (auto& conformity : d_conformity)
+            conformity = std::clamp<float>(conformity / power, 0, 1);
+        infer(blank, 0);
+    }
+    return true;
+}
+
 void beliefs::run_first(scratch& work, const permutation& entries) const
 {
     const auto& own = work.llrs[0];
@@ -138,10 +191,15 @@ void beliefs::infer(const permutation& entries, unsigned iterations)
 {
     const std::size_t unknown = std::count(entries.begin(), entries.end(), unknown_entry);
     std::fill(decoded.begin(), decoded.end(), 0);
+    for (auto& work : d_scratch)
+        if (work)
+            work->place_sums.clear();
     d_bench.for_each(
         "decoding", width / batch_lanes, [&](std::size_t batch, unsigned worker) {
             auto& work = load(batch, worker);
             store_second(d_bench, work.llrs[1], batch, heard);
+            if (unknown != 0)
+                add_priors(work, batch);
             run_first(work, entries);
             std::uint16_t agreed = 0;
             for (unsigned round = 0; round < iterations; ++round) {
@@ -197,6 +255,44 @@ void beliefs::check(scratch& work, std::size_t batch, const permutation& entries
         follow(word.parities, work.llrs[encoder].parity);
     }
     store_second(d_bench, work.llrs[1], batch, agreement);
+
+    alignas(64) lanes counted{};
+    std::copy_n(&decoded[batch * batch_lanes], batch_lanes, counted.begin());
+    work.place_sums.resize(d_bench.layout.length);
+    for (std::size_t encoder = 0; encoder < work.llrs.size(); ++encoder) {
+        const auto& places = d_bench.layout.encoders[encoder];
+        const auto add = [&](const std::vector<std::int32_t>& where, const auto& ratios) {
+            kernels::add_by_place({ ratios.data(), where.data(), where.size(),
+                                    counted.data(), 2 * max_trust,
+                                    work.place_sums.data() });
+        };
+        add(places.input, work.llrs[encoder].input);
+        add(places.parity, work.llrs[encoder].parity);
+    }
+}
+
+std::optional<std::size_t> beliefs::misfit_place() const
+{
+    std::vector<std::int32_t> sums(d_bench.layout.length);
+    for (const auto& work : d_scratch)
+        if (work)
+            std::transform(work->place_sums.begin(), work->place_sums.end(), sums.begin(),
+                           sums.begin(), std::plus<>());
+    auto sorted = sums;
+    std::nth_element(sorted.begin(), sorted.begin() + sorted.size() / 2, sorted.end());
+    const double usual = sorted[sorted.size() / 2];
+
+    // A ratio's variance is twice its mean.
+    const double scatter = std::sqrt(2 * usual * kernels::place_sum_steps);
+    const double least =
+        std::min(misfit_share * usual, usual - misfit_deviations * scatter);
+    std::optional<std::size_t> misfit;
+    for (const auto& places : d_bench.layout.encoders)
+        for (const auto* stream : { &places.input, &places.parity })
+            for (const auto place : *stream)
+                if (place != not_sent && sums[place] < least)
+                    misfit = std::min<std::size_t>(place, misfit.value_or(place));
+    return misfit;
 }
 
 double beliefs::trial_fit(const permutation& entries)

@@ -22,10 +22,23 @@ public:
      */
     void infer(const permutation& entries, unsigned iterations);
 
+    /*!
+     * Learns how each position leans, and how far each frame follows that, from beliefs
+     * inferred with no entry known. False if none leans; otherwise it serves every later
+     * inference with unknown entries.
+     */
+    bool learn_priors();
+
     //! What encoder 2's parities make of `entries`, in nats, from the first batch.
     double trial_fit(const permutation& entries);
 
     std::size_t decoded_count() const;
+
+    /*!
+     * A place in the frame that, over the decoded frames, does not follow the code. Each
+     * frame alone takes a few such symbols for noise.
+     */
+    std::optional<std::size_t> misfit_place() const;
 
     bool decision(std::size_t frame, std::size_t bit) const
     {
@@ -56,9 +69,11 @@ private:
         std::array<encoder_llrs, 2> llrs;
         aligned_vector<float> input;
         std::array<aligned_vector<float>, 2> messages;
+        std::vector<std::int32_t> place_sums;
     };
 
     scratch& load(std::size_t batch, unsigned worker);
+    void add_priors(scratch& work, std::size_t batch) const;
     void run_first(scratch& work, const permutation& entries) const;
     void gather_second(scratch& work, const permutation& entries) const;
     void check(scratch& work, std::size_t batch, const permutation& entries,
@@ -66,6 +81,8 @@ private:
 
     workbench& d_bench;
     std::vector<std::optional<scratch>> d_scratch;
+    std::vector<float> d_leanings;   //!< [bit] the mean soft bit; empty if none leans
+    std::vector<float> d_conformity; //!< [frame] from 0 to 1
 };
 
 } // namespace gr::blindturbo

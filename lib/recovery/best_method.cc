@@ -22,6 +22,8 @@ constexpr double hopeless_share = 0.6;
 constexpr std::size_t beam_while_frames_remain = 32;
 constexpr std::size_t widest_beam = 2048;
 constexpr std::size_t rule_frames = 64;
+// Without these, some wrong pair has the right sum in every frame at many moves.
+constexpr double spare_pair_bits = 8;
 
 void describe(workbench& bench, rule_trials& rules, verdict& found, best_outcome& outcome)
 {
@@ -68,11 +70,11 @@ public:
         result.iterations = d_log.evidence.size();
         if (!found || !found->fits()) {
             result.permutation = found ? found->entries : d_log.known;
-            explain_failure(found.has_value(), result);
+            explain_failure(found, result);
             return outcome;
         }
 
-        if (d_by_rule || found->is_clear())
+        if (d_by_rule || 4 * found->doubts.steps().size() <= d_bench.bits)
             found = verify_further(d_bench, std::move(*found), d_order.after(d_taken),
                                    all_steps(d_bench.bits));
         result.iterations = d_bench.bits;
@@ -105,13 +107,13 @@ private:
         source->infer(d_blank, 0);
         d_needed = frames_needed(d_bench, *source, d_survey.sigma);
 
+        // Frames that repeat others help only against noise.
+        const std::size_t distinct = d_order.distinct_count(most_frames_if_few_needed);
         const std::size_t most =
-            std::min(d_survey.frames.size(),
-                     std::max(last_surplus * d_needed, most_frames_if_few_needed));
-        // A sum of two like columns matches too many others to search, and could not
+            std::min(d_survey.frames.size(), std::max(last_surplus * d_needed, distinct));
+        d_too_alike = are_too_alike(distinct);
+        // Too many pairs would have the same sum, in a long search that could not
         // succeed.
-        d_too_alike = d_order.diversity(std::min(most, most_frames_if_few_needed)) <
-                      std::log2(d_bench.bits);
         if (d_too_alike && d_route->machine.inputs == 2)
             return std::nullopt;
 
@@ -119,12 +121,15 @@ private:
         for (auto wanted =
                  std::max(rule_frames, round_up(first_surplus * d_needed, batch_lanes));
              ; wanted *= frames_growth) {
-            const std::size_t count = 4 * wanted > 3 * most ? most : wanted;
+            const std::size_t count =
+                4 * wanted > 3 * most || (d_too_alike && distinct < wanted) ? most
+                                                                            : wanted;
             if (count != source->frames.size()) {
                 source.emplace(d_bench, d_order.first(count));
                 source->infer(d_blank, 0);
             }
             const bool hopeless = count < hopeless_share * d_needed || d_too_alike;
+
             auto found = search(*source, hopeless        ? 0
                                          : count == most ? widest_beam
                                                          : beam_while_frames_remain);
@@ -132,12 +137,22 @@ private:
                 best = std::move(found);
                 d_taken = count;
             }
-            if (d_by_rule || (best && best->is_clear()))
+            if (d_by_rule ||
+                (best && (best->is_clear() || (d_too_alike && best->fits()))))
                 return best;
             if (count == most)
                 break;
         }
-        return best && best->fits() ? best : try_each_end(best);
+        return d_too_alike || (best && best->fits()) ? best : try_each_end(best);
+    }
+
+    bool are_too_alike(std::size_t distinct)
+    {
+        if (distinct == most_frames_if_few_needed)
+            return false;
+        const double pair_bits = 2 * std::log2(d_bench.bits) + spare_pair_bits;
+        return 5 * d_order.tied_columns(distinct) > d_bench.bits ||
+               (d_route->machine.inputs == 2 && d_order.diversity(distinct) < pair_bits);
     }
 
     std::optional<verdict> search(beliefs& source, std::size_t beam)
@@ -170,7 +185,8 @@ private:
         return otherwise;
     }
 
-    void explain_failure(bool finished, recovery_result& result) const
+    void explain_failure(const std::optional<verdict>& found,
+                         recovery_result& result) const
     {
         const std::size_t count = d_survey.frames.size();
         std::ostringstream text;
@@ -182,13 +198,17 @@ private:
                     "search needs "
                     "a parity of encoder 2 at every step or every other step that shows "
                     "all its inputs";
+        } else if (found && found->misfit) {
+            text << "a permutation decodes these frames, but symbol " << *found->misfit
+                 << " of the frame does not follow the code: check K, the tail and the "
+                    "alignment";
         } else if (!d_survey.encoder_seen) {
             text << "encoder 1's parities do not fit these frames: they are noise (sigma "
                  << d_survey.sigma
                  << "), or the code, K, alignment or randomizer is wrong";
         } else {
             result.frames_needed = std::max(d_needed, count + count / 2 + 1);
-            if (finished)
+            if (found)
                 text << "a permutation was found, but most frames do not decode with it";
             else if (d_too_alike)
                 text << "these frames are too few or too much alike to tell the "
@@ -239,7 +259,7 @@ best_outcome settle_ties(workbench& bench, const std::vector<const float*>& fram
         outcome.result.inverted = survey.inverted;
     }
 
-    verdict known{ fit.result.permutation, { { fit.open }, {}, {} }, {}, 0 };
+    verdict known{ fit.result.permutation, { { fit.open }, {}, {} }, {}, 0, {} };
     if (!old_frames.empty()) {
         beliefs source(bench, old_frames);
         known = verify(bench, source, known.entries, fit.open);

@@ -14,9 +14,11 @@ public:
     const float* operator[](std::size_t column) const { return &d_soft[column * width]; }
 
     const std::size_t count;
+    const std::size_t frames;
     const std::size_t width;
-    std::vector<std::uint64_t> signatures; //!< equal for columns with the same signs
-    float strength = 0;                    //!< the mean square of a soft bit
+    std::vector<std::int32_t>
+        kinds;          //!< for each column, the first that has the same signs
+    float strength = 0; //!< the mean square of a soft bit
 
 private:
     aligned_vector<float> d_soft;
@@ -58,6 +60,9 @@ public:
 //! Screens single columns by a byte dot product.
 std::unique_ptr<candidate_screen> make_column_screen(const soft_columns& columns,
                                                      worker_team& team);
+
+//! What a term of the pair screen costs, against one of the byte screen.
+constexpr double pair_term_cost = 1.0 / 12;
 
 //! Screens pairs of columns by the population count of their signs.
 std::unique_ptr<candidate_screen> make_pair_screen(const soft_columns& columns,

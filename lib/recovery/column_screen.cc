@@ -5,6 +5,7 @@
 #include "recovery/column_table.h"
 
 #include <cstring>
+#include <unordered_map>
 
 namespace gr::blindturbo {
 namespace {
@@ -12,6 +13,7 @@ namespace {
 constexpr std::size_t group_columns = kernels::screen_block * kernels::screen_group;
 constexpr float bit_steps = 63;    // a soft bit becomes a byte from 1 to 127
 constexpr float weight_steps = 54; // and the largest weight, 2.3, just fits in one
+constexpr int power_steps = 512;   // of a column's mean square
 // How far the linear score may put a column below where its exact score would.
 constexpr float screen_slack = 2;
 constexpr std::int32_t passed_over = INT32_MIN / 2;
@@ -22,7 +24,7 @@ class column_screen : public candidate_screen
 {
 public:
     column_screen(const soft_columns& columns, worker_team& team)
-        : d_columns(columns), d_team(team), d_table(columns.count, columns.width / 4),
+        : d_columns(columns), d_team(team), d_table(columns.count, 1 + columns.width / 4),
           d_scratch(team.size()),
           // A sure bit wants the weight atanh(c), and a doubtful one c itself.
           d_curvature(0.57F * columns.strength * columns.strength)
@@ -32,8 +34,13 @@ public:
             std::transform(
                 columns[column], columns[column] + columns.width, bytes.begin(),
                 [](float soft) { return static_cast<int>(soft * bit_steps + 64.5F); });
-            for (std::size_t word = 0; word < d_table.words(); ++word)
-                std::memcpy(&d_table.at(column, word), &bytes[4 * word], 4);
+            int power = 0;
+            for (const int byte : bytes)
+                power += (byte - 64) * (byte - 64);
+            d_table.at(column, 0) = static_cast<float>(power) * power_steps /
+                                    (bit_steps * bit_steps * columns.frames);
+            for (std::size_t word = 1; word < d_table.words(); ++word)
+                std::memcpy(&d_table.at(column, word), &bytes[4 * (word - 1)], 4);
         }
     }
 
@@ -56,6 +63,8 @@ public:
         kernels::near_highest(work.scores.data(), blocks,
                               std::max(0.0F, margin) * bit_steps * weight_steps,
                               work.slots);
+        if (work.slots.size() > request.limit)
+            keep_one_of_a_kind(work);
         if (work.slots.size() > request.limit) {
             std::nth_element(
                 work.slots.begin(), work.slots.begin() + request.limit, work.slots.end(),
@@ -77,17 +86,47 @@ private:
         std::vector<std::int8_t> weights;
         aligned_vector<std::int32_t> scores;
         std::vector<std::int32_t> slots;
+        std::vector<std::int32_t> place_of_kind; //!< in `slots`, if it is there
     };
+
+    //! Tied columns would crowd out all the others.
+    void keep_one_of_a_kind(scratch& work) const
+    {
+        const auto kind = [this](std::int32_t slot) {
+            return d_columns.kinds[d_table.column_in(slot)];
+        };
+        work.place_of_kind.resize(d_columns.count);
+        std::int32_t kept = 0;
+        for (const auto slot : work.slots) {
+            auto& place = work.place_of_kind[kind(slot)];
+            if (place >= kept || kind(work.slots[place]) != kind(slot))
+                work.slots[place = kept++] = slot;
+            else if (work.scores[slot] > work.scores[work.slots[place]])
+                work.slots[place] = slot;
+        }
+        work.slots.resize(kept);
+    }
 
     //! Fills in the scores, and returns how many blocks of them there are.
     std::size_t scan(const screen_request& request, scratch& work)
     {
         work.weights.resize(d_columns.width);
-        std::transform(request.expected, request.expected + d_columns.width,
-                       work.weights.begin(), [curvature = d_curvature](float soft) {
-                           const float weight = soft / (1 - curvature * soft * soft);
-                           return static_cast<int>(weight * weight_steps + 128.5F) - 128;
-                       });
+        // log(1 + c·t) is taken as weight·t - toll·t², and the tolls as equal in all
+        // frames.
+        // Without them, sure columns would crowd out a doubtful one that is right.
+        int tolls = 0;
+        std::int8_t* const weights = work.weights.data();
+        const float* const expected = request.expected;
+        const float curvature = d_curvature;
+        for (std::size_t frame = 0, width = d_columns.width; frame < width; ++frame) {
+            const float soft = expected[frame];
+            const float weight = soft / (1 - curvature * soft * soft);
+            const float size = std::abs(soft);
+            const float log_one_plus_size = size * (1 - size * (0.45F - size * 0.143F));
+            weights[frame] = static_cast<int>(weight * weight_steps + 128.5F) - 128;
+            tolls += static_cast<int>((std::abs(weight) - log_one_plus_size) * bit_steps *
+                                      weight_steps);
+        }
 
         const std::size_t groups =
             round_up(d_table.size(), group_columns) / group_columns;
@@ -99,9 +138,10 @@ private:
         d_team.for_each(shares, [&](std::size_t share, unsigned) {
             const std::size_t first = groups * share / shares * group_columns;
             const std::size_t end = groups * (share + 1) / shares * group_columns;
-            kernels::byte_scores(d_table.data() + first * d_table.words(),
-                                 (end - first) / kernels::screen_block, d_table.words(),
-                                 work.weights.data(), work.scores.data() + first);
+            kernels::byte_scores({ d_table.data() + first * d_table.words(),
+                                   (end - first) / kernels::screen_block,
+                                   d_table.words() - 1, -tolls / power_steps, weights },
+                                 work.scores.data() + first);
         });
 
         std::fill(work.scores.begin() + d_table.size(), work.scores.end(), passed_over);
@@ -121,21 +161,23 @@ private:
 } // namespace
 
 soft_columns::soft_columns(const beliefs& source, std::size_t bits)
-    : count(bits), width(source.width), signatures(bits), d_soft(bits * width)
+    : count(bits), frames(source.frames.size()), width(source.width), kinds(bits),
+      d_soft(bits * width)
 {
     source.of_bit.soft_bits(0, bits, d_soft.data());
     std::vector<float> squares(width);
     std::string signs(width, 0);
+    std::unordered_map<std::size_t, std::int32_t> first_with(bits);
     for (std::size_t column = 0; column < bits; ++column) {
         const float* soft = (*this)[column];
         std::transform(soft, soft + width, squares.begin(), squares.begin(),
                        [](float bit, float sum) { return sum + bit * bit; });
         std::transform(soft, soft + width, signs.begin(),
                        [](float bit) { return bit > 0; });
-        signatures[column] = std::hash<std::string>()(signs);
+        kinds[column] =
+            first_with.emplace(std::hash<std::string>()(signs), column).first->second;
     }
-    strength = std::accumulate(squares.begin(), squares.end(), 0.0) /
-               (bits * source.frames.size());
+    strength = std::accumulate(squares.begin(), squares.end(), 0.0) / (bits * frames);
 }
 
 std::unique_ptr<candidate_screen> make_column_screen(const soft_columns& columns,

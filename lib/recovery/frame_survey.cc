@@ -8,6 +8,7 @@
 #include <gnuradio/blindturbo/core/channel.h>
 
 #include <numeric>
+#include <random>
 
 namespace gr::blindturbo {
 namespace {
@@ -254,17 +255,57 @@ frame_list novelty_order::after(std::size_t count)
     return rest;
 }
 
+std::size_t novelty_order::distinct_count(std::size_t most)
+{
+    for (std::size_t rank = 0; rank < std::min(most, d_frames.size()); ++rank) {
+        extend(rank + 1);
+        // Errors come in bursts, and so scatter several times as much as chance would.
+        const bool within_noise =
+            d_novelty[rank] < 0.5 + 12 * std::sqrt(d_frames[rank]->errors);
+        // Where noise is so heavy that it could hide anything, assume the best.
+        if (rank > 0 && within_noise && changed_share(rank) < 0.25)
+            return rank;
+    }
+    return std::min(most, d_frames.size());
+}
+
+double novelty_order::changed_share(std::size_t rank) const
+{
+    return (d_novelty[rank] + 2 * d_frames[rank]->errors) / d_bits;
+}
+
 double novelty_order::diversity(std::size_t count)
 {
     extend(count);
     double entropy = 0;
     for (std::size_t rank = 0; rank < std::min(count, d_frames.size()); ++rank) {
-        const double changed = d_novelty[rank] / d_bits;
+        const double changed = std::min(0.5, changed_share(rank));
         if (changed > 0)
             entropy -=
                 changed * std::log2(changed) + (1 - changed) * std::log2(1 - changed);
     }
     return entropy;
+}
+
+std::size_t novelty_order::tied_columns(std::size_t count)
+{
+    std::vector<std::uint64_t> hashes(round_up(d_bits, 64));
+    std::mt19937_64 generator;
+    for (const auto* frame : first(count)) {
+        const std::uint64_t key = generator();
+        for (std::size_t bit = 0; bit < hashes.size(); ++bit)
+            hashes[bit] ^= (frame->guess[bit / 64] >> bit % 64 & 1) * key;
+    }
+    // The padding of `guess` is tied with itself.
+    const std::size_t padding = hashes.size() - d_bits;
+    std::sort(hashes.begin(), hashes.end());
+    std::size_t tied = 0;
+    for (auto run = hashes.begin(); run != hashes.end();) {
+        const auto end = std::upper_bound(run, hashes.end(), *run);
+        tied += end - run > 1 ? end - run : 0;
+        run = end;
+    }
+    return tied - std::min(tied, padding);
 }
 
 } // namespace gr::blindturbo

@@ -85,8 +85,8 @@ public:
 
     double scan_terms() const override
     {
-        // A term here costs about a twelfth of one in the byte screen.
-        return std::pow(d_table.size(), 2) / 2 * d_columns.width / 12;
+
+        return std::pow(d_table.size(), 2) / 2 * d_columns.width * pair_term_cost;
     }
 
 private:
@@ -94,6 +94,7 @@ private:
         aligned_vector<std::uint32_t> table;
         std::vector<std::uint32_t> target;
         std::vector<std::uint8_t> passed_over;
+        std::vector<std::int32_t> of_kind;
         std::array<pair_list, stripes> pairs;
     };
 
@@ -137,6 +138,12 @@ private:
         for (std::size_t index = 0; index < request.recent_count; ++index)
             if (request.recent[index] != unknown_entry)
                 work.passed_over[d_table.slot_of(request.recent[index])] = 1;
+        // Two of a kind make every pair that more would, and do not crowd out the rest.
+        work.of_kind.assign(d_columns.count, 0);
+        for (std::size_t slot = 0; slot < d_table.size(); ++slot)
+            if (work.passed_over[slot] == 0 &&
+                ++work.of_kind[d_columns.kinds[d_table.column_in(slot)]] > 2)
+                work.passed_over[slot] = 1;
         return voters;
     }
 

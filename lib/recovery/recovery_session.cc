@@ -3,6 +3,8 @@
 #include "recovery/paper_method.h"
 #include "recovery/request.h"
 
+#include <utility>
+
 namespace gr::blindturbo {
 namespace {
 
@@ -42,12 +44,16 @@ public:
         ++fresh;
     }
 
-    void attempt(const progress_callback& progress)
+    void attempt(const progress_callback& progress, recovery_effort effort)
     {
+        // Once frames are being passed over, waiting brings little: try hard, once.
+        if (d_passed_over != 0 && !std::exchange(d_tried_when_full, true))
+            effort = recovery_effort::full;
         const double spent = last.seconds;
         bool cancelled = true;
         auto result = timed(code, [&] {
-            auto found = is_paper() ? attempt_paper(progress) : attempt_best(progress);
+            auto found =
+                is_paper() ? attempt_paper(progress) : attempt_best(progress, effort);
             cancelled = false;
             return found;
         });
@@ -59,6 +65,7 @@ public:
             return;
 
         fresh = 0;
+        could_try_harder = effort == recovery_effort::quick && !fit && !is_paper();
         due_after = 1;
         if (!fit) {
             // While a search is hopeless, tries are cheap, and one may yet find a
@@ -78,6 +85,7 @@ public:
     std::size_t capacity;
     std::size_t fresh = 0; //!< frames since the last attempt
     std::size_t due_after;
+    bool could_try_harder = false;
     std::optional<earlier_fit> fit;
     recovery_result last;
 
@@ -112,9 +120,11 @@ private:
                                     options, progress);
     }
 
-    recovery_result attempt_best(const progress_callback& progress)
+    recovery_result attempt_best(const progress_callback& progress,
+                                 recovery_effort effort)
     {
         workbench bench(code, options, progress);
+        bench.effort = effort;
         const bool was_fitted = fit.has_value();
         auto outcome = fit ? settle_ties(bench, sources(), d_telling, *fit)
                            : recover_best(bench, sources());
@@ -134,7 +144,7 @@ private:
     {
         // New frames that settle nothing are the cheapest to lose.
         if (fit)
-            attempt({});
+            attempt({}, recovery_effort::quick);
         const std::size_t room_left = capacity * 3 / 4;
         if (held.size() <= room_left)
             return;
@@ -150,6 +160,7 @@ private:
         d_telling = held.size();
     }
 
+    bool d_tried_when_full = false;
     std::size_t d_telling = 0;     //!< how many of `held` came with `fit`
     std::size_t d_passed_over = 0; //!< usable, but too like the others to keep
 };
@@ -174,10 +185,12 @@ bool recovery_session::attempt_is_due() const
     return d_state->fresh >= d_state->due_after;
 }
 
-recovery_result recovery_session::attempt(const progress_callback& progress)
+recovery_result recovery_session::attempt(const progress_callback& progress,
+                                          recovery_effort effort)
 {
-    if (d_state->fresh != 0 && !d_state->held.empty())
-        d_state->attempt(progress);
+    const bool harder = effort == recovery_effort::full && d_state->could_try_harder;
+    if ((d_state->fresh != 0 || harder) && !d_state->held.empty())
+        d_state->attempt(progress, effort);
     return d_state->last;
 }
 

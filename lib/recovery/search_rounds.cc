@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/search_rounds.h"
 
+#include <utility>
+
 namespace gr::blindturbo {
 namespace {
 
@@ -11,8 +13,26 @@ constexpr unsigned feedback_iterations = 4;
 // The odds, in nats, that a finished path must have against having been fitted to noise.
 constexpr float least_final_evidence = 15;
 constexpr std::size_t max_finalists = 64;
-constexpr double least_work_allowed = 4e12;
-constexpr double passes_allowed = 32;
+
+//! A search may do this many greedy passes' work, or `least` score terms if that is more.
+struct work_bound {
+    double least;
+    double passes;
+    double pair_passes;
+};
+constexpr work_bound quick_bound{ 3e10, 16, 3 };
+constexpr work_bound full_bound{ 1e12, 64, 6 };
+
+double work_allowed(const workbench& bench, const search_route& route, std::size_t frames)
+{
+    const auto& bound = bench.effort == recovery_effort::quick ? quick_bound : full_bound;
+    const double bits = bench.bits;
+    // A greedy pass over pairs makes two scans a move, of a shrinking triangle.
+    const double work = route.machine.inputs == 2
+                            ? bound.pair_passes * bits * bits * bits / 6 * pair_term_cost
+                            : bound.passes * bits * bits / 2;
+    return std::max(bound.least, work * frames);
+}
 
 std::size_t known_count(const permutation& entries)
 {
@@ -72,15 +92,6 @@ bool is_final(const verdict& found)
 
 } // namespace
 
-double work_allowed(const workbench& bench, const search_route& route, std::size_t frames)
-{
-    const double bits = bench.bits;
-    // A greedy pass over pairs makes two scans a move, of a shrinking triangle.
-    const double pass =
-        route.machine.inputs == 2 ? bits * bits * bits / 6 / 12 : bits * bits / 2;
-    return std::max(least_work_allowed, passes_allowed * pass * frames);
-}
-
 std::optional<verdict> search_rounds(workbench& bench, const search_route& forward,
                                      beliefs& source, std::size_t widest_beam,
                                      const prefix_reader& read_prefix, search_log& log)
@@ -95,6 +106,7 @@ std::optional<verdict> search_rounds(workbench& bench, const search_route& forwa
 
     std::optional<verdict> best;
     std::size_t most_known = 0;
+    bool has_priors = false;
     std::size_t beam = in_pairs ? first_beam / 2 * orders : first_beam;
     widest_beam = std::max(beam, std::min(widest_beam, fitting_beam));
     while (beam <= widest_beam && log.work < max_work) {
@@ -127,6 +139,8 @@ std::optional<verdict> search_rounds(workbench& bench, const search_route& forwa
             continue;
         }
 
+        if (!std::exchange(has_priors, true) && most_known == 0 && source.learn_priors())
+            continue;
         const permutation& trusted = outcome.paths[0];
         const std::size_t count = outcome.finished ? 0 : known_count(trusted);
         if (count < most_known + std::max<std::size_t>(4, most_known / 32))

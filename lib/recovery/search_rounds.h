@@ -13,10 +13,6 @@ struct search_log {
     double work = 0;
 };
 
-//! The bound on `search_log::work`, in score terms.
-double work_allowed(const workbench& bench, const search_route& route,
-                    std::size_t frames);
-
 //! Is shown the trusted entries after each stall, and may know the answer from them.
 using prefix_reader = std::function<std::optional<verdict>(const permutation& known)>;
 

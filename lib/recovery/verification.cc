@@ -89,9 +89,11 @@ verdict examine(workbench& bench, beliefs& source, const permutation& entries,
                 const step_list& open)
 {
     source.infer(entries, max_iterations);
-    verdict result{
-        entries, find_ambiguity(bench, source, entries, open), {}, source.frames.size()
-    };
+    verdict result{ entries,
+                    find_ambiguity(bench, source, entries, open),
+                    {},
+                    source.frames.size(),
+                    source.misfit_place() };
     for (std::size_t frame = 0; frame < source.frames.size(); ++frame)
         if (source.decoded[frame] != 0)
             result.decoded.push_back(source.frames[frame]);
@@ -180,7 +182,7 @@ verdict verify(workbench& bench, beliefs& source, permutation entries,
     verdict best = examine(bench, source, entries, open);
     for (unsigned round = 0; round < max_rounds; ++round) {
         const bool misplaced = best.doubts.better.has_value();
-        if (!misplaced && best.decoded.size() == best.tried)
+        if (!misplaced && !best.misfit && best.decoded.size() == best.tried)
             break;
         const std::int64_t conflict_before = exchange(source, entries, open).total();
         if (misplaced)
@@ -194,8 +196,9 @@ verdict verify(workbench& bench, beliefs& source, permutation entries,
         // With many entries wrong, progress shows in the conflict before any frame
         // decodes.
         const bool promising =
-            misplaced || (!best.fits() && 1.1 * exchange(source, entries, open).total() <
-                                              conflict_before);
+            misplaced || (best.misfit && !next.misfit) ||
+            (!best.fits() &&
+             1.1 * exchange(source, entries, open).total() < conflict_before);
         if (next.decoded.size() + (promising ? 1 : 0) <= best.decoded.size())
             break;
         best = std::move(next);
@@ -217,7 +220,7 @@ verdict verify_further(workbench& bench, verdict known, const frame_list& more,
         telling.insert(telling.begin(), known.decoded.begin(), known.decoded.end());
         beliefs source(bench, std::move(telling));
         verdict next = verify(bench, source, known.entries, open);
-        if (next.decoded.size() > known.decoded.size() &&
+        if (!next.misfit && next.decoded.size() > known.decoded.size() &&
             next.doubts.groups != known.doubts.groups) {
             // Frames that no exchange explains are fades or another link's: no evidence.
             next.tried = next.decoded.size();

@@ -11,8 +11,12 @@ struct verdict {
     ambiguity doubts;
     frame_list decoded;
     std::size_t tried = 0;
+    std::optional<std::size_t> misfit; //!< see beliefs::misfit_place
 
-    bool fits() const { return !decoded.empty() && 2 * decoded.size() >= tried; }
+    bool fits() const
+    {
+        return !misfit && !decoded.empty() && 2 * decoded.size() >= tried;
+    }
     //! It fits, and at most a tenth of its entries are in doubt.
     bool is_clear() const
     {

@@ -59,6 +59,7 @@ public:
     const std::array<trellis, 2> encoders;
     const std::size_t bits; //!< K
     const bool terminated;
+    recovery_effort effort = recovery_effort::full;
     worker_team team;
 
 private:

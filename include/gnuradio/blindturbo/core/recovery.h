@@ -65,6 +65,9 @@ BLINDTURBO_API recovery_result recover(const turbo_code& code, frames_view frame
                                        const recovery_options& options = {},
                                        const progress_callback& progress = {});
 
+//! While frames keep coming, waiting for more is cheaper than searching harder.
+enum class recovery_effort { quick, full };
+
 /*!
  * Recovery from frames that keep coming. It keeps what it has learned, leaves out fades
  * and noise, and when full keeps the frames that differ most. Once a permutation fits,
@@ -80,11 +83,12 @@ public:
     //! Copies the frames that are worth holding.
     void add_frames(frames_view frames);
 
-    //! Whether enough is new to pay for an attempt. At the end of input, attempt anyway.
+    //! Whether enough is new to pay for a quick attempt. At the end, make a full one.
     bool attempt_is_due() const;
 
-    //! Returns the last result again, at no cost, if nothing is new.
-    recovery_result attempt(const progress_callback& progress = {});
+    //! Returns the last result again, at no cost, if neither frames nor effort are new.
+    recovery_result attempt(const progress_callback& progress = {},
+                            recovery_effort effort = recovery_effort::full);
 
     /*!
      * False once no frame could change the result. After a success it stays true while
