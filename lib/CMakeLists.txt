@@ -16,6 +16,11 @@ target_include_directories(core-objects PUBLIC
 # Kernels are built for SSE4, AVX2, AVX-512 and NEON, and for one lane where none is present.
 target_compile_definitions(core-objects PUBLIC HWY_WANT_AVX3_DL
     "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+    # Every such processor has NEON. Highway's run-time choice, which this turns off, would
+    # also ask for AES, and a Raspberry Pi 4 has none.
+    target_compile_definitions(core-objects PUBLIC TOOLCHAIN_MISS_SYS_AUXV_H)
+endif()
 target_link_libraries(core-objects PUBLIC
     PkgConfig::HWY PkgConfig::VOLK_CORE Boost::headers nlohmann_json::nlohmann_json
     Threads::Threads)

@@ -153,9 +153,9 @@ entry_list without_row_labels(const entry_list& list)
 entry_list without_counts(const entry_list& list, std::size_t expected_length)
 {
     const auto size = static_cast<std::int64_t>(list.size());
-    if (size > 4 && list[0].value * list[1].value == size - 2) {
+    if (size > 2 && list[0].value * list[1].value == size - 2) {
         // A bare permutation can begin this way too, but it has no repeated entry.
-        const bool repeats = std::any_of(list.begin() + 2, list.end(), [&](auto other) {
+        const bool repeats = std::any_of(list.begin() + 1, list.end(), [&](auto other) {
             return other.value == list[0].value;
         });
         if (repeats && list[0].value == 1)

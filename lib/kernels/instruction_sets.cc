@@ -49,7 +49,10 @@ std::string name_of(std::int64_t target)
 
 const std::vector<std::int64_t>& targets()
 {
-    static const auto usable = hwy::SupportedAndGeneratedTargets();
+    // With one target built, Highway does not ask the processor, and nor may this.
+    static const auto usable = HWY_TARGETS == HWY_STATIC_TARGET
+                                   ? std::vector<std::int64_t>{ HWY_STATIC_TARGET }
+                                   : hwy::SupportedAndGeneratedTargets();
     return usable;
 }
 

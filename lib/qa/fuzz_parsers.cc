@@ -50,6 +50,13 @@ void marker(const std::string& text)
 
 void index_list(const std::string& text)
 {
+    // A known length lets a count stand before the entries.
+    constexpr std::size_t length = 3;
+    if_accepted([&] { return parse_index_list(text, length); },
+                [](const auto& entries) {
+                    validate_permutation(entries, length);
+                    return true;
+                });
     if_accepted([&] { return parse_index_list(text); },
                 [](const auto& entries) {
                     validate_permutation(entries, entries.size());
