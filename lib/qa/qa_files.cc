@@ -81,6 +81,10 @@ class qa_files : public CppUnit::TestFixture
                 CPPUNIT_ASSERT(parse_index_list(format_index_list(entries, format)) ==
                                entries);
         }
+        // Found by fuzzing: in the shortest lists, count and size were taken for entries.
+        for (const auto& entries : { permutation{ 0 }, permutation{ 1, 0 } })
+            CPPUNIT_ASSERT(parse_index_list(format_index_list(
+                               entries, index_format::aff3ct)) == entries);
         // Its first two entries look like AFF3CT's count and size.
         CPPUNIT_ASSERT(parse_index_list("1 4 0 2 5 3") ==
                        permutation({ 1, 4, 0, 2, 5, 3 }));

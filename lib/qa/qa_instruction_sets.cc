@@ -16,9 +16,6 @@ class qa_instruction_sets : public CppUnit::TestFixture
     void the_best_one_runs()
     {
         CPPUNIT_ASSERT_EQUAL(kernels::instruction_sets().front(), instruction_set());
-#ifdef __aarch64__
-        CPPUNIT_ASSERT_EQUAL(std::string("neon"), instruction_set());
-#endif
     }
 
     void each_is_visited_and_the_best_restored()
@@ -27,6 +24,9 @@ class qa_instruction_sets : public CppUnit::TestFixture
         on_each_instruction_set([&] { visited.push_back(instruction_set()); });
         CPPUNIT_ASSERT(visited == kernels::instruction_sets());
         CPPUNIT_ASSERT_EQUAL(visited.front(), instruction_set());
+#ifdef __aarch64__
+        CPPUNIT_ASSERT_EQUAL(std::string("neon"), instruction_set());
+#endif
     }
 
     void an_unknown_one_is_refused()
