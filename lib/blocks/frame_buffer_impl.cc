@@ -13,6 +13,8 @@ namespace {
 
 // The scheduler's usual buffer would have threads change places every few microseconds.
 constexpr std::uint64_t symbols_per_call = 1 << 16;
+// On a slow link, one bad frame must not hold up the output until a batch is full.
+constexpr std::chrono::seconds slow_batch{ 1 };
 
 } // namespace
 
@@ -187,20 +189,29 @@ void frame_buffer_impl::publish(const float* frame, pmt::pmt_t metadata)
 
     if (!has_followers(port::batch))
         return;
+    const auto now = std::chrono::steady_clock::now();
+    if (d_batch_frames == 0)
+        d_batch_start = now;
     d_batch.insert(d_batch.end(), frame, frame + d_length);
-    if (d_batch.size() >= d_options.batch_frames * d_length)
+    if (++d_batch_frames == d_options.batch_frames)
         publish_batch();
+    else if (now - d_batch_start > slow_batch && a_follower_awaits_verdict())
+        publish_batch(true);
 }
 
-void frame_buffer_impl::publish_batch()
+void frame_buffer_impl::publish_batch(bool continues)
 {
     const std::size_t frames = d_batch.size() / d_length;
+    auto metadata = pmt::dict_add(pmt::make_dict(), key::frame_index,
+                                  pmt::from_uint64(d_next_index - frames));
+    if (continues)
+        metadata = pmt::dict_add(metadata, key::batch_continues, pmt::PMT_T);
+    else
+        d_batch_frames = 0;
     // No frame is lost with a batch: recovery makes do with later ones.
     if (frames > 0 && !(d_options.live &&
                         followers_are_behind(port::batch, frames * frame_bytes(), true)))
-        publish_frames(port::batch, { d_batch.data(), frames, d_length },
-                       pmt::dict_add(pmt::make_dict(), key::frame_index,
-                                     pmt::from_uint64(d_next_index - frames)));
+        publish_frames(port::batch, { d_batch.data(), frames, d_length }, metadata);
     d_batch.clear();
 }
 

@@ -35,7 +35,7 @@ private:
     void push_whole_frame(const float* symbols, const pmt::pmt_t& metadata);
     void publish_found(const float* frame, const frame_position& position);
     void publish(const float* frame, pmt::pmt_t metadata);
-    void publish_batch();
+    void publish_batch(bool continues = false);
     void finish();
     std::size_t frame_bytes() const { return d_length * sizeof(float); }
 
@@ -47,7 +47,9 @@ private:
     std::optional<tag_framer> d_tag_framer;
 
     std::uint64_t d_next_index = 0;
-    std::vector<float> d_batch;
+    std::vector<float> d_batch; //!< the part that has not been published
+    std::size_t d_batch_frames = 0;
+    std::chrono::steady_clock::time_point d_batch_start;
 
     mutable std::mutex d_mutex;
     buffer_counters d_counters;

@@ -78,6 +78,10 @@ interleaver_recovery_impl::interleaver_recovery_impl(const recovery_options& opt
                 io_signature::make(0, 0, 0)),
       worker_block(port::batch), d_options(options), d_file(std::move(file))
 {
+    const auto folder = std::filesystem::path(d_file).parent_path();
+    if (!folder.empty() && !std::filesystem::is_directory(folder))
+        throw std::invalid_argument("cannot save the interleaver: there is no folder " +
+                                    folder.string());
     add_input(port::reset, [this](const pmt::pmt_t&) {
         d_reset_requested = true;
         wake();
@@ -171,7 +175,9 @@ worker_block::step_result interleaver_recovery_impl::step()
 
     const frames_view frames = queue()->front();
     if (frames.count == 0) {
-        if (ended || std::chrono::steady_clock::now() - d_last_work > idle_before_attempt)
+        const bool is_idle =
+            std::chrono::steady_clock::now() - d_last_work > idle_before_attempt;
+        if (ended || (is_idle && d_options.method == recovery_method::best))
             attempt(true);
         return ended ? step_result::finished : step_result::idle;
     }
@@ -188,6 +194,7 @@ worker_block::step_result interleaver_recovery_impl::step()
     }
     if (ends_batch)
         attempt(false);
+    announce_settled();
     d_last_work = std::chrono::steady_clock::now();
     return step_result::busy;
 }
@@ -206,12 +213,17 @@ void interleaver_recovery_impl::attempt(bool now)
     } catch (const reset_requested&) {
         reset();
     }
-    if (std::exchange(d_settled, d_tracker->settled()) != d_tracker->settled())
-        post_notice(port::permutation,
-                    pmt::cons(notice::settled, pmt::from_uint64(d_settled)));
+    announce_settled();
     const std::lock_guard lock(d_mutex);
     d_counters.attempts = d_tracker->attempts();
     d_progress = {};
+}
+
+void interleaver_recovery_impl::announce_settled()
+{
+    if (std::exchange(d_settled, d_tracker->settled()) != d_tracker->settled())
+        post_notice(port::permutation,
+                    pmt::cons(notice::settled, pmt::from_uint64(d_settled)));
 }
 
 bool interleaver_recovery_impl::note_progress(const recovery_progress& progress)

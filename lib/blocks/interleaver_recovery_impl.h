@@ -31,6 +31,7 @@ private:
     void prepare(const turbo_code& code, const std::optional<recovery_result>& known);
     void start_from(const recovery_result& known);
     void reset();
+    void announce_settled();
     void attempt(bool now);
     bool note_progress(const recovery_progress& progress);
     void publish(const tracker_finding& finding);

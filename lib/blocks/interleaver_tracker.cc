@@ -117,6 +117,9 @@ void interleaver_tracker::add_frames(frames_view frames, std::uint64_t first_fra
     if (run > 0)
         note_decoded(first_frame + run - 1, results[run - 1].inverted);
     for (std::size_t i = 0; i < frames.count; ++i) {
+        if (results[i].sound() && has_ties() &&
+            d_fit->ties.split(d_fit->result, results[i].bytes.data()))
+            offer_for_ties(frames.slice(i, 1), results[i].inverted);
         if (!worth_retrying(results[i]))
             continue;
         if (has_ties()) {
@@ -134,18 +137,18 @@ void interleaver_tracker::add_frames(frames_view frames, std::uint64_t first_fra
     }
 }
 
-bool interleaver_tracker::oldest_suspect_is_stale() const
+bool interleaver_tracker::oldest_suspect_is_stale(bool now) const
 {
     return !d_suspects.empty() && d_fit->result.success &&
-           d_suspects.front() + suspect_lifetime_frames < d_run_start;
+           d_suspects.front() + (now ? 0 : suspect_lifetime_frames) < d_run_start;
 }
 
 void interleaver_tracker::attempt(bool now)
 {
     if (d_fit_has_news &&
-        (now || oldest_suspect_is_stale() || d_fit->session->attempt_is_due()))
+        (now || oldest_suspect_is_stale(now) || d_fit->session->attempt_is_due()))
         refine();
-    while (oldest_suspect_is_stale())
+    while (oldest_suspect_is_stale(now))
         d_suspects.pop_front();
     if (d_search_has_news &&
         (now || d_options.method == recovery_method::paper || d_search->attempt_is_due()))
@@ -193,8 +196,7 @@ void interleaver_tracker::search()
         d_handler({ d_fit && d_fit->reported ? tracker_finding::kind::unanswered
                                              : tracker_finding::kind::failure,
                     result, d_run_start });
-        // No number of such frames would do: they are noise, and nobody need wait for
-        // them.
+        // More such frames would not help: they are noise, and not worth waiting for.
         if (d_fit && result.frames_needed == 0 &&
             d_search->frames_held() >= min_noise_frames) {
             d_search->reset();

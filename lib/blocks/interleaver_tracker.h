@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "tie_classes.h"
 #include "two_way_decoder.h"
 
 #include <gnuradio/blindturbo/core/recovery.h>
@@ -43,7 +44,8 @@ public:
 
     void add_frames(frames_view frames, std::uint64_t first_frame);
 
-    //! Makes the attempts that are due; with `now`, all that have a new frame.
+    //! Makes the attempts that are due; with `now`, all that have a new frame, as no more
+    //! may come.
     void attempt(bool now);
 
     //! Frames before this one will get no better permutation.
@@ -55,6 +57,7 @@ private:
         recovery_result result;
         std::unique_ptr<recovery_session> session;
         std::unique_ptr<two_way_decoder> checker;
+        tie_classes ties;
         bool session_inverted = false;
         bool reported = true;
     };
@@ -66,7 +69,7 @@ private:
     void search();
     void recheck_last_failure();
     bool has_ties() const;
-    bool oldest_suspect_is_stale() const;
+    bool oldest_suspect_is_stale(bool now) const;
 
     turbo_code d_code;
     recovery_options d_options;

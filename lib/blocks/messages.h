@@ -22,6 +22,7 @@ inline const pmt::pmt_t system = pmt::intern("system");
 //! The metadata that blocks read, or write for every frame.
 namespace key {
 inline const pmt::pmt_t ambiguous = pmt::intern("ambiguous");
+inline const pmt::pmt_t batch_continues = pmt::intern("batch_continues");
 inline const pmt::pmt_t converged = pmt::intern("converged");
 inline const pmt::pmt_t first_frame = pmt::intern("first_frame");
 inline const pmt::pmt_t frame_index = pmt::intern("frame_index");

@@ -108,6 +108,13 @@ bool pipeline_block::has_followers(const pmt::pmt_t& port) const
                        [&](const follower& next) { return pmt::eq(next.output, port); });
 }
 
+bool pipeline_block::a_follower_awaits_verdict() const
+{
+    return std::any_of(d_followers.begin(), d_followers.end(), [](const follower& next) {
+        return next.peer != nullptr && next.peer->awaits_verdict();
+    });
+}
+
 bool pipeline_block::followers_are_behind(const pmt::pmt_t& port,
                                           std::size_t message_bytes, bool live)
 {

@@ -38,6 +38,10 @@ protected:
     //! Whether suppliers should wait or, if they are `live` and cannot, drop.
     virtual bool is_behind(bool /*live*/) const { return false; }
 
+    //! Whether output is held up until recovery has seen a frame that failed.
+    virtual bool awaits_verdict() const { return false; }
+    bool a_follower_awaits_verdict() const;
+
     /*!
      * Offers frames for the data port on the supplier's thread, which saves a PDU and two
      * copies. If the answer is no, they come as a message.

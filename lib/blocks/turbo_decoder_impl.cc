@@ -196,6 +196,7 @@ worker_block::step_result turbo_decoder_impl::step()
 
     if (d_decoded.empty() && !d_history->empty()) {
         d_waiting = false;
+        d_has_permutation = true;
         for (auto& frame : d_history->decode(frames, queue()->label(0).index))
             d_decoded.push_back(std::move(frame));
     }

@@ -35,6 +35,7 @@ private:
     void handle_permutation(const pmt::pmt_t& message);
     void input_ended(const pmt::pmt_t& port) override;
     bool is_behind(bool live) const override;
+    bool awaits_verdict() const override { return d_waiting && d_has_permutation; }
     step_result step() override;
     news take_news();
     void wait_for_more_frames() const;
@@ -53,6 +54,7 @@ private:
     std::optional<interleaver_history> d_history;
     std::deque<decoded_frame> d_decoded; //!< results for the oldest frames in the queue
     std::optional<clock::time_point> d_end_of_input;
+    std::atomic<bool> d_has_permutation{ false };
     std::atomic<bool> d_waiting{ false };    //!< for a permutation, or a better one
     std::atomic<std::size_t> d_arrears{ 0 }; //!< the backlog that such waiting has left
 };

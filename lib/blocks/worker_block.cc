@@ -113,9 +113,11 @@ bool worker_block::take_frames(frames_view frames, const pmt::pmt_t& metadata)
     const std::uint64_t first =
         read_count(metadata, key::frame_index).value_or(d_next_index);
     d_next_index = first + frames.count;
+    const bool ends_batch = !read_flag(metadata, key::batch_continues).value_or(false);
     const auto now = std::chrono::steady_clock::now();
     for (std::size_t i = 0; i < frames.count; ++i)
-        enqueue(frames.frame(i), { first + i, i + 1 == frames.count, now, metadata });
+        enqueue(frames.frame(i),
+                { first + i, ends_batch && i + 1 == frames.count, now, metadata });
     wake();
     return true;
 }

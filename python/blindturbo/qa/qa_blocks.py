@@ -88,8 +88,8 @@ def test_three_blocks_by_hand_end_after_the_last_frame_even_with_one_sink_for_al
     store = Store(flowgraph, decoder, "out")
     flowgraph.msg_connect(recovery, "success", store.block, "store")
     run(flowgraph)
-    flag, *frames = store.messages()
-    assert pmt.to_bool(flag)
+    frames = [message for message in store.messages() if not pmt.eq(message, pmt.PMT_T)]
+    assert len(store) == len(frames) + 1
     assert_array_equal([pmt.u8vector_elements(pmt.cdr(frame)) for frame in frames], link.frames)
     assert_array_equal(recovery.result().permutation, link.interleaver)
 
@@ -164,6 +164,7 @@ def test_recovery_survives_malformed_messages_and_reports_every_field():
     (lambda: bt.turbo_decoder(CODE, holding=bt.holding_options(patience=-1)), "patience"),
     (lambda: bt.turbo_encoder(CODE, range(251)), "251"),
     (lambda: bt.interleaver_recovery(CODE).resume(range(252), [252]), "ambiguous"),
+    (lambda: bt.interleaver_recovery(CODE, interleaver_file="/no/such/link.json"), "no folder"),
     (lambda: bt.frame_sink("/no/such/folder/frames.u8"), "No such file"),
 ])
 def test_bad_parameters_are_refused_with_the_reason(make, cause):

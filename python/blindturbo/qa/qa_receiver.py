@@ -110,6 +110,32 @@ def test_frames_that_break_ties_late_are_decoded(tied):
     assert_array_equal(got.receiver.recovery().result().permutation, link.interleaver)
 
 
+def test_ties_that_were_guessed_right_are_settled_too():
+    payload = np.random.default_rng(3).integers(0, 2, (200, 252), np.uint8)
+    payload[:100, :2] = 0
+    link = Link(200, sigma=0.6, payload=payload)
+    got = Reception(CODE, link.symbols, interleaver=link.interleaver,
+                    ambiguous=np.flatnonzero(link.interleaver < 2))
+    assert [len(ties) for ties in got.results.field("ambiguous")] == [2, 0]
+
+
+def test_on_a_slow_link_a_bad_frame_does_not_wait_for_a_full_batch():
+    link = Link(66)
+    got = Reception(CODE, batch_frames=64)
+    got.flowgraph.start()
+    got.send(link.symbols[:64])
+    wait_until(lambda: len(got.out) == 64)
+    got.send(Link(1, seed=2).symbols)
+    time.sleep(1.1)
+    for _ in range(40):
+        got.send(link.symbols[64:65])
+        time.sleep(0.1)
+        if len(got.out) > 65:
+            break
+    assert got.out.field("converged")[64:66] == [False, True]
+    got.finish()
+
+
 def test_reset_recovers_again_without_losing_a_frame():
     link = Link(128)
     got = Reception(CODE)
