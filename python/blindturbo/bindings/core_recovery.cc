@@ -121,6 +121,10 @@ void bind_result(py::module_& module)
 
 void bind_session(py::module_& module)
 {
+    py::enum_<recovery_effort>(module, "recovery_effort")
+        .value("quick", recovery_effort::quick, "while more frames may come")
+        .value("full", recovery_effort::full, "at the end of input");
+
     py::class_<array_session>(module, "recovery_session",
                               "Recovery from frames that keep coming, in bounded memory.")
         .def(py::init<const turbo_code&, const recovery_options&>(), "code"_a,
@@ -137,7 +141,7 @@ void bind_session(py::module_& module)
             [](array_session& self) {
                 return self.use([](auto& session) { return session.attempt_is_due(); });
             },
-            "Whether enough is new to pay for an attempt. At the end, attempt anyway.")
+            "Whether enough is new to pay for a quick attempt.")
         .def(
             "wants_frames",
             [](array_session& self) {
@@ -146,12 +150,13 @@ void bind_session(py::module_& module)
             "Whether further frames could still change the result.")
         .def(
             "attempt",
-            [](array_session& self, const py::object& progress) {
+            [](array_session& self, const py::object& progress, recovery_effort effort) {
                 return self.use([&](auto& session) {
-                    return session.attempt(to_progress(progress));
+                    return session.attempt(to_progress(progress), effort);
                 });
             },
-            "progress"_a = py::none(), "Search, or settle ties. See recover().")
+            "progress"_a = py::none(), "effort"_a = recovery_effort::full,
+            "Search, or settle ties. See recover().")
         .def(
             "resume",
             [](array_session& self, const permutation& entries,

@@ -14,7 +14,7 @@ from .options import integer, text
 FORMATS = [name for name in bt.capture_format.__members__ if name != "automatic"]
 FORMAT_ALIASES = {"complex": "cf32", "fc32": "cf32", "c64": "cf32", "s8": "i8", "s16": "i16"}
 MAX_CHUNK_SYMBOLS = 1 << 21
-# A search with plenty of frames is one quick pass, and one with too few can take minutes.
+# A search with plenty of frames is one pass, and one with too few is many.
 FIRST_TRY_FRAMES = 128
 
 

@@ -68,7 +68,7 @@ def recover_from_stream(source: captures.FrameReader, code: bt.turbo_code,
             if not session.attempt_is_due() or (source.frames_read < next_try
                                                 and not source.paused):
                 continue
-            result = session.attempt(progress)
+            result = session.attempt(progress, bt.recovery_effort.quick)
             if not result.success:
                 next_try = source.frames_read + max(session.frames_held(), 1)
             else:
