@@ -42,7 +42,7 @@ public:
                     << batch % 2 * batch_lanes;
         }
         for (std::size_t bit = 0; bit < bench.bits; ++bit)
-            d_result.signatures.push_back(std::hash<std::string_view>()(
+            d_signatures.push_back(std::hash<std::string_view>()(
                 { reinterpret_cast<const char*>(&d_columns[bit * d_words]),
                   4 * d_words }));
     }
@@ -80,7 +80,7 @@ private:
         step_list distinct;
         for (const auto step : open) {
             const auto [known, is_new] =
-                first_with.emplace(d_result.signatures[d_entries[step]], step);
+                first_with.emplace(d_signatures[d_entries[step]], step);
             if (is_new)
                 distinct.push_back(step);
             else
@@ -233,7 +233,7 @@ private:
     {
         const std::size_t first = d_bench.bits - ending_steps;
         const auto rivals =
-            rival_endings(d_bench, d_source, d_entries, d_result.signatures, d_is_open);
+            rival_endings(d_bench, d_source, d_entries, d_signatures, d_is_open);
         for (const auto& rival : rivals) {
             for (std::size_t step = first; step < d_bench.bits && rival.loss < decisive;
                  ++step) {
@@ -266,7 +266,8 @@ private:
     const beliefs& d_source;
     const permutation& d_entries;
     std::size_t d_words;
-    std::vector<std::uint32_t> d_columns; //!< [bit][word], of the decoded frames only
+    std::vector<std::uint32_t> d_columns;    //!< [bit][word], of the decoded frames only
+    std::vector<std::uint64_t> d_signatures; //!< [bit], equal for equal columns
     boost::disjoint_sets_with_storage<> d_sets;
     std::vector<bool> d_is_open;
     ambiguity d_result;

@@ -13,8 +13,6 @@ struct ambiguity {
     std::vector<step_list> groups;
     //! Set if some entries are clearly better in another order.
     std::optional<permutation> better;
-    //! For each information bit: equal where every decoded frame has the same value.
-    std::vector<std::uint64_t> signatures;
 
     step_list steps() const; //!< of all groups, in order
 };

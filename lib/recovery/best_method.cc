@@ -259,7 +259,7 @@ best_outcome settle_ties(workbench& bench, const std::vector<const float*>& fram
         outcome.result.inverted = survey.inverted;
     }
 
-    verdict known{ fit.result.permutation, { { fit.open }, {}, {} }, {}, 0, {} };
+    verdict known{ fit.result.permutation, { { fit.open }, {} }, {}, 0, {} };
     if (!old_frames.empty()) {
         beliefs source(bench, old_frames);
         known = verify(bench, source, known.entries, fit.open);

@@ -6,23 +6,6 @@ namespace {
 
 constexpr double least_trial_fit = 10;
 constexpr std::size_t shortest_prefix = 4;
-constexpr std::size_t longest_fill_period = 64;
-constexpr std::size_t least_irregular_bits = 16;
-
-//! Constant or periodic fill reads the same through many rules, and so proves none.
-bool is_irregular(const std::vector<std::uint64_t>& signatures)
-{
-    for (std::size_t period = 1;
-         period <= std::min(longest_fill_period, signatures.size() / 4); ++period) {
-        std::size_t breaks = 0;
-        for (std::size_t bit = period;
-             bit < signatures.size() && breaks < least_irregular_bits; ++bit)
-            breaks += signatures[bit] != signatures[bit - period] ? 1 : 0;
-        if (breaks < least_irregular_bits)
-            return false;
-    }
-    return true;
-}
 
 permutation certain_entries(const verdict& found)
 {
@@ -66,7 +49,8 @@ std::optional<verdict> rule_trials::complete(beliefs& source, const permutation&
 
 bool rule_trials::is_borne_out(const structured_interleaver& rule, const verdict& found)
 {
-    if (!found.fits() || !is_irregular(found.doubts.signatures))
+    // Constant or periodic fill reads the same through many rules, and so proves none.
+    if (!found.is_clear() && (!found.fits() || found.mostly_fill))
         return false;
     if (rule.entries == found.entries)
         return true;

@@ -85,6 +85,23 @@ private:
     std::vector<std::int32_t> d_own;
 };
 
+bool is_fill(const beliefs& source, std::size_t frame, std::size_t bits)
+{
+    constexpr std::size_t longest_period = 64;
+    // Fewer than a header and a checksum make, but more than a wrongly decoded word does.
+    const std::size_t enough = std::min<std::size_t>(14, bits / 5);
+    for (std::size_t period = 1; period <= std::min(longest_period, bits / 4); ++period) {
+        std::size_t breaks = 0;
+        for (std::size_t bit = period; bit < bits && breaks < enough; ++bit)
+            breaks += source.decision(frame, bit) != source.decision(frame, bit - period)
+                          ? 1
+                          : 0;
+        if (breaks < enough)
+            return true;
+    }
+    return false;
+}
+
 verdict examine(workbench& bench, beliefs& source, const permutation& entries,
                 const step_list& open)
 {
@@ -94,9 +111,14 @@ verdict examine(workbench& bench, beliefs& source, const permutation& entries,
                     {},
                     source.frames.size(),
                     source.misfit_place() };
-    for (std::size_t frame = 0; frame < source.frames.size(); ++frame)
-        if (source.decoded[frame] != 0)
-            result.decoded.push_back(source.frames[frame]);
+    std::size_t fill = 0;
+    for (std::size_t frame = 0; frame < source.frames.size(); ++frame) {
+        if (source.decoded[frame] == 0)
+            continue;
+        result.decoded.push_back(source.frames[frame]);
+        fill += is_fill(source, frame, bench.bits) ? 1 : 0;
+    }
+    result.mostly_fill = 2 * fill >= result.decoded.size();
     return result;
 }
 

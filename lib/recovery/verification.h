@@ -12,6 +12,7 @@ struct verdict {
     frame_list decoded;
     std::size_t tried = 0;
     std::optional<std::size_t> misfit; //!< see beliefs::misfit_place
+    bool mostly_fill = false;          //!< half the decoded frames are nearly periodic
 
     bool fits() const
     {

@@ -8,12 +8,12 @@ import sys
 from collections.abc import Sequence
 
 from ..blindturbo_python import __version__
-from . import (decode, demo, frames_needed, identify, interleaver, paper, recover, simulate,
-               sweep, thresholds)
+from . import (decode, demo, false_success, frames_needed, identify, interleaver, paper, recover,
+               simulate, sweep, thresholds)
 from .console import Exit, error
 
 COMMANDS = (demo, recover, decode, identify, simulate, interleaver, thresholds, sweep, paper,
-            frames_needed)
+            frames_needed, false_success)
 
 
 def make_parser() -> argparse.ArgumentParser:

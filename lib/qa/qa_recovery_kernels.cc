@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/belief_lanes.h"
+#include "kernels/screens.h"
+#include "kernels/search_step.h"
+#include "qa/each_instruction_set.h"
+#include "recovery/search_route.h"
+#include "support/aligned_vector.h"
+
+#include <cppunit/extensions/HelperMacros.h>
+
+#include <algorithm>
+#include <random>
+#include <tuple>
+
+namespace gr::blindturbo::kernels {
+
+class qa_recovery_kernels : public CppUnit::TestFixture
+{
+    CPPUNIT_TEST_SUITE(qa_recovery_kernels);
+    CPPUNIT_TEST(moves);
+    CPPUNIT_TEST(match_scores);
+    CPPUNIT_TEST(byte_screen);
+    CPPUNIT_TEST(pair_screen);
+    CPPUNIT_TEST(conflicts_and_distances);
+    CPPUNIT_TEST(rounding_and_place_sums);
+    CPPUNIT_TEST(decisions_and_words);
+    CPPUNIT_TEST_SUITE_END();
+
+    std::mt19937_64 d_generator{ 1 };
+
+    aligned_vector<float> floats(std::size_t count, float low, float high)
+    {
+        aligned_vector<float> values(count);
+        for (auto& value : values)
+            value = std::uniform_real_distribution<float>(low, high)(d_generator);
+        return values;
+    }
+
+    template <typename T>
+    aligned_vector<T> integers(std::size_t count, std::int64_t low, std::int64_t high)
+    {
+        aligned_vector<T> values(count);
+        for (auto& value : values)
+            value = std::uniform_int_distribution<std::int64_t>(low, high)(d_generator);
+        return values;
+    }
+
+    static void expect_close(const aligned_vector<float>& twin,
+                             const aligned_vector<float>& actual, double tolerance)
+    {
+        for (std::size_t index = 0; index < twin.size(); ++index)
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(twin[index], actual[index], tolerance);
+    }
+
+    void moves()
+    {
+        constexpr std::size_t width = 48;
+        for (const auto& code :
+             { turbo_code::preset("lte", 40), turbo_code::preset("ccsds-1/6", 40),
+               turbo_code::preset("ccsds-1/2", 40),
+               turbo_code::preset("paper", 40, "133/171") }) {
+            const recovery_options options;
+            const progress_callback progress;
+            const auto route = forward_route(workbench(code, options, progress));
+            const auto states = floats(route->machine.states * width, 0, 1);
+            const auto ahead = floats(states.size(), 0, 1);
+            const auto parity = floats(route->machine.parities * width, -1, 1);
+            const auto bits = floats(2 * width, -1, 1);
+            const std::array<const float*, 2> inputs{ bits.data(), bits.data() + width };
+            const move_job job{ &route->machine, width, states.data(), parity.data() };
+
+            on_each_instruction_set([&] {
+                aligned_vector<float> twin(states.size());
+                aligned_vector<float> actual(states.size());
+                advance_states_plain(job, inputs.data(), twin.data());
+                advance_states(job, inputs.data(), actual.data());
+                expect_close(twin, actual, 1e-5);
+                for (const float* later :
+                     { ahead.data(), static_cast<const float*>(nullptr) }) {
+                    expect_input_plain(job, later, twin.data());
+                    expect_input(job, later, actual.data());
+                    expect_close(twin, actual, 1e-5);
+                }
+            });
+        }
+    }
+
+    void match_scores()
+    {
+        constexpr std::size_t width = 304;
+        const auto expected = floats(width, -1, 1);
+        const auto first = floats(width, -1, 1);
+        const auto second = floats(width, -1, 1);
+        const aligned_vector<float> sure(width, 1);
+        const aligned_vector<float> opposite(width, -1);
+        on_each_instruction_set([&] {
+            for (const auto& [c, a, b] :
+                 { std::tuple<const float*, const float*, const float*>(
+                       expected.data(), first.data(), nullptr),
+                   { expected.data(), first.data(), second.data() },
+                   { sure.data(), opposite.data(), nullptr } })
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(match_score_plain(c, a, b, width),
+                                             match_score(c, a, b, width), 0.02);
+        });
+    }
+
+    void byte_screen()
+    {
+        constexpr std::size_t blocks = 8;
+        constexpr std::size_t words = 12;
+        auto table =
+            integers<std::uint32_t>(blocks * screen_block * (1 + words), 0, UINT32_MAX);
+        for (std::size_t index = 0; index < table.size(); ++index)
+            table[index] &= index / screen_block % (1 + words) == 0 ? 0x1ff : 0x7f7f7f7f;
+        auto weights = integers<std::int8_t>(4 * words, -127, 127);
+        std::fill_n(weights.begin(), 4, 127);
+        table[table_place(5, 1, 1 + words)] = 0x7f7f7f7f;
+        const byte_job job{ table.data(), blocks, words, -37, weights.data() };
+        aligned_vector<std::int32_t> twin(blocks * screen_block);
+        byte_scores_plain(job, twin.data());
+        std::vector<std::int32_t> twin_near;
+        near_highest_plain(twin.data(), blocks, 30000, twin_near);
+        CPPUNIT_ASSERT(twin_near.size() > 1 && twin_near.size() < twin.size());
+
+        on_each_instruction_set([&] {
+            aligned_vector<std::int32_t> scores(twin.size());
+            byte_scores(job, scores.data());
+            CPPUNIT_ASSERT(twin == scores);
+            std::vector<std::int32_t> near;
+            near_highest(scores.data(), blocks, 30000, near);
+            CPPUNIT_ASSERT(twin_near == near);
+        });
+    }
+
+    void pair_screen()
+    {
+        constexpr std::size_t columns = 75;
+        constexpr std::size_t words = 3;
+        const auto table = integers<std::uint32_t>(80 * words, 0, UINT32_MAX);
+        const auto target = integers<std::uint32_t>(words, 0, UINT32_MAX);
+        const auto all_pairs = [&](const auto& kernel) {
+            std::vector<column_pair> found;
+            for (std::size_t row = 0; row < columns; row += pair_rows)
+                kernel({ table.data(), columns, words, target.data(), row, 42 }, found);
+            std::vector<std::array<std::int32_t, 3>> sorted;
+            sorted.reserve(found.size());
+            for (const auto& pair : found)
+                sorted.push_back({ pair.first, pair.second, pair.distance });
+            std::sort(sorted.begin(), sorted.end());
+            return sorted;
+        };
+        const auto twin = all_pairs(close_pairs_plain);
+        CPPUNIT_ASSERT(twin.size() > 100);
+        on_each_instruction_set([&] { CPPUNIT_ASSERT(twin == all_pairs(close_pairs)); });
+    }
+
+    void conflicts_and_distances()
+    {
+        const auto ratios = integers<std::int8_t>(160, -127, 127);
+        const auto words = integers<std::uint64_t>(42, INT64_MIN, INT64_MAX);
+        on_each_instruction_set([&] {
+            CPPUNIT_ASSERT_EQUAL(conflict_plain(ratios.data(), &ratios[80], 80),
+                                 conflict(ratios.data(), &ratios[80], 80));
+            CPPUNIT_ASSERT_EQUAL(bit_distance_plain(words.data(), &words[21], 21),
+                                 bit_distance(words.data(), &words[21], 21));
+        });
+    }
+
+    void rounding_and_place_sums()
+    {
+        constexpr std::size_t stride = 32;
+        const std::vector<std::int32_t> places{ 3, -1, 0, 1, 4 };
+        const auto ratios = floats(places.size() * batch_lanes, -50, 50);
+        const auto counted = integers<float>(batch_lanes, 0, 1);
+        const auto results = [&](const auto& round, const auto& add) {
+            std::vector<std::int8_t> bytes(places.size() * stride);
+            round(ratios.data(), places.size(), 4, bytes.data(), stride);
+            std::vector<std::int32_t> sums(places.size(), 7);
+            add({ ratios.data(), places.data(), places.size(), counted.data(), 30,
+                  sums.data() });
+            return std::pair(bytes, sums);
+        };
+        const auto twin = results(round_ratios_plain, add_by_place_plain);
+        on_each_instruction_set(
+            [&] { CPPUNIT_ASSERT(twin == results(round_ratios, add_by_place)); });
+    }
+
+    void decisions_and_words()
+    {
+        const std::vector<std::int32_t> entries{ 2, -1, 0, 1 };
+        const auto of_bit = floats(entries.size() * batch_lanes, -12, 12);
+        const auto of_step = floats(entries.size() * batch_lanes, -12, 12);
+        const auto decided = [&](const auto& kernel) {
+            std::vector<std::uint16_t> decisions(entries.size());
+            const auto disputed = kernel({ entries.data(), entries.size(), of_bit.data(),
+                                           of_step.data(), 7, decisions.data() });
+            return std::pair(decisions, disputed);
+        };
+        CPPUNIT_ASSERT(decided(decide_plain).second != 0);
+
+        const auto word = integers<std::uint16_t>(40, 0, UINT16_MAX);
+        auto heard = floats(word.size() * batch_lanes, -20, 20);
+        std::fill_n(heard.begin() + 100, 50, 0);
+        const auto expected = floats(batch_lanes, 1, 3);
+        const auto followed = [&](const auto& kernel) {
+            std::pair result(heard, aligned_vector<float>(batch_lanes));
+            kernel({ word.data(), word.size(), result.first.data(), expected.data(), 14,
+                     result.second.data() });
+            return result;
+        };
+        on_each_instruction_set([&] {
+            CPPUNIT_ASSERT(decided(decide_plain) == decided(decide));
+            CPPUNIT_ASSERT(followed(follow_word_plain).first ==
+                           followed(follow_word).first);
+            expect_close(followed(follow_word_plain).second, followed(follow_word).second,
+                         1e-3);
+        });
+    }
+};
+
+CPPUNIT_TEST_SUITE_REGISTRATION(qa_recovery_kernels);
+
+} // namespace gr::blindturbo::kernels
