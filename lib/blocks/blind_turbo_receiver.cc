@@ -73,16 +73,19 @@ public:
     }
 
 private:
+    //! A message edge keeps its blocks, so one to self() would keep this one for ever.
+    basic_block_sptr unowned_self() { return { basic_block_sptr(), this }; }
+
     void connect_messages()
     {
         msg_connect(d_buffer, port::frames, d_decoder, port::frames);
         if (d_options.pdu_input) {
             message_port_register_hier_in(port::in);
-            msg_connect(self(), port::in, d_buffer, port::in);
+            msg_connect(unowned_self(), port::in, d_buffer, port::in);
         }
         for (const auto& output : { port::out, port::ok }) {
             message_port_register_hier_out(output);
-            msg_connect(d_decoder, output, self(), output);
+            msg_connect(d_decoder, output, unowned_self(), output);
         }
 
         message_port_register_hier_in(port::reset);
@@ -92,9 +95,9 @@ private:
             return connect_silent_ports();
         msg_connect(d_buffer, port::batch, d_recovery, port::batch);
         msg_connect(d_recovery, port::permutation, d_decoder, port::permutation);
-        msg_connect(self(), port::reset, d_recovery, port::reset);
-        msg_connect(d_recovery, port::permutation, self(), port::permutation);
-        msg_connect(d_recovery, port::success, self(), port::success);
+        msg_connect(unowned_self(), port::reset, d_recovery, port::reset);
+        msg_connect(d_recovery, port::permutation, unowned_self(), port::permutation);
+        msg_connect(d_recovery, port::success, unowned_self(), port::success);
     }
 
     //! A block that listens to a port with nothing behind it would never end.
@@ -102,11 +105,11 @@ private:
     {
         d_decoder->message_port_register_in(port::reset);
         d_decoder->set_msg_handler(port::reset, [](const pmt::pmt_t&) {});
-        msg_connect(self(), port::reset, d_decoder, port::reset);
+        msg_connect(unowned_self(), port::reset, d_decoder, port::reset);
         for (const auto& output : { port::permutation, port::success }) {
             const auto silent = pmt::intern("no_" + pmt::symbol_to_string(output));
             d_decoder->message_port_register_out(silent);
-            msg_connect(d_decoder, silent, self(), output);
+            msg_connect(d_decoder, silent, unowned_self(), output);
         }
     }
 

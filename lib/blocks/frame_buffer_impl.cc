@@ -86,14 +86,19 @@ void frame_buffer_impl::forecast(int /*outputs*/, gr_vector_int& required)
         required[0] = d_stream.items_required();
 }
 
-int frame_buffer_impl::general_work(int /*outputs*/, gr_vector_int& available,
-                                    gr_vector_const_void_star& inputs,
-                                    gr_vector_void_star& /*unused*/)
+void frame_buffer_impl::wait_for_followers()
 {
     while (!d_options.live &&
            (followers_are_behind(port::frames, frame_bytes()) ||
             followers_are_behind(port::batch, d_options.batch_frames * frame_bytes())))
         pause();
+}
+
+int frame_buffer_impl::general_work(int /*outputs*/, gr_vector_int& available,
+                                    gr_vector_const_void_star& inputs,
+                                    gr_vector_void_star& /*unused*/)
+{
+    wait_for_followers();
 
     const int seen = d_stream.items_seen();
     push_stream(static_cast<const float*>(inputs[0]) + seen, available[0] - seen,
@@ -139,6 +144,10 @@ void frame_buffer_impl::handle_pdu(const pmt::pmt_t& message)
                            error.what());
         return;
     }
+    if (is_supplied(port::in))
+        wait_for_followers();
+    else if (is_flooded(frame_bytes()) && a_follower(&pipeline_block::is_full))
+        return count_dropped(frames.count);
     for (std::size_t i = 0; i < frames.count; ++i)
         push_whole_frame(frames.frame(i), pmt::car(message));
 }
@@ -171,20 +180,26 @@ void frame_buffer_impl::publish_found(const float* frame, const frame_position& 
             pmt::dict_add(metadata, key::inverted, pmt::from_bool(position.inverted)));
 }
 
+void frame_buffer_impl::count_dropped(std::size_t frames)
+{
+    const std::lock_guard lock(d_mutex);
+    while (frames-- > 0)
+        if (worth_a_warning(++d_counters.dropped))
+            d_logger->warn("the source outruns the decoder; {} frames dropped so far",
+                           d_counters.dropped);
+}
+
 void frame_buffer_impl::publish(const float* frame, pmt::pmt_t metadata)
 {
-    const bool dropping =
-        d_options.live && followers_are_behind(port::frames, frame_bytes(), true);
     {
         const std::lock_guard lock(d_mutex);
         ++d_counters.frames;
-        if (dropping && worth_a_warning(++d_counters.dropped))
-            d_logger->warn("the source outruns the decoder; {} frames dropped so far",
-                           d_counters.dropped);
     }
     metadata =
         pmt::dict_add(metadata, key::frame_index, pmt::from_uint64(d_next_index++));
-    if (!dropping)
+    if (d_options.live && followers_are_behind(port::frames, frame_bytes(), true))
+        count_dropped(1);
+    else
         publish_frames(port::frames, { frame, 1, d_length }, metadata);
 
     if (!has_followers(port::batch))
@@ -195,7 +210,8 @@ void frame_buffer_impl::publish(const float* frame, pmt::pmt_t metadata)
     d_batch.insert(d_batch.end(), frame, frame + d_length);
     if (++d_batch_frames == d_options.batch_frames)
         publish_batch();
-    else if (now - d_batch_start > slow_batch && a_follower_awaits_verdict())
+    else if (now - d_batch_start > slow_batch &&
+             a_follower(&pipeline_block::awaits_verdict))
         publish_batch(true);
 }
 

@@ -36,6 +36,8 @@ private:
     void publish_found(const float* frame, const frame_position& position);
     void publish(const float* frame, pmt::pmt_t metadata);
     void publish_batch(bool continues = false);
+    void wait_for_followers();
+    void count_dropped(std::size_t frames);
     void finish();
     std::size_t frame_bytes() const { return d_length * sizeof(float); }
 

@@ -18,8 +18,9 @@ constexpr std::uint64_t queue_disk_bytes = std::uint64_t{ 8 } << 30;
 // How far the stream runs on during a search: a file, and a source that cannot wait.
 constexpr std::uint64_t max_backlog_bytes = std::uint64_t{ 128 } << 20;
 constexpr std::uint64_t max_live_backlog_bytes = std::uint64_t{ 1 } << 30;
-// With nothing else to do, an attempt costs nothing, whether or not it is due.
-constexpr std::chrono::seconds idle_before_attempt{ 1 };
+// Not every source tells of its end.
+constexpr std::chrono::seconds idle_until_paused{ 1 };
+constexpr std::chrono::seconds idle_until_ended{ 5 };
 // The share of ties that a success may have.
 constexpr std::size_t entries_per_tie = 10;
 
@@ -175,10 +176,12 @@ worker_block::step_result interleaver_recovery_impl::step()
 
     const frames_view frames = queue()->front();
     if (frames.count == 0) {
-        const bool is_idle =
-            std::chrono::steady_clock::now() - d_last_work > idle_before_attempt;
-        if (ended || (is_idle && d_options.method == recovery_method::best))
-            attempt(true);
+        const auto idle = std::chrono::steady_clock::now() - d_last_work;
+        const bool adds_up = d_options.method == recovery_method::best;
+        if (ended || (adds_up && idle > idle_until_ended))
+            attempt(frame_supply::ended);
+        else if (adds_up && idle > idle_until_paused)
+            attempt(frame_supply::paused);
         return ended ? step_result::finished : step_result::idle;
     }
 
@@ -193,7 +196,7 @@ worker_block::step_result interleaver_recovery_impl::step()
         d_counters.frames += count;
     }
     if (ends_batch)
-        attempt(false);
+        attempt(frame_supply::flowing);
     announce_settled();
     d_last_work = std::chrono::steady_clock::now();
     return step_result::busy;
@@ -206,10 +209,10 @@ void interleaver_recovery_impl::reset()
     d_result.reset();
 }
 
-void interleaver_recovery_impl::attempt(bool now)
+void interleaver_recovery_impl::attempt(frame_supply supply)
 {
     try {
-        d_tracker->attempt(now);
+        d_tracker->attempt(supply);
     } catch (const reset_requested&) {
         reset();
     }

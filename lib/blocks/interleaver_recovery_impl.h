@@ -32,7 +32,7 @@ private:
     void start_from(const recovery_result& known);
     void reset();
     void announce_settled();
-    void attempt(bool now);
+    void attempt(frame_supply supply);
     bool note_progress(const recovery_progress& progress);
     void publish(const tracker_finding& finding);
     void save(const recovery_result& result);

@@ -18,6 +18,14 @@ bool fits(const recovery_result& result)
     return result.status != recovery_status::stopped;
 }
 
+std::optional<recovery_effort> effort_left(const recovery_result& result,
+                                           recovery_effort spent)
+{
+    const bool may_help =
+        !result.success && result.frames_needed > 0 && spent == recovery_effort::quick;
+    return may_help ? std::optional(recovery_effort::full) : std::nullopt;
+}
+
 } // namespace
 
 interleaver_tracker::interleaver_tracker(turbo_code code, const recovery_options& options,
@@ -38,7 +46,7 @@ void interleaver_tracker::adopt(const recovery_result& result)
         d_code, result.permutation, options, result.inverted, !result.ambiguous.empty());
     if (!has_ties()) {
         d_fit->session.reset();
-        d_fit_has_news = false;
+        d_fit_needs.reset();
         d_suspects.clear();
     }
 }
@@ -57,7 +65,7 @@ void interleaver_tracker::reset()
 {
     d_fit.reset();
     d_search->reset();
-    d_search_has_news = d_fit_has_news = false;
+    d_search_needs = d_fit_needs = std::nullopt;
     d_run_start = d_next_frame;
     d_suspects.clear();
 }
@@ -78,7 +86,7 @@ void interleaver_tracker::note_decoded(std::uint64_t frame, bool inverted)
     d_run_start = frame + 1;
     if (!d_last_failure.empty())
         d_search->reset();
-    d_search_has_news = false;
+    d_search_needs.reset();
     d_last_failure.clear();
 }
 
@@ -89,7 +97,7 @@ void interleaver_tracker::offer_for_ties(frames_view frame, bool inverted)
     if (inverted != d_fit->session_inverted)
         std::transform(symbols.begin(), symbols.end(), symbols.begin(), std::negate<>());
     d_fit->session->add_frames({ symbols.data(), 1, frame.length });
-    d_fit_has_news = true;
+    d_fit_needs = recovery_effort::quick;
 }
 
 void interleaver_tracker::add_frames(frames_view frames, std::uint64_t first_frame)
@@ -97,7 +105,7 @@ void interleaver_tracker::add_frames(frames_view frames, std::uint64_t first_fra
     d_next_frame = first_frame + frames.count;
     if (!d_fit) {
         d_search->add_frames(frames);
-        d_search_has_news = true;
+        d_search_needs = recovery_effort::quick;
         d_last_failure.assign(frames.frame(frames.count - 1), frames.frame(frames.count));
         return;
     }
@@ -132,7 +140,7 @@ void interleaver_tracker::add_frames(frames_view frames, std::uint64_t first_fra
         // Short of a success, the session that has the permutation is still searching.
         if (i >= run && d_fit->result.success) {
             d_search->add_frames(frames.slice(i, 1));
-            d_search_has_news = true;
+            d_search_needs = recovery_effort::quick;
         }
     }
 }
@@ -143,23 +151,26 @@ bool interleaver_tracker::oldest_suspect_is_stale(bool now) const
            d_suspects.front() + (now ? 0 : suspect_lifetime_frames) < d_run_start;
 }
 
-void interleaver_tracker::attempt(bool now)
+void interleaver_tracker::attempt(frame_supply supply)
 {
-    if (d_fit_has_news &&
+    const bool now = supply != frame_supply::flowing;
+    const auto effort =
+        supply == frame_supply::ended ? recovery_effort::full : recovery_effort::quick;
+    if (d_fit_needs && *d_fit_needs <= effort &&
         (now || oldest_suspect_is_stale(now) || d_fit->session->attempt_is_due()))
-        refine();
+        refine(effort);
     while (oldest_suspect_is_stale(now))
         d_suspects.pop_front();
-    if (d_search_has_news &&
+    if (d_search_needs && *d_search_needs <= effort &&
         (now || d_options.method == recovery_method::paper || d_search->attempt_is_due()))
-        search();
+        search(effort);
 }
 
-void interleaver_tracker::refine()
+void interleaver_tracker::refine(recovery_effort effort)
 {
-    const recovery_result result = d_fit->session->attempt(d_progress);
+    const recovery_result result = d_fit->session->attempt(d_progress, effort);
     ++d_attempts;
-    d_fit_has_news = false;
+    d_fit_needs = effort_left(result, effort);
     if (!fits(result) || (result.permutation == d_fit->result.permutation &&
                           result.ambiguous == d_fit->result.ambiguous))
         return;
@@ -185,14 +196,16 @@ void interleaver_tracker::recheck_last_failure()
         note_decoded(d_next_frame - 1, last.inverted);
 }
 
-void interleaver_tracker::search()
+void interleaver_tracker::search(recovery_effort effort)
 {
-    const recovery_result result = d_search->attempt(d_progress);
+    const recovery_result result = d_search->attempt(d_progress, effort);
     ++d_attempts;
-    d_search_has_news = false;
+    d_search_needs.reset();
     if (!fits(result)) {
         if (d_options.method == recovery_method::paper)
             d_search->reset();
+        else
+            d_search_needs = effort_left(result, effort);
         d_handler({ d_fit && d_fit->reported ? tracker_finding::kind::unanswered
                                              : tracker_finding::kind::failure,
                     result, d_run_start });
@@ -200,6 +213,7 @@ void interleaver_tracker::search()
         if (d_fit && result.frames_needed == 0 &&
             d_search->frames_held() >= min_noise_frames) {
             d_search->reset();
+            d_search_needs.reset();
             d_run_start = d_next_frame;
         }
         return;
@@ -212,7 +226,7 @@ void interleaver_tracker::search()
     d_fit->session =
         std::exchange(d_search, std::make_unique<recovery_session>(d_code, d_options));
     d_fit->session_inverted = result.inverted;
-    d_fit_has_news = false;
+    d_fit_needs = effort_left(result, effort);
     d_suspects.clear();
     adopt(result);
     // The session may have used frames that only later ones will explain.

@@ -10,6 +10,12 @@
 
 namespace gr::blindturbo {
 
+enum class frame_supply {
+    flowing, //!< waiting for more frames is cheaper than an attempt that is not due
+    paused,  //!< a quick attempt is free
+    ended,   //!< nothing but more effort can help
+};
+
 struct tracker_finding {
     enum class kind {
         failure,         //!< a search failed, and there is no permutation
@@ -44,9 +50,8 @@ public:
 
     void add_frames(frames_view frames, std::uint64_t first_frame);
 
-    //! Makes the attempts that are due; with `now`, all that have a new frame, as no more
-    //! may come.
-    void attempt(bool now);
+    //! Makes the attempts that are worth their cost.
+    void attempt(frame_supply supply);
 
     //! Frames before this one will get no better permutation.
     std::uint64_t settled() const;
@@ -65,8 +70,8 @@ private:
     void adopt(const recovery_result& result);
     void note_decoded(std::uint64_t frame, bool inverted);
     void offer_for_ties(frames_view frame, bool inverted);
-    void refine();
-    void search();
+    void refine(recovery_effort effort);
+    void search(recovery_effort effort);
     void recheck_last_failure();
     bool has_ties() const;
     bool oldest_suspect_is_stale(bool now) const;
@@ -78,8 +83,9 @@ private:
 
     std::optional<fit> d_fit;
     std::unique_ptr<recovery_session> d_search;
-    bool d_search_has_news = false;
-    bool d_fit_has_news = false;
+    //! The least effort with which an attempt could tell something new, if any could.
+    std::optional<recovery_effort> d_search_needs;
+    std::optional<recovery_effort> d_fit_needs;
 
     std::uint64_t d_next_frame = 0;
     std::uint64_t d_run_start = 0;        //!< no frame from here on has decoded

@@ -16,6 +16,7 @@ namespace gr::blindturbo {
 namespace {
 
 constexpr std::size_t max_queued_bytes = std::size_t{ 8 } << 20;
+constexpr std::size_t flood_bytes = std::size_t{ 64 } << 20;
 constexpr std::size_t min_queued_messages = 2;
 constexpr std::size_t max_queued_messages = 4096;
 // A live source comes in bursts, and must not lose frames to a late thread.
@@ -108,11 +109,16 @@ bool pipeline_block::has_followers(const pmt::pmt_t& port) const
                        [&](const follower& next) { return pmt::eq(next.output, port); });
 }
 
-bool pipeline_block::a_follower_awaits_verdict() const
+bool pipeline_block::a_follower(bool (pipeline_block::*condition)() const) const
 {
-    return std::any_of(d_followers.begin(), d_followers.end(), [](const follower& next) {
-        return next.peer != nullptr && next.peer->awaits_verdict();
+    return std::any_of(d_followers.begin(), d_followers.end(), [&](const follower& next) {
+        return next.peer != nullptr && (next.peer->*condition)();
     });
+}
+
+bool pipeline_block::is_flooded(std::size_t frame_bytes)
+{
+    return !is_supplied(d_data_port) && nmsgs(d_data_port) * frame_bytes > flood_bytes;
 }
 
 bool pipeline_block::followers_are_behind(const pmt::pmt_t& port,

@@ -24,6 +24,10 @@ public:
     bool start() override;
     bool stop() override;
 
+    //! Whether output is held up until recovery has seen a frame that failed.
+    virtual bool awaits_verdict() const { return false; }
+    virtual bool is_full() const { return false; }
+
 protected:
     //! `data_port` is the input whose end is the end of this block's work.
     explicit pipeline_block(pmt::pmt_t data_port);
@@ -38,9 +42,11 @@ protected:
     //! Whether suppliers should wait or, if they are `live` and cannot, drop.
     virtual bool is_behind(bool /*live*/) const { return false; }
 
-    //! Whether output is held up until recovery has seen a frame that failed.
-    virtual bool awaits_verdict() const { return false; }
-    bool a_follower_awaits_verdict() const;
+    bool a_follower(bool (pipeline_block::*condition)() const) const;
+
+    //! Whether frames pile up from a supplier that does not wait, so that waiting is
+    //! futile.
+    bool is_flooded(std::size_t frame_bytes);
 
     /*!
      * Offers frames for the data port on the supplier's thread, which saves a PDU and two

@@ -8,8 +8,6 @@ namespace gr::blindturbo {
 namespace {
 
 constexpr int idle_milliseconds = 100;
-// Beyond this, the supplier is not one that waits, and waiting would only move the pile.
-constexpr std::size_t max_unhandled_bytes = std::size_t{ 64 } << 20;
 
 } // namespace
 
@@ -125,8 +123,7 @@ bool worker_block::take_frames(frames_view frames, const pmt::pmt_t& metadata)
 void worker_block::enqueue(const float* frame, const frame_label& label)
 {
     while (!queue()->push(frame, label)) {
-        if (!is_supplied(d_port) &&
-            nmsgs(d_port) * d_frame_length * sizeof(float) > max_unhandled_bytes) {
+        if (is_flooded(d_frame_length * sizeof(float))) {
             if (worth_a_warning(++d_dropped))
                 d_logger->warn("frames come faster than they can be worked on or held; "
                                "{} dropped so far",

@@ -15,6 +15,7 @@ class worker_block : public pipeline_block
 public:
     bool start() override;
     bool stop() override;
+    bool is_full() const override { return queue() != nullptr && queue()->full(); }
 
 protected:
     explicit worker_block(const pmt::pmt_t& data_port);

@@ -1,13 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver on links that misbehave."""
 
-import os
+import gc
 import time
 
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import Link, Reception, Store, post, run, source, wait, wait_until
+from flowgraphs import Link, Reception, Store, pdu, post, run, source, wait, wait_until
 from gnuradio import blindturbo as bt
 from gnuradio import blocks, gr
 from numpy.testing import assert_array_equal
@@ -202,24 +202,38 @@ def test_only_a_live_source_loses_frames_and_they_are_counted(live):
     assert len(out) + dropped == 15000
 
 
-def test_starts_and_stops_at_random_moments():
+def test_a_flood_of_pdus_with_no_room_left_is_dropped_and_counted():
+    link = Link(1, code=bt.turbo_code.preset("lte", 6144))
+    got = Reception(link.code, interleaver=link.interleaver,
+                    holding=bt.holding_options(memory_bytes=1 << 22, disk_bytes=0))
+    post(got.receiver.buffer(), "in", *[pdu(link.symbols[0])] * 3000)
+    got.flowgraph.start()
+    got.finish()
+    dropped = got.receiver.buffer().counters().dropped
+    assert dropped > 0 and len(got.ok) + dropped == 3000
+
+
+def test_starts_and_stops_at_random_moments_leave_no_block_behind(tmp_path):
     link = Link(60, sigma=1.0, code=bt.turbo_code.preset("paper", 2048))
-    symbols = source(link.symbols, repeat=True)
+    link.symbols.tofile(tmp_path / "link.f32")
     rng = np.random.default_rng(1)
 
-    def cycle():
-        flowgraph, receiver = gr.top_block(), bt.blind_turbo_receiver(link.code)
-        flowgraph.connect(symbols, receiver)
+    def cycle(code):
+        flowgraph, receiver = gr.top_block(), bt.blind_turbo_receiver(code)
+        flowgraph.connect(blocks.file_source(4, str(tmp_path / "link.f32"), True), receiver)
         for _ in range(2):
             flowgraph.start()
             time.sleep(rng.uniform(0, 0.03))
             flowgraph.stop()
             wait(flowgraph)
-        flowgraph.disconnect_all()
-        return len(os.listdir("/proc/self/fd"))
+        return receiver.decoder().symbol_name()
 
-    open_files = [cycle() for _ in range(15)]
-    assert open_files[-1] <= open_files[0] + 2
+    # GNU Radio numbers the blocks of a kind, and reuses a number once its block is gone.
+    names = set()
+    for code in [link.code, link.code, None] * 5:
+        gc.collect()
+        names.add(cycle(code))
+    assert len(names) == 1
 
 
 def test_relocking_the_flowgraph_loses_nothing():
