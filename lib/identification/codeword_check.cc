@@ -21,6 +21,8 @@ constexpr std::size_t max_symbols = std::size_t{ 1 } << 22;
 constexpr double wrong_deviations = 6;
 constexpr double wrong_share = 0.25;
 constexpr double deciding_deviations = 4.5;
+//! For each frame that decodes. With more, the other codes get to decode too.
+constexpr double usual_failures = 0.05;
 
 //! The frames that decode, as information bits and as the soft signs that were heard.
 struct known_frames {
@@ -97,7 +99,17 @@ std::optional<turbo_code> exact_code(const turbo_code& decoding,
                                      const permutation& interleaver, frames_view frames,
                                      const std::vector<turbo_code>& codes)
 {
-    const known_frames known = decode_some(decoding, interleaver, frames);
+    known_frames known = decode_some(decoding, interleaver, frames);
+    // The frames that a wrong tail decodes are just those in which it looks right.
+    for (const turbo_code& code : codes) {
+        if (known.signs_of_others.size() <= usual_failures * known.signs.size())
+            break;
+        if (code.information_bits != decoding.information_bits || code == decoding)
+            continue;
+        if (auto rival = decode_some(code, interleaver, frames);
+            rival.signs.size() > known.signs.size())
+            known = std::move(rival);
+    }
     if (known.signs.empty()) // the link starts in a fade, which refutes nothing
         return decoding;
 

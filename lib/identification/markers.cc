@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/markers.h"
 
+#include "identification/parity_check.h"
 #include "identification/soft_signs.h"
 
 #include <algorithm>
@@ -167,7 +168,7 @@ bits constant_bytes_before(const search_context& context, const alignment& start
 std::vector<alignment> find_known_marker(const search_context& context)
 {
     const identification_hints& hints = context.hints;
-    stretch periods = possible_periods(hints);
+    stretch periods = possible_periods(hints, { min_width, max_width + 1 });
     if (!hints.information_bits) // a marker shows any period at the same cost
         periods.end = context.count;
 

@@ -15,13 +15,13 @@ constexpr std::size_t max_blind_period = std::size_t{ 1 } << 16;
 
 } // namespace
 
-stretch possible_periods(const identification_hints& hints)
+stretch possible_periods(const identification_hints& hints, stretch widths)
 {
     if (!hints.information_bits)
         return { min_width * min_information_bits, max_blind_period + 1 };
 
-    std::size_t narrowest = hints.pattern.empty() ? min_width : SIZE_MAX;
-    std::size_t widest = hints.pattern.empty() ? max_width : 0;
+    std::size_t narrowest = hints.pattern.empty() ? widths.begin : SIZE_MAX;
+    std::size_t widest = hints.pattern.empty() ? widths.end - 1 : 0;
     for (const auto& bit_time : hints.pattern) {
         narrowest = std::min(narrowest, bit_time.size());
         widest = std::max(widest, bit_time.size());

@@ -52,8 +52,8 @@ struct alignment {
     std::size_t frame_length() const { return period - format.marker.size(); }
 };
 
-//! The periods that the hints and the search's bounds leave, as a half-open range.
-stretch possible_periods(const identification_hints& hints);
+//! The periods that are left by the hints, and by this many symbols in a bit time.
+stretch possible_periods(const identification_hints& hints, stretch widths);
 
 //! A measure of evidence in words, such as "12 standard deviations".
 std::string deviations_text(double deviations);

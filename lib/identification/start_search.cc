@@ -104,7 +104,9 @@ public:
     //! The least period at which some column scores like a frame start, or else the best.
     fold_peak scan() const
     {
-        const stretch periods = possible_periods(d_context.hints);
+        const parity_check& check = d_variants.front().check;
+        const stretch periods =
+            possible_periods(d_context.hints, { check.width, check.stride() + 1 });
         const double fewest_frames =
             std::max(4.0, std::pow(significant / d_expected, 2) / 2);
         const std::size_t end =

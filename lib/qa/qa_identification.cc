@@ -158,8 +158,8 @@ class qa_identification : public CppUnit::TestFixture
     void polynomials_with_a_common_factor()
     {
         for (const char* name : { "lte", "ccsds-1/3" }) {
-            // The factors are 1+D+D^2, then 1+D^2 with the same quotients, then 1+D.
-            for (const char* polynomials : { "33/25", "21/33", "6/5" })
+            // The factors are 1+D+D^2, 1+D^2, 1+D, and last the whole feedback.
+            for (const char* polynomials : { "33/25", "21/33", "6/5", "33/34" })
                 expect_found(
                     test_link(turbo_code::preset(name, 203, polynomials), 200, sigma, 1),
                     { {}, false, true, 50 });
