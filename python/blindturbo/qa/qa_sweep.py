@@ -91,3 +91,12 @@ def test_frames_needed(command):
     rows = command("frames-needed --code paper -K 64 --sigma 0.8 --trials 5 --json").json
     frames = {row["method"]: row["frames"] for row in rows}
     assert 8 < frames["best"] < frames["paper"] < 400
+
+
+def test_the_papers_figures(command):
+    assert "| 16384 | 4.317 |" in command("paper -o figures --trials 1").out
+    assert len(list(Path("figures").glob("*.png"))) == 4
+    with open("figures/figure4.csv") as file:
+        wasted = {row["thresholds"]: float(row["wasted"])
+                  for row in csv.DictReader(file) if float(row["snr_db"]) == 0}
+    assert wasted["3.66,5"] < 20 and wasted["none"] > 950
