@@ -21,6 +21,11 @@ POLL_SECONDS = 0.1
 MAX_BATCH_SYMBOLS = 1 << 23
 PAPER_BATCH_FRAMES = 256  # This method takes each batch by itself, and needs many frames.
 
+# Some frames decode even through a wrong interleaver, or with a code that is nearly right.
+# So unless method best has verified a given code, only this share may fail in a success.
+FAILURES_WITH_AN_UNVERIFIED_INTERLEAVER = 0.5
+FAILURES_WITH_A_FOUND_CODE = 0.05
+
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser = options.add_command(
@@ -123,18 +128,20 @@ def run_flowgraph(flowgraph: gr.top_block, watch: Callable[[], bool]) -> bool:
             ended.wait()
 
 
-def summarize(receiver: bt.blind_turbo_receiver, given: bool, verified: bool,
+def summarize(receiver: bt.blind_turbo_receiver, given: bool, tolerated: float,
               result: bt.recovery_result | None) -> dict[str, Any]:
     buffer, decoder = receiver.buffer().counters(), receiver.decoder().counters()
     recovery = receiver.recovery()
     interleavers = recovery.counters().interleavers if recovery else 0
+    failed = decoder.frames - decoder.converged
     if not buffer.frames:
         reason = reports.NO_MARKER
     elif not (given or interleavers or (result and result.success)):
         reason = "the interleaver was not recovered" + (f": {result.reason}" if result else "")
-    elif not decoder.converged or (not verified and 2 * decoder.converged < decoder.frames):
-        reason = (f"{'most frames did not decode' if decoder.converged else 'no frame decoded'}; "
-                  "check the code, K, the framing, and which way the interleaver maps (--inverse)")
+    elif not decoder.converged or failed - buffer.slips > tolerated * decoder.frames:
+        reason = (f"{'too many frames failed' if decoder.converged else 'no frame decoded'}; "
+                  "check the signal, the code, K and the framing"
+                  + (", and which way the interleaver maps (--inverse)" if given else ""))
     else:
         reason = ""
     return {
@@ -142,7 +149,7 @@ def summarize(receiver: bt.blind_turbo_receiver, given: bool, verified: bool,
         "reason": reason,
         "frames": decoder.frames,
         "frames_decoded": decoder.converged,
-        "frames_failed": decoder.frames - decoder.converged,
+        "frames_failed": failed,
         "failed": list(receiver.decoder().failed_frames()),
         "frames_lost": buffer.frames_lost + buffer.dropped + decoder.dropped,
         "slips": buffer.slips,
@@ -226,11 +233,11 @@ def run(args: argparse.Namespace) -> Exit:
     result = recovery.result() if recovery else None
     if not result or (result.success and not result.frames_used):  # It had nothing to add.
         result = identified.recovery if identified else None
-    # Some frames can decode through a wrong interleaver, or with a nearly right code. Only
-    # after method best with a known code must the failures be the channel's.
     given = bool(link.permutation.size)
-    verified = args.method == "best" and not given and not identified
-    summary = summarize(receiver, given, verified, result)
+    tolerated = (FAILURES_WITH_A_FOUND_CODE if identified
+                 else FAILURES_WITH_AN_UNVERIFIED_INTERLEAVER if given or args.method == "paper"
+                 else 1)
+    summary = summarize(receiver, given, tolerated, result)
     summary["seconds"] = time.perf_counter() - start
     captures.warn_of_damage(args, reader, summary["bad_symbols"], receiver.buffer().counters())
     if dropped := receiver.decoder().counters().dropped:

@@ -116,6 +116,13 @@ def test_identify_saves_a_code_file(command):
     assert Path("out").read_bytes() == Path("x.f32.frames").read_bytes()
 
 
+def test_an_identified_code_must_decode_nearly_every_frame(command, link):
+    symbols = np.fromfile("link.f32", np.float32).reshape(120, -1)
+    symbols[100:110] = np.random.default_rng(1).standard_normal((10, symbols.shape[1]))
+    symbols.tofile("gap.f32")
+    assert command("decode gap.f32 -o out --json", expect=1).json["failed"] == [*range(100, 110)]
+
+
 def test_noise_is_no_turbo_code(command):
     np.random.default_rng(1).standard_normal(200000, np.float32).tofile("noise.f32")
     assert "no turbo code found" in command("identify noise.f32", expect=1).out
