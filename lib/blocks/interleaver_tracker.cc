@@ -2,6 +2,7 @@
 #include "interleaver_tracker.h"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 namespace gr::blindturbo {
@@ -11,6 +12,9 @@ namespace {
 // How long a frame that breaks ties may wait for others to help explain it.
 constexpr std::uint64_t suspect_lifetime_frames = 64;
 constexpr std::size_t min_noise_frames = 16;
+constexpr unsigned max_rounds = 8;
+constexpr std::size_t searched_memory_bytes = std::size_t{ 16 } << 20;
+constexpr std::uint64_t searched_disk_bytes = std::uint64_t{ 1 } << 30;
 constexpr std::size_t max_suspects = std::size_t{ 1 } << 16;
 
 bool fits(const recovery_result& result)
@@ -64,8 +68,8 @@ void interleaver_tracker::resume(const recovery_result& known)
 void interleaver_tracker::reset()
 {
     d_fit.reset();
-    d_search->reset();
-    d_search_needs = d_fit_needs = std::nullopt;
+    forget_search();
+    d_fit_needs.reset();
     d_run_start = d_next_frame;
     d_suspects.clear();
 }
@@ -83,11 +87,9 @@ void interleaver_tracker::note_decoded(std::uint64_t frame, bool inverted)
         d_fit->result.inverted = inverted;
         d_handler({ tracker_finding::kind::new_interleaver, d_fit->result, 0 });
     }
-    d_run_start = frame + 1;
-    if (!d_last_failure.empty())
-        d_search->reset();
-    d_search_needs.reset();
-    d_last_failure.clear();
+    d_run_start = std::max(d_run_start, frame + 1);
+    if (d_searched && d_fit->result.success)
+        forget_search();
 }
 
 void interleaver_tracker::offer_for_ties(frames_view frame, bool inverted)
@@ -100,22 +102,45 @@ void interleaver_tracker::offer_for_ties(frames_view frame, bool inverted)
     d_fit_needs = recovery_effort::quick;
 }
 
+void interleaver_tracker::remember(const float* frame, std::uint64_t index)
+{
+    if (!d_searched)
+        d_searched = std::make_unique<frame_queue>(
+            d_code.frame_length(), searched_memory_bytes, searched_disk_bytes);
+    while (!d_searched->push(frame, { index, false, {}, {} }))
+        d_searched->pop(d_searched->front().count);
+}
+
+void interleaver_tracker::forget_search()
+{
+    d_search->reset();
+    d_search_needs.reset();
+    d_searched.reset();
+}
+
 void interleaver_tracker::add_frames(frames_view frames, std::uint64_t first_frame)
 {
     d_next_frame = first_frame + frames.count;
-    if (!d_fit) {
-        d_search->add_frames(frames);
-        d_search_needs = recovery_effort::quick;
-        d_last_failure.assign(frames.frame(frames.count - 1), frames.frame(frames.count));
-        return;
+    if (d_fit) {
+        std::vector<std::uint64_t> indices(frames.count);
+        std::iota(indices.begin(), indices.end(), first_frame);
+        return examine(frames, indices);
     }
+    d_search->add_frames(frames);
+    d_search_needs = recovery_effort::quick;
+    for (std::size_t i = 0; i < frames.count; ++i)
+        remember(frames.frame(i), first_frame + i);
+}
 
+void interleaver_tracker::examine(frames_view frames,
+                                  const std::vector<std::uint64_t>& indices)
+{
     // With no tie to break, only a change matters, and the last frame would show it.
     if (!has_ties()) {
         const auto last =
             d_fit->checker->decode(frames.slice(frames.count - 1, 1)).front();
         if (last.sound())
-            return note_decoded(d_next_frame - 1, last.inverted);
+            return note_decoded(indices.back(), last.inverted);
     }
 
     const auto results = d_fit->checker->decode(frames);
@@ -123,25 +148,41 @@ void interleaver_tracker::add_frames(frames_view frames, std::uint64_t first_fra
     while (run > 0 && !results[run - 1].sound())
         --run;
     if (run > 0)
-        note_decoded(first_frame + run - 1, results[run - 1].inverted);
+        note_decoded(indices[run - 1], results[run - 1].inverted);
     for (std::size_t i = 0; i < frames.count; ++i) {
-        if (results[i].sound() && has_ties() &&
-            d_fit->ties.split(d_fit->result, results[i].bytes.data()))
-            offer_for_ties(frames.slice(i, 1), results[i].inverted);
-        if (!worth_retrying(results[i]))
+        const decoded_frame& result = results[i];
+        const bool failed = worth_retrying(result);
+        if (has_ties() &&
+            (failed ||
+             (result.sound() && d_fit->ties.split(d_fit->result, result.bytes.data()))))
+            offer_for_ties(frames.slice(i, 1), result.inverted);
+        if (!failed)
             continue;
-        if (has_ties()) {
-            offer_for_ties(frames.slice(i, 1), results[i].inverted);
-            if (d_suspects.size() < max_suspects)
-                d_suspects.push_back(first_frame + i);
-        }
-        if (i >= run)
-            d_last_failure.assign(frames.frame(i), frames.frame(i + 1));
-        // Short of a success, the session that has the permutation is still searching.
-        if (i >= run && d_fit->result.success) {
+        if (has_ties() && d_suspects.size() < max_suspects)
+            d_suspects.push_back(indices[i]);
+        if (!d_fit->result.success) {
+            // The session that has the permutation is still searching.
+            remember(frames.frame(i), indices[i]);
+        } else if (i >= run) {
+            remember(frames.frame(i), indices[i]);
             d_search->add_frames(frames.slice(i, 1));
             d_search_needs = recovery_effort::quick;
         }
+    }
+}
+
+void interleaver_tracker::examine_searched_frames()
+{
+    const auto searched = std::move(d_searched);
+    forget_search();
+    while (searched && searched->size() > 0) {
+        const frames_view frames = searched->front();
+        std::vector<std::uint64_t> indices;
+        for (std::size_t i = 0; i < frames.count; ++i)
+            indices.push_back(searched->label(i).index);
+        d_progress({ "checking frames", 0, 0 });
+        examine(frames, indices);
+        searched->pop(frames.count);
     }
 }
 
@@ -153,17 +194,26 @@ bool interleaver_tracker::oldest_suspect_is_stale(bool now) const
 
 void interleaver_tracker::attempt(frame_supply supply)
 {
+    // A success brings frames back, which may have ties to break or a change to show.
+    for (unsigned round = 0; round < max_rounds && attempt_once(supply); ++round) {
+    }
+}
+
+bool interleaver_tracker::attempt_once(frame_supply supply)
+{
+    const std::uint64_t attempts_before = d_attempts;
     const bool now = supply != frame_supply::flowing;
     const auto effort =
         supply == frame_supply::ended ? recovery_effort::full : recovery_effort::quick;
     if (d_fit_needs && *d_fit_needs <= effort &&
         (now || oldest_suspect_is_stale(now) || d_fit->session->attempt_is_due()))
         refine(effort);
-    while (oldest_suspect_is_stale(now))
+    while (d_fit_needs != recovery_effort::quick && oldest_suspect_is_stale(now))
         d_suspects.pop_front();
     if (d_search_needs && *d_search_needs <= effort &&
         (now || d_options.method == recovery_method::paper || d_search->attempt_is_due()))
         search(effort);
+    return d_attempts != attempts_before;
 }
 
 void interleaver_tracker::refine(recovery_effort effort)
@@ -176,24 +226,18 @@ void interleaver_tracker::refine(recovery_effort effort)
         return;
 
     const std::uint64_t first_frame = settled();
+    const bool had_success = d_fit->result.success;
     adopt(result);
     d_fit->session_inverted = result.inverted;
     const bool is_first = !std::exchange(d_fit->reported, true);
     d_handler({ is_first ? tracker_finding::kind::new_interleaver
                          : tracker_finding::kind::refinement,
                 result, first_frame });
-    recheck_last_failure();
-}
-
-void interleaver_tracker::recheck_last_failure()
-{
-    if (d_last_failure.empty())
+    if (!result.success)
         return;
-    const auto last =
-        d_fit->checker->decode({ d_last_failure.data(), 1, d_last_failure.size() })
-            .front();
-    if (last.sound())
-        note_decoded(d_next_frame - 1, last.inverted);
+    if (!had_success)
+        d_suspects.clear();
+    examine_searched_frames();
 }
 
 void interleaver_tracker::search(recovery_effort effort)
@@ -203,7 +247,7 @@ void interleaver_tracker::search(recovery_effort effort)
     d_search_needs.reset();
     if (!fits(result)) {
         if (d_options.method == recovery_method::paper)
-            d_search->reset();
+            forget_search();
         else
             d_search_needs = effort_left(result, effort);
         d_handler({ d_fit && d_fit->reported ? tracker_finding::kind::unanswered
@@ -212,8 +256,7 @@ void interleaver_tracker::search(recovery_effort effort)
         // More such frames would not help: they are noise, and not worth waiting for.
         if (d_fit && result.frames_needed == 0 &&
             d_search->frames_held() >= min_noise_frames) {
-            d_search->reset();
-            d_search_needs.reset();
+            forget_search();
             d_run_start = d_next_frame;
         }
         return;
@@ -229,12 +272,15 @@ void interleaver_tracker::search(recovery_effort effort)
     d_fit_needs = effort_left(result, effort);
     d_suspects.clear();
     adopt(result);
-    // The session may have used frames that only later ones will explain.
-    if (has_ties())
-        d_suspects = { first_frame, d_next_frame - 1 };
-    recheck_last_failure();
-    if (!is_known)
-        d_handler({ tracker_finding::kind::new_interleaver, result, first_frame });
+    if (is_known) {
+        note_decoded(d_next_frame - 1, result.inverted);
+        return;
+    }
+    d_handler({ tracker_finding::kind::new_interleaver, result, first_frame });
+    if (result.success)
+        examine_searched_frames();
+    else
+        d_suspects = { first_frame };
 }
 
 std::uint64_t interleaver_tracker::settled() const

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "frame_queue.h"
 #include "tie_classes.h"
 #include "two_way_decoder.h"
 
@@ -35,6 +36,8 @@ struct tracker_finding {
  * It may break a tie, so it goes to the session that found the permutation. It may start
  * a new interleaver, so it also goes to a fresh session, which is dropped when a later
  * frame decodes. Or it is only noise, and neither session will make anything of it.
+ *
+ * A search may succeed on part of its frames, so they are all examined again afterwards.
  */
 class interleaver_tracker
 {
@@ -67,12 +70,17 @@ private:
         bool reported = true;
     };
 
+    void examine(frames_view frames, const std::vector<std::uint64_t>& indices);
+    void remember(const float* frame, std::uint64_t index);
+    void examine_searched_frames();
+    void forget_search();
+    bool attempt_once(frame_supply supply);
     void adopt(const recovery_result& result);
     void note_decoded(std::uint64_t frame, bool inverted);
     void offer_for_ties(frames_view frame, bool inverted);
     void refine(recovery_effort effort);
     void search(recovery_effort effort);
-    void recheck_last_failure();
+
     bool has_ties() const;
     bool oldest_suspect_is_stale(bool now) const;
 
@@ -83,13 +91,15 @@ private:
 
     std::optional<fit> d_fit;
     std::unique_ptr<recovery_session> d_search;
+    std::unique_ptr<frame_queue>
+        d_searched; //!< the frames of a search that has yet to succeed
     //! The least effort with which an attempt could tell something new, if any could.
     std::optional<recovery_effort> d_search_needs;
     std::optional<recovery_effort> d_fit_needs;
 
     std::uint64_t d_next_frame = 0;
-    std::uint64_t d_run_start = 0;        //!< no frame from here on has decoded
-    std::vector<float> d_last_failure;    //!< the newest frame of that run
+    std::uint64_t d_run_start = 0; //!< no frame from here on has decoded
+
     std::deque<std::uint64_t> d_suspects; //!< failed frames that may break ties
     std::uint64_t d_attempts = 0;
 };

@@ -85,6 +85,12 @@ def test_two_changes_of_interleaver_give_three_permutations_and_lose_no_frame():
     assert got.receiver.recovery().counters().interleavers == 3
 
 
+def test_a_batch_that_spans_a_change_serves_both_interleavers():
+    links = [Link(100, seed=1), Link(44, seed=2)]
+    got = Reception(CODE, np.vstack([link.symbols for link in links]), batch_frames=140)
+    assert_array_equal(got.out.vectors(), np.vstack([link.frames for link in links]))
+
+
 def test_fades_neither_spoil_recovery_nor_discard_the_permutation():
     link = Link(160)
     faded = np.zeros(360, bool)
