@@ -20,7 +20,8 @@ interleaver_history::interleaver_history(turbo_code code, const decoder_options&
 void interleaver_history::add(interleaver_version added)
 {
     if (!empty() && d_versions.back().entries == added.entries &&
-        d_versions.back().has_ties == added.has_ties)
+        d_versions.back().has_ties == added.has_ties &&
+        d_versions.back().provisional == added.provisional)
         return;
     if (d_versions.size() == max_versions)
         d_versions.pop_front();
@@ -53,6 +54,7 @@ std::vector<decoded_frame> interleaver_history::decode(frames_view frames,
     two_way_decoder& decoder = decoder_of(d_versions[current]);
     auto results = decoder.decode(frames);
     d_inverted = decoder.inverted();
+    d_provisional = d_versions[current].provisional;
 
     for (std::size_t i = current + (has_next ? 2 : 1); i-- > 0;) {
         if (i == current)

@@ -12,6 +12,7 @@ struct interleaver_version {
     std::uint64_t first_frame = 0;
     std::optional<bool> inverted;
     bool has_ties = false;
+    bool provisional = false; //!< mostly guessed, and so possibly a weak interleaver
 };
 
 /*!
@@ -30,6 +31,9 @@ public:
     //! Decodes at least the first of `frames`, which has the index `first_frame`.
     std::vector<decoded_frame> decode(frames_view frames, std::uint64_t first_frame);
 
+    //! Whether the last decode() used a provisional permutation.
+    bool was_provisional() const { return d_provisional; }
+
 private:
     struct version : interleaver_version {
         std::unique_ptr<two_way_decoder> decoder;
@@ -41,6 +45,7 @@ private:
     decoder_options d_options;
     std::deque<version> d_versions;
     bool d_inverted = false;
+    bool d_provisional = false;
 };
 
 } // namespace gr::blindturbo

@@ -182,6 +182,8 @@ worker_block::step_result interleaver_recovery_impl::step()
             attempt(frame_supply::ended);
         else if (adds_up && idle > idle_until_paused)
             attempt(frame_supply::paused);
+        if (!ended)
+            announce(notice::caught_up, d_caught_up, d_tracker->next_frame());
         return ended ? step_result::finished : step_result::idle;
     }
 
@@ -197,7 +199,7 @@ worker_block::step_result interleaver_recovery_impl::step()
     }
     if (ends_batch)
         attempt(frame_supply::flowing);
-    announce_settled();
+    announce(notice::settled, d_settled, d_tracker->settled());
     d_last_work = std::chrono::steady_clock::now();
     return step_result::busy;
 }
@@ -216,17 +218,17 @@ void interleaver_recovery_impl::attempt(frame_supply supply)
     } catch (const reset_requested&) {
         reset();
     }
-    announce_settled();
+    announce(notice::settled, d_settled, d_tracker->settled());
     const std::lock_guard lock(d_mutex);
     d_counters.attempts = d_tracker->attempts();
     d_progress = {};
 }
 
-void interleaver_recovery_impl::announce_settled()
+void interleaver_recovery_impl::announce(const pmt::pmt_t& notice,
+                                         std::uint64_t& announced, std::uint64_t frame)
 {
-    if (std::exchange(d_settled, d_tracker->settled()) != d_tracker->settled())
-        post_notice(port::permutation,
-                    pmt::cons(notice::settled, pmt::from_uint64(d_settled)));
+    if (std::exchange(announced, frame) != frame)
+        post_notice(port::permutation, pmt::cons(notice, pmt::from_uint64(frame)));
 }
 
 bool interleaver_recovery_impl::note_progress(const recovery_progress& progress)

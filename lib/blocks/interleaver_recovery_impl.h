@@ -31,7 +31,8 @@ private:
     void prepare(const turbo_code& code, const std::optional<recovery_result>& known);
     void start_from(const recovery_result& known);
     void reset();
-    void announce_settled();
+    void announce(const pmt::pmt_t& notice, std::uint64_t& announced,
+                  std::uint64_t frame);
     void attempt(frame_supply supply);
     bool note_progress(const recovery_progress& progress);
     void publish(const tracker_finding& finding);
@@ -47,6 +48,7 @@ private:
     std::atomic<bool> d_reset_requested{ false };
     std::chrono::steady_clock::time_point d_last_work;
     std::uint64_t d_settled = 0;
+    std::uint64_t d_caught_up = 0;
 
     mutable std::mutex d_mutex;
     recovery_counters d_counters;

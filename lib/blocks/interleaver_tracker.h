@@ -58,6 +58,7 @@ public:
 
     //! Frames before this one will get no better permutation.
     std::uint64_t settled() const;
+    std::uint64_t next_frame() const { return d_next_frame; }
     std::uint64_t attempts() const { return d_attempts; }
 
 private:

@@ -39,6 +39,8 @@ namespace notice {
 inline const pmt::pmt_t end = pmt::intern("blindturbo:end");
 //! Paired with a frame index: see interleaver_tracker::settled().
 inline const pmt::pmt_t settled = pmt::intern("blindturbo:settled");
+//! Paired with a frame index: recovery has nothing left to do on the frames before it.
+inline const pmt::pmt_t caught_up = pmt::intern("blindturbo:caught_up");
 } // namespace notice
 
 //! The scheduler's word, on the system port, that a supplier has ended.

@@ -86,6 +86,10 @@ void turbo_decoder_impl::handle_permutation(const pmt::pmt_t& message)
         d_news.settled = pmt::to_uint64(pmt::cdr(message));
         return;
     }
+    if (pmt::is_pair(message) && pmt::eq(pmt::car(message), notice::caught_up)) {
+        d_news.caught_up = pmt::to_uint64(pmt::cdr(message));
+        return;
+    }
     if (queue() == nullptr)
         return refuse("the code is not known yet");
     try {
@@ -95,17 +99,16 @@ void turbo_decoder_impl::handle_permutation(const pmt::pmt_t& message)
         if (!pmt::is_null(status) && !is_supplied(port::permutation))
             d_news.last_remote_result = clock::now();
         // A permutation with too many ties still decodes frames like those it came from.
-        const bool fits =
-            read_flag(fields, key::success).value_or(true) ||
+        const bool provisional =
             pmt::eq(status, pmt::intern(to_string(recovery_status::needs_more_data)));
-        if (!fits)
+        if (!provisional && !read_flag(fields, key::success).value_or(true))
             return;
         validate_permutation(entries, d_code.information_bits);
         const pmt::pmt_t ties = pmt::dict_ref(fields, key::ambiguous, pmt::PMT_NIL);
-        d_news.versions.push_back({ std::move(entries),
-                                    read_count(fields, key::first_frame).value_or(0),
-                                    read_flag(fields, key::inverted),
-                                    pmt::is_s32vector(ties) && pmt::length(ties) > 0 });
+        d_news.versions.push_back(
+            { std::move(entries), read_count(fields, key::first_frame).value_or(0),
+              read_flag(fields, key::inverted),
+              pmt::is_s32vector(ties) && pmt::length(ties) > 0, provisional });
     } catch (const std::invalid_argument& error) {
         refuse(error.what());
     }
@@ -142,6 +145,15 @@ turbo_decoder_impl::news turbo_decoder_impl::take_news()
     latest.versions = std::move(versions);
     latest.recovery_is_local = is_supplied(port::permutation);
     return latest;
+}
+
+bool turbo_decoder_impl::could_improve(const frame_label& label, const news& latest) const
+{
+    if (d_decoded.empty() || worth_retrying(d_decoded.front()))
+        return true;
+    // Recovery that is behind, as on a file, may well have a full permutation soon.
+    return d_history->was_provisional() && latest.recovery_is_local &&
+           label.index >= latest.caught_up;
 }
 
 bool turbo_decoder_impl::may_give_up(const frame_label& label, const news& latest) const
@@ -207,8 +219,7 @@ worker_block::step_result turbo_decoder_impl::step()
     const std::size_t ready = d_history->empty() ? frames.count : d_decoded.size();
     for (std::size_t i = 0; i < ready; ++i) {
         const frame_label label = queue()->label(0);
-        d_waiting = (d_decoded.empty() || worth_retrying(d_decoded.front())) &&
-                    !may_give_up(label, latest);
+        d_waiting = could_improve(label, latest) && !may_give_up(label, latest);
         if (d_waiting) {
             d_arrears = queue()->size();
             return step_result::idle;

@@ -27,6 +27,7 @@ private:
     struct news {
         std::vector<interleaver_version> versions;
         std::uint64_t settled = 0;
+        std::uint64_t caught_up = 0;
         bool recovery_is_local = false; //!< in this flowgraph
         bool recovery_ended = false;
         std::optional<clock::time_point> last_remote_result;
@@ -39,6 +40,7 @@ private:
     step_result step() override;
     news take_news();
     void wait_for_more_frames() const;
+    bool could_improve(const frame_label& label, const news& latest) const;
     bool may_give_up(const frame_label& label, const news& latest) const;
     void publish(const decoded_frame& frame, const frame_label& label);
 

@@ -20,8 +20,8 @@ def platform(tmp_path_factory):
         patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE",
                       str(tmp_path_factory.mktemp("grc") / "cache.json"))
         loaded = Platform(version=gr.version(), prefs=gr.prefs())
-        loaded.build_library([*map(str, stock.glob("*.domain.yml")), str(stock / "options.block.yml"),
-                              str(GRC)])
+        paths = [*stock.glob("*.domain.yml"), stock / "options.block.yml", GRC]
+        loaded.build_library([str(path) for path in paths])
     return loaded
 
 

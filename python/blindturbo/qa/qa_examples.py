@@ -56,7 +56,8 @@ def test_from_a_file(name, compiled, inputs, tmp_path):
 def test_from_a_soapy_source(compiled, inputs, tmp_path):
     sent, output = (inputs / "sent.u8").read_bytes(), tmp_path / "frames.u8"
     command = [sys.executable, compiled / "soapy_radio.py", "--driver", "playback", "--device",
-               "file=recording.cf32", "--samp-rate", "4M", "--symbol-rate", "1M", "--output", output]
+               "file=recording.cf32", "--samp-rate", "4M", "--symbol-rate", "1M",
+               "--output", output]
     environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(BUILD / "soapy")}
     with subprocess.Popen(command, cwd=inputs, env=environment, stdin=subprocess.PIPE) as radio:
         wait_until(lambda: radio.poll() is not None

@@ -49,7 +49,8 @@ def test_pdus_end_by_themselves_too():
     noise(40), np.zeros((40, 768)), np.full((40, 768), np.nan), np.full((40, 768), np.inf),
     noise(1)[:, :767], noise(0), Link(40, code=bt.turbo_code.preset("lte", 244)).symbols,
 ], ids=["noise", "zeros", "nan", "infinite", "truncated", "empty", "wrong K"])
-@pytest.mark.parametrize("interleaver", [None, bt.random_interleaver(252, 1)], ids=["blind", "known"])
+@pytest.mark.parametrize("interleaver", [None, bt.random_interleaver(252, 1)],
+                         ids=["blind", "known"])
 def test_useless_input_is_delivered_as_failed(symbols, interleaver):
     got = Reception(CODE, symbols, interleaver=interleaver)
     assert got.out.field("converged") == [False] * (symbols.size // 768)
@@ -116,6 +117,19 @@ def test_frames_that_break_ties_late_are_decoded(tied):
     assert_array_equal(got.receiver.recovery().result().permutation, link.interleaver)
 
 
+def test_idle_frames_flow_before_the_permutation_is_certain():
+    payload = np.random.default_rng(3).integers(0, 2, (64, 252), np.uint8)
+    payload[:, :100] = 0
+    link = Link(64, sigma=0.4, payload=payload)
+    got = Reception(CODE)
+    got.flowgraph.start()
+    got.send(link.symbols)
+    wait_until(lambda: len(got.out) == 64)
+    got.finish()
+    assert got.results.field("status")[-1] == "needs_more_data"
+    assert_array_equal(got.ok.vectors(), link.frames)
+
+
 def test_ties_that_were_guessed_right_are_settled_too():
     payload = np.random.default_rng(3).integers(0, 2, (200, 252), np.uint8)
     payload[:100, :2] = 0
@@ -178,7 +192,8 @@ def test_a_restart_decodes_at_once_from_the_saved_file(tmp_path):
 
 def test_held_frames_spill_to_disk():
     link = Link(300, sigma=0.6)
-    got = Reception(CODE, link.symbols, batch_frames=300, holding=bt.holding_options(memory_bytes=1))
+    got = Reception(CODE, link.symbols, batch_frames=300,
+                    holding=bt.holding_options(memory_bytes=1))
     assert_array_equal(got.out.vectors(), link.frames)
 
 
@@ -275,7 +290,8 @@ def test_without_a_code_the_receiver_identifies_it_and_remembers(marked, tmp_pat
     code = bt.turbo_code.preset("ccsds-1/3", 1784) if marked else bt.turbo_code.preset("lte", 312)
     link, path = Link(300, code=code), tmp_path / "link.json"
     framing = bt.framing(marker=bt.ccsds_marker(code) if marked else [], randomized=marked)
-    frames = bt.transmit(code, link.interleaver, np.unpackbits(link.frames, axis=1), 0.6, 1, framing)
+    bits = np.unpackbits(link.frames, axis=1)
+    frames = bt.transmit(code, link.interleaver, bits, 0.6, 1, framing)
     for lead_in in (500, 77):
         got = Reception(None, -np.r_[noise(1)[0, :lead_in], frames.ravel()], interleaver_file=path)
         assert_array_equal(got.out.vectors(), link.frames)
