@@ -235,22 +235,18 @@ private:
         // The fit is log(alpha / divisor) less the exponents that were moved out of both.
         auto divisor = Set(df, 1.0F);
         auto exponent = Set(di, total_exponent);
-        for (std::size_t first = 0; first < d_job.steps; first += window) {
-            const std::size_t count = std::min(window, d_job.steps - first);
-            // A loop of their own lets the steps' exponentials overlap.
-            step_weights weights[window];
-            for (std::size_t i = 0; i < count; ++i) {
-                const auto total = weigh(first + i, weights[i]);
-                if constexpr (WithFit) {
-                    divisor *= total;
-                    const auto excess = exponent_of(divisor);
-                    divisor = times_power_of_two(divisor, Neg(excess));
-                    exponent += excess;
-                }
+        for (std::size_t step = 0; step < d_job.steps; ++step) {
+            if (step % window == 0)
+                copy(alpha, checkpoint(step));
+            step_weights weights;
+            const auto total = weigh(step, weights);
+            const auto rescaled = advance(weights, alpha);
+            if constexpr (WithFit) {
+                divisor *= total;
+                const auto excess = exponent_of(divisor);
+                divisor = times_power_of_two(divisor, Neg(excess));
+                exponent += rescaled + excess;
             }
-            copy(alpha, checkpoint(first));
-            for (std::size_t i = 0; i < count; ++i)
-                exponent += advance(weights[i], alpha);
         }
         if constexpr (WithFit) {
             const auto coins = Set(di, static_cast<int>(d_job.steps * d_shape.parities));
@@ -269,12 +265,11 @@ private:
             const std::size_t first = (end - 1) / window * window;
             step_weights weights[window];
             metrics alphas[window];
-            for (std::size_t step = first; step < end; ++step)
-                weigh(step, weights[step - first]);
             metrics alpha;
             copy(checkpoint(first), alpha);
             for (std::size_t step = first; step < end; ++step) {
                 copy(alpha, alphas[step - first]);
+                weigh(step, weights[step - first]);
                 advance(weights[step - first], alpha);
             }
             while (end != first) {
