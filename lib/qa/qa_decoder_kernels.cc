@@ -50,10 +50,13 @@ struct max_log_case {
         const std::size_t lanes = max_log_lanes();
         const int top = max_log_exchange_limit;
         std::mt19937 generator(code.feedback);
-        input = uniform<std::int8_t>((bits + machine.memory) * lanes, -127, 127, generator);
-        parity = uniform<std::int8_t>(input.size() * machine.parities, -127, 127, generator);
+        input =
+            uniform<std::int8_t>((bits + machine.memory) * lanes, -127, 127, generator);
+        parity =
+            uniform<std::int8_t>(input.size() * machine.parities, -127, 127, generator);
         exchange = uniform<std::int16_t>(bits * lanes, -top, top, generator);
-        scale = uniform<std::int16_t>(2 * lanes, extreme ? INT16_MAX : 0, INT16_MAX, generator);
+        scale = uniform<std::int16_t>(2 * lanes, extreme ? INT16_MAX : 0, INT16_MAX,
+                                      generator);
         limit = uniform<std::int16_t>(lanes, extreme ? top : 1, top, generator);
         // Lanes of all ones and all zeros make the metrics drift and spread the most.
         const auto saturate = [](auto& values, int size) {
@@ -75,8 +78,8 @@ struct max_log_case {
         const auto order = random_interleaver(bits, 1);
         pass({ &machine, windows, bits, terminated ? machine.memory : 0, order.data(),
                is_first ? input.data() : nullptr, &input[bits * lanes], parity.data(),
-               scale.data(), &scale[lanes], limit.data(), exchange.data(), decisions.data(),
-               weakest.data(), scratch.data() });
+               scale.data(), &scale[lanes], limit.data(), exchange.data(),
+               decisions.data(), weakest.data(), scratch.data() });
     }
 
     static constexpr std::size_t bits = 120;
@@ -111,7 +114,8 @@ class qa_decoder_kernels : public CppUnit::TestFixture
                         for (const bool terminated : { true, false }) {
                             kernel.run(max_log_pass, terminated);
                             twin.run(max_log_pass_plain, terminated);
-                            CPPUNIT_ASSERT_MESSAGE(to_string(code), kernel.exchange == twin.exchange);
+                            CPPUNIT_ASSERT_MESSAGE(to_string(code),
+                                                   kernel.exchange == twin.exchange);
                             CPPUNIT_ASSERT(kernel.decisions == twin.decisions);
                             CPPUNIT_ASSERT(kernel.weakest == twin.weakest);
                         }
@@ -138,7 +142,8 @@ class qa_decoder_kernels : public CppUnit::TestFixture
         constexpr std::size_t stride = count + 5;
         constexpr std::size_t row = 2 * transpose_block;
         std::mt19937 generator(2);
-        const auto frames = uniform<std::int8_t>(transpose_block * stride, -127, 127, generator);
+        const auto frames =
+            uniform<std::int8_t>(transpose_block * stride, -127, 127, generator);
         std::vector<std::uint32_t> offsets;
         for (const auto place : random_interleaver(count, 2))
             offsets.push_back(place * row);
@@ -184,8 +189,9 @@ class qa_decoder_kernels : public CppUnit::TestFixture
             aligned_vector<float> other_input(size);
             std::vector<std::uint32_t> decisions(bits, ~0U);
             std::vector<float> weakest(batch_lanes);
-            exchange({ bits, order.data(), other_step.data(), ratios.data(), &ratios[size],
-                       &ratios[2 * size], other_input.data(), decisions.data(), weakest.data() });
+            exchange({ bits, order.data(), other_step.data(), ratios.data(),
+                       &ratios[size], &ratios[2 * size], other_input.data(),
+                       decisions.data(), weakest.data() });
             return std::make_tuple(other_input, decisions, weakest);
         };
         const auto twin = run(map_exchange_plain);
