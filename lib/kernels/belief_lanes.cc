@@ -64,6 +64,7 @@ void follow_word(const word_job& job)
         const auto expected = Load(df, job.expected + lane);
         auto deficit = Zero(df);
         auto worst = Zero(df);
+        auto total = Load(df, job.total + lane);
         for (std::size_t row = 0; row < job.rows; ++row) {
             float* place = job.ratios + row * batch_lanes + lane;
             const auto heard = Load(df, place);
@@ -72,12 +73,14 @@ void follow_word(const word_job& job)
                                            static_cast<std::uint8_t>(lanes >> 8) };
             const auto ratio = IfThenElse(LoadMaskBits(df, sent), heard, Neg(heard));
             Store(ratio, df, place);
+            total += ratio;
             const auto shortfall =
                 IfThenZeroElse(heard == Zero(df), expected) - within(ratio, job.limit);
             deficit = Max(deficit + shortfall, Zero(df));
             worst = Max(worst, deficit);
         }
         Store(worst, df, job.deficit + lane);
+        Store(total, df, job.total + lane);
     }
 }
 
@@ -168,6 +171,7 @@ void follow_word_plain(const word_job& job)
         for (std::size_t row = 0; row < job.rows; ++row) {
             float& ratio = job.ratios[row * batch_lanes + lane];
             ratio = (job.word[row] >> lane & 1) != 0 ? ratio : -ratio;
+            job.total[lane] += ratio;
             if (ratio != 0)
                 deficit += job.expected[lane] - std::clamp(ratio, -job.limit, job.limit);
             deficit = std::max(deficit, 0.0F);

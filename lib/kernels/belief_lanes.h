@@ -36,6 +36,7 @@ struct word_job {
     const float* expected; //!< [lane] what a symbol that was sent is held to
     float limit;           //!< of what one symbol counts for
     float* deficit;        //!< [lane] receives the most that any stretch falls short
+    float* total;          //!< [lane] gains the sum of the signed ratios
 };
 
 void follow_word(const word_job& job);

@@ -26,6 +26,7 @@ class qa_recovery : public CppUnit::TestFixture
     CPPUNIT_TEST(fill_proves_no_structure);
     CPPUNIT_TEST(failures_say_why);
     CPPUNIT_TEST(a_wrong_tail_is_no_success);
+    CPPUNIT_TEST(short_frames_hide_no_wrong_entry);
     CPPUNIT_TEST(cancelling);
     CPPUNIT_TEST_SUITE_END();
 
@@ -242,6 +243,19 @@ class qa_recovery : public CppUnit::TestFixture
         for (std::size_t end = length; end <= link.symbols.size(); end += length)
             link.symbols[end - 1] *= -1;
         expect_stopped(search(link), "symbol " + std::to_string(length - 1));
+    }
+
+    // At these seeds the search swaps two entries, and the frames bend to wrong
+    // codewords.
+    void short_frames_hide_no_wrong_entry()
+    {
+        const auto code = turbo_code::preset("lte", 48);
+        for (const std::uint64_t seed : { 76, 1653, 2444, 3287 }) {
+            const test_link link(code, random_interleaver(48, seed * 77 + 5),
+                                 random_bits(30 * 48, seed), 1.0, seed);
+            const auto result = search(link);
+            expect_recovered(link, result, result.ambiguous);
+        }
     }
 
     void cancelling()

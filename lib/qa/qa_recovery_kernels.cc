@@ -203,9 +203,9 @@ class qa_recovery_kernels : public CppUnit::TestFixture
         std::fill_n(heard.begin() + 100, 50, 0);
         const auto expected = floats(batch_lanes, 1, 3);
         const auto followed = [&](const auto& kernel) {
-            std::pair result(heard, aligned_vector<float>(batch_lanes));
+            std::pair result(heard, aligned_vector<float>(2 * batch_lanes));
             kernel({ word.data(), word.size(), result.first.data(), expected.data(), 14,
-                     result.second.data() });
+                     result.second.data(), result.second.data() + batch_lanes });
             return result;
         };
         on_each_instruction_set([&] {

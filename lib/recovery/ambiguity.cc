@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/ambiguity.h"
 
+#include "recovery/challenges.h"
 #include "recovery/column_table.h"
 #include "recovery/rival_endings.h"
 
 #include <boost/pending/disjoint_sets.hpp>
 
 #include <map>
+#include <numeric>
 #include <string_view>
 #include <unordered_map>
 
@@ -56,6 +58,8 @@ public:
         judge_weak_steps(open);
         judge_light_exchanges();
         judge_endings();
+        if (!d_result.better && 2 * d_source.decoded_count() >= d_source.frames.size())
+            judge_by_decoding(open);
 
         std::map<std::size_t, step_list> sets;
         for (const auto step : open)
@@ -99,6 +103,11 @@ private:
             for (auto differ = column_at(one)[word] ^ column_at(other)[word]; differ != 0;
                  differ &= differ - 1)
                 margin += loss(32 * word + __builtin_ctz(differ));
+        act_on(one, other, margin);
+    }
+
+    void act_on(std::int32_t one, std::int32_t other, int margin)
+    {
         if (margin < decisive)
             d_sets.union_set(std::size_t(one), std::size_t(other));
         if (margin >= -decisive)
@@ -126,10 +135,10 @@ private:
 
     void judge_close_columns(const step_list& distinct)
     {
-        column_table table(distinct.size(), d_words);
+        column_table table(all_steps(distinct.size()), d_words);
         for (std::size_t slot = 0; slot < distinct.size(); ++slot)
             for (std::size_t word = 0; word < d_words; ++word)
-                table.at(slot, word) = column_at(distinct[slot])[word];
+                table.of(slot, word) = column_at(distinct[slot])[word];
         const std::vector<std::uint32_t> equal(d_words);
 
         constexpr std::size_t task_rows = 16 * kernels::pair_rows;
@@ -251,6 +260,19 @@ private:
         }
     }
 
+    void judge_by_decoding(const step_list& open)
+    {
+        const auto already_joined = [this](step_pair steps) {
+            return d_sets.find_set(std::size_t(steps[0])) ==
+                   d_sets.find_set(std::size_t(steps[1]));
+        };
+        for (const auto steps :
+             likeliest_exchanges(d_source, d_entries, open, already_joined))
+            act_on(steps[0], steps[1],
+                   loss_by_decoding(d_bench, d_source, d_entries, steps) *
+                       ratio_table::steps_per_nat);
+    }
+
     //! So many symbols would change that the frames could not have decoded both ways.
     bool far_apart(std::int32_t one, std::int32_t other, std::size_t weight) const
     {
@@ -274,6 +296,13 @@ private:
 };
 
 } // namespace
+
+step_list all_steps(std::size_t bits)
+{
+    step_list steps(bits);
+    std::iota(steps.begin(), steps.end(), 0);
+    return steps;
+}
 
 step_list ambiguity::steps() const
 {

@@ -7,6 +7,8 @@ namespace gr::blindturbo {
 
 using step_list = std::vector<std::int32_t>;
 
+step_list all_steps(std::size_t bits);
+
 //! What the frames that decoded leave undecided about a permutation.
 struct ambiguity {
     //! Steps whose entries could be exchanged among themselves; each group in order.

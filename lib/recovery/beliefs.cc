@@ -96,9 +96,10 @@ beliefs::scratch::scratch(const workbench& bench)
 beliefs::beliefs(workbench& bench, frame_list members)
     : frames(std::move(members)), width(round_up(frames.size(), batch_lanes)),
       of_bit(bench.bits, width), of_step(bench.bits, width),
+      early_of_bit(bench.bits, width), early_of_step(bench.bits, width),
       heard(heard_rows(bench), width), agreement(heard_rows(bench), width),
-      decoded(width), decisions(width / batch_lanes * bench.bits), d_bench(bench),
-      d_scratch(bench.team.size())
+      decoded(width), likelihood(width), decisions(width / batch_lanes * bench.bits),
+      d_bench(bench), d_scratch(bench.team.size())
 {
 }
 
@@ -209,6 +210,10 @@ void beliefs::infer(const permutation& entries, unsigned iterations)
                 work.decoders[1].run(work.input.data(), work.llrs[1].parity.data(),
                                      work.messages[1].data());
                 run_first(work, entries);
+                if (round == 0 && unknown == 0) {
+                    early_of_bit.store(batch, work.messages[0].data(), d_bench.bits);
+                    early_of_step.store(batch, work.messages[1].data(), d_bench.bits);
+                }
                 // Agreeing twice running, the messages have grown to their full size.
                 const auto before = std::exchange(
                     agreed,
@@ -231,6 +236,7 @@ void beliefs::check(scratch& work, std::size_t batch, const permutation& entries
 {
     const std::size_t count = std::min(batch_lanes, frames.size() - batch * batch_lanes);
     alignas(64) lanes expected{};
+    alignas(64) lanes total{};
     for (std::size_t lane = 0; lane < count; ++lane) {
         const float sigma = frames[batch * batch_lanes + lane]->sigma;
         expected[lane] = std::min(max_trust, 2 / (sigma * sigma)) / 2;
@@ -240,7 +246,7 @@ void beliefs::check(scratch& work, std::size_t batch, const permutation& entries
                             aligned_vector<float>& ratios) {
         alignas(64) lanes deficit{};
         kernels::follow_word({ word.data(), word.size(), ratios.data(), expected.data(),
-                               2 * max_trust, deficit.data() });
+                               2 * max_trust, deficit.data(), total.data() });
         for (std::size_t lane = 0; lane < count; ++lane)
             decoded[batch * batch_lanes + lane] &= deficit[lane] < max_deficit ? 1 : 0;
     };
@@ -255,6 +261,8 @@ void beliefs::check(scratch& work, std::size_t batch, const permutation& entries
         follow(word.parities, work.llrs[encoder].parity);
     }
     store_second(d_bench, work.llrs[1], batch, agreement);
+    std::transform(total.begin(), total.end(), &likelihood[batch * batch_lanes],
+                   [](float sum) { return sum / 2; });
 
     alignas(64) lanes counted{};
     std::copy_n(&decoded[batch * batch_lanes], batch_lanes, counted.begin());

@@ -18,7 +18,7 @@ public:
 
     /*!
      * Turbo-decodes afresh, passing messages through the known entries only. If all are
-     * known it also fills in `decoded` and `agreement`.
+     * known it also fills in `decoded`, `likelihood`, `agreement` and the early tables.
      */
     void infer(const permutation& entries, unsigned iterations);
 
@@ -52,12 +52,17 @@ public:
 
     ratio_table of_bit;  //!< from the bit's own symbol and encoder 1
     ratio_table of_step; //!< from encoder 2, for its input at each step
+    //! The same two after one iteration, before they confirm each other.
+    ratio_table early_of_bit;
+    ratio_table early_of_step;
     //! Encoder 2's symbols: [step][output], and then the inputs of its tail.
     ratio_table heard;
     //! `heard`, signed so that a symbol is positive where the re-encoded frame has it.
     ratio_table agreement;
     //! Both encoders settled on one word, and that word, re-encoded, fits the symbols.
     std::vector<std::uint8_t> decoded;
+    //! The log-likelihood of that word, but for a constant of the frame.
+    std::vector<float> likelihood;
     //! For each batch and bit, the decisions: bit `lane` of the mask is that lane's.
     std::vector<std::uint16_t> decisions;
 

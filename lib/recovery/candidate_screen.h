@@ -13,6 +13,10 @@ public:
 
     const float* operator[](std::size_t column) const { return &d_soft[column * width]; }
 
+    //! Tied columns taken in their own order would make an interleaver that decodes
+    //! badly.
+    permutation scan_order() const { return random_interleaver(count, 1); }
+
     const std::size_t count;
     const std::size_t frames;
     const std::size_t width;

@@ -5,6 +5,7 @@
 #include "recovery/column_table.h"
 
 #include <cstring>
+#include <numeric>
 #include <unordered_map>
 
 namespace gr::blindturbo {
@@ -24,8 +25,8 @@ class column_screen : public candidate_screen
 {
 public:
     column_screen(const soft_columns& columns, worker_team& team)
-        : d_columns(columns), d_team(team), d_table(columns.count, 1 + columns.width / 4),
-          d_scratch(team.size()),
+        : d_columns(columns), d_team(team),
+          d_table(columns.scan_order(), 1 + columns.width / 4), d_scratch(team.size()),
           // A sure bit wants the weight atanh(c), and a doubtful one c itself.
           d_curvature(0.57F * columns.strength * columns.strength)
     {
@@ -37,10 +38,10 @@ public:
             int power = 0;
             for (const int byte : bytes)
                 power += (byte - 64) * (byte - 64);
-            d_table.at(column, 0) = static_cast<float>(power) * power_steps /
+            d_table.of(column, 0) = static_cast<float>(power) * power_steps /
                                     (bit_steps * bit_steps * columns.frames);
             for (std::size_t word = 1; word < d_table.words(); ++word)
-                std::memcpy(&d_table.at(column, word), &bytes[4 * (word - 1)], 4);
+                std::memcpy(&d_table.of(column, word), &bytes[4 * (word - 1)], 4);
         }
     }
 

@@ -4,7 +4,7 @@
 #include "kernels/screens.h"
 #include "recovery/ratio_table.h"
 
-#include <numeric>
+#include <gnuradio/blindturbo/core/interleavers.h>
 
 namespace gr::blindturbo {
 
@@ -12,19 +12,21 @@ namespace gr::blindturbo {
 class column_table
 {
 public:
-    column_table(std::size_t columns, std::size_t words)
-        : d_words(words), d_size(columns), d_columns(columns), d_slots(columns),
-          d_table(round_up(columns, kernels::screen_block * kernels::screen_group) *
-                  words)
+    //! `order` lists the column in each slot.
+    column_table(permutation order, std::size_t words)
+        : d_words(words), d_size(order.size()), d_columns(std::move(order)),
+          d_slots(d_size),
+          d_table(round_up(d_size, kernels::screen_block * kernels::screen_group) * words)
     {
-        std::iota(d_columns.begin(), d_columns.end(), 0);
-        std::iota(d_slots.begin(), d_slots.end(), 0);
+        for (std::size_t slot = 0; slot < d_size; ++slot)
+            d_slots[d_columns[slot]] = slot;
     }
 
-    std::uint32_t& at(std::size_t slot, std::size_t word)
+    std::uint32_t& of(std::int32_t column, std::size_t word)
     {
-        return d_table[kernels::table_place(slot, word, d_words)];
+        return at(d_slots[column], word);
     }
+
     const std::uint32_t* data() const { return d_table.data(); }
     std::size_t words() const { return d_words; }
     std::size_t size() const { return d_size; }
@@ -42,6 +44,11 @@ public:
     }
 
 private:
+    std::uint32_t& at(std::size_t slot, std::size_t word)
+    {
+        return d_table[kernels::table_place(slot, word, d_words)];
+    }
+
     std::size_t d_words;
     std::size_t d_size;
     std::vector<std::int32_t> d_columns;

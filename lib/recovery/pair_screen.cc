@@ -35,12 +35,12 @@ class pair_screen : public candidate_screen
 public:
     pair_screen(const soft_columns& columns, worker_team& team)
         : d_columns(columns), d_team(team),
-          d_table(columns.count, round_up(columns.width, word_bits) / word_bits),
+          d_table(columns.scan_order(), round_up(columns.width, word_bits) / word_bits),
           d_scratch(team.size())
     {
         for (std::size_t column = 0; column < columns.count; ++column)
             for (std::size_t frame = 0; frame < columns.width; ++frame)
-                d_table.at(column, frame / word_bits) |=
+                d_table.of(column, frame / word_bits) |=
                     (columns[column][frame] > 0 ? 1U : 0U) << frame % word_bits;
     }
 

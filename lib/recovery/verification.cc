@@ -191,13 +191,6 @@ frame_list telling_frames(const workbench& bench, const verdict& known,
 
 } // namespace
 
-step_list all_steps(std::size_t bits)
-{
-    step_list steps(bits);
-    std::iota(steps.begin(), steps.end(), 0);
-    return steps;
-}
-
 verdict verify(workbench& bench, beliefs& source, permutation entries,
                const step_list& open)
 {

@@ -25,8 +25,6 @@ struct verdict {
     }
 };
 
-step_list all_steps(std::size_t bits);
-
 /*!
  * Decodes and re-encodes the frames of `source`, and exchanges entries at `open` steps
  * for as long as that makes more frames decode.
