@@ -23,15 +23,15 @@ public:
                                             : io_signature::make(1, 1, sizeof(float)),
                           io_signature::make(0, 0, 0)),
           d_options(options),
-          d_buffer(gnuradio::make_block_sptr<frame_buffer_impl>(options.buffer)),
-          d_decoder(gnuradio::make_block_sptr<turbo_decoder_impl>(options.decoder,
-                                                                  options.holding))
+          d_buffer(std::make_shared<frame_buffer_impl>(options.buffer)),
+          d_decoder(
+              std::make_shared<turbo_decoder_impl>(options.decoder, options.holding))
     {
         if (!options.interleaver.empty() && !options.interleaver_file.empty())
             throw std::invalid_argument(
                 "give an interleaver or an interleaver file, not both");
         if (options.interleaver.empty() || !options.ambiguous.empty())
-            d_recovery = gnuradio::make_block_sptr<interleaver_recovery_impl>(
+            d_recovery = std::make_shared<interleaver_recovery_impl>(
                 options.recovery, options.interleaver_file);
         connect_messages();
     }
@@ -51,7 +51,7 @@ public:
     void identify_code(identification_hints hints)
     {
         hints.recovery = d_options.recovery;
-        d_identifier = gnuradio::make_block_sptr<stream_identifier>(
+        d_identifier = std::make_shared<stream_identifier>(
             std::move(hints), d_options.buffer.live,
             [buffer = d_buffer, recovery = d_recovery,
              decoder = d_decoder](const identification_result& found) {

@@ -71,7 +71,7 @@ capture_source::sptr capture_source::make(std::shared_ptr<capture_reader> reader
 {
     if (!reader)
         throw std::invalid_argument("the capture source needs a reader");
-    return gnuradio::make_block_sptr<capture_source_impl>(std::move(reader));
+    return std::make_shared<capture_source_impl>(std::move(reader));
 }
 
 } // namespace gr::blindturbo

@@ -21,7 +21,7 @@ constexpr std::chrono::seconds slow_batch{ 1 };
 frame_buffer::sptr frame_buffer::make(const turbo_code& code,
                                       const buffer_options& options)
 {
-    auto block = gnuradio::make_block_sptr<frame_buffer_impl>(options);
+    auto block = std::make_shared<frame_buffer_impl>(options);
     block->set_code(code, options.format);
     return block;
 }
@@ -249,7 +249,7 @@ void frame_buffer_impl::finish()
     if (d_next_index == 0)
         d_logger->warn("the input ended without one whole frame of {} symbols", d_length);
     else if (leftover > 0)
-        d_logger->warn("the last {} symbols are not a whole frame of {}", leftover,
+        d_logger->warn("the last {} symbols hold no whole frame of {}", leftover,
                        d_length);
     {
         const std::lock_guard lock(d_mutex);

@@ -116,7 +116,7 @@ private:
 
 frame_sink::sptr frame_sink::make(const std::string& path, bool append)
 {
-    return gnuradio::make_block_sptr<frame_sink_impl>(path, append);
+    return std::make_shared<frame_sink_impl>(path, append);
 }
 
 } // namespace gr::blindturbo

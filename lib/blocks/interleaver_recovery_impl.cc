@@ -67,8 +67,7 @@ interleaver_recovery::sptr interleaver_recovery::make(const turbo_code& code,
                                                       const recovery_options& options,
                                                       const std::string& interleaver_file)
 {
-    auto block =
-        gnuradio::make_block_sptr<interleaver_recovery_impl>(options, interleaver_file);
+    auto block = std::make_shared<interleaver_recovery_impl>(options, interleaver_file);
     block->set_code(code);
     return block;
 }

@@ -58,7 +58,7 @@ void interleaver_tracker::adopt(const recovery_result& result)
 void interleaver_tracker::resume(const recovery_result& known)
 {
     reset();
-    d_fit.emplace();
+    d_fit = fit();
     d_fit->reported = false;
     d_fit->session = std::make_unique<recovery_session>(d_code, d_options);
     d_fit->session->resume(known.permutation, known.ambiguous);
@@ -265,7 +265,7 @@ void interleaver_tracker::search(recovery_effort effort)
     const bool is_known =
         d_fit && d_fit->reported && result.permutation == d_fit->result.permutation;
     const std::uint64_t first_frame = d_run_start;
-    d_fit.emplace();
+    d_fit = fit();
     d_fit->session =
         std::exchange(d_search, std::make_unique<recovery_session>(d_code, d_options));
     d_fit->session_inverted = result.inverted;

@@ -21,7 +21,7 @@ turbo_decoder::sptr turbo_decoder::make(const turbo_code& code,
                                         const decoder_options& options,
                                         const holding_options& holding)
 {
-    auto block = gnuradio::make_block_sptr<turbo_decoder_impl>(options, holding);
+    auto block = std::make_shared<turbo_decoder_impl>(options, holding);
     block->set_code(code, interleaver);
     return block;
 }

@@ -106,7 +106,7 @@ turbo_encoder::sptr turbo_encoder::make(const turbo_code& code,
                                         const permutation& interleaver,
                                         const framing& format)
 {
-    return gnuradio::make_block_sptr<turbo_encoder_impl>(code, interleaver, format);
+    return std::make_shared<turbo_encoder_impl>(code, interleaver, format);
 }
 
 } // namespace gr::blindturbo

@@ -50,8 +50,8 @@ std::vector<std::uint8_t> ccsds_marker(const turbo_code& code)
     for (const auto& streams : code.pattern)
         symbols += streams.size();
     const std::size_t period = code.pattern.size();
-    const auto rate_half = parse_marker("034776C7272895B0");
-    const auto rate_third = parse_marker("25D5C0CE8990F6C9461BF79C");
+    auto rate_half = parse_marker("034776C7272895B0");
+    auto rate_third = parse_marker("25D5C0CE8990F6C9461BF79C");
     switch (symbols % period == 0 ? symbols / period : 0) {
     case 2:
         return rate_half;
