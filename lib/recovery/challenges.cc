@@ -13,8 +13,11 @@ constexpr std::size_t challenge_bits = 4096;
 constexpr std::size_t fewest_challenges = 4;
 constexpr int sure_ratio = 10 * ratio_table::steps_per_nat;
 constexpr unsigned challenge_iterations = 8;
-// What a frame counts for if it decodes one way only.
+// The most that a frame counts for. Where noise alone makes frames fail, one that decodes
+// one way only says far less.
 constexpr float most_per_frame = 40;
+constexpr float most_per_lucky_frame = 6;
+constexpr double rare_failures = 0.05;
 
 } // namespace
 
@@ -78,12 +81,17 @@ float loss_by_decoding(workbench& bench, const beliefs& source, permutation entr
     beliefs rival(bench, std::move(frames));
     rival.infer(entries, challenge_iterations);
 
+    const bool failures_are_common =
+        source.decoded_count() < (1 - rare_failures) * source.frames.size();
     float loss = 0;
-    for (std::size_t index = 0; index < touched.size(); ++index)
-        if (source.decoded[touched[index]] != 0 || rival.decoded[index] != 0)
-            loss +=
-                std::clamp(source.likelihood[touched[index]] - rival.likelihood[index],
-                           -most_per_frame, most_per_frame);
+    for (std::size_t index = 0; index < touched.size(); ++index) {
+        const int ways = source.decoded[touched[index]] + rival.decoded[index];
+        const float most =
+            ways == 1 && failures_are_common ? most_per_lucky_frame : most_per_frame;
+        if (ways != 0)
+            loss += std::clamp(
+                source.likelihood[touched[index]] - rival.likelihood[index], -most, most);
+    }
     return loss;
 }
 
