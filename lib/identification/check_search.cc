@@ -174,7 +174,8 @@ void locate(const search_context& context, found_check& found, std::size_t block
     for (std::size_t first = 0; first < scores.size(); ++first) {
         double sum = 0;
         for (std::size_t end = first + 1; end <= scores.size(); ++end) {
-            sum += scores[end - 1];
+            // No check does better than always hold; more comes from a jump in level.
+            sum += std::min<double>(scores[end - 1], pieces.score_per_energy());
             const double deviations = sum / std::sqrt(end - first);
             if (deviations > record) {
                 record = deviations;

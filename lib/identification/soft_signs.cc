@@ -13,6 +13,11 @@ namespace {
 constexpr std::size_t chunk_symbols = 4096;
 //! Of the median size. It follows tanh(LLR / 2) well for σ from 0.5 to 1.5.
 constexpr float clipping_level = 0.7F;
+//! More zeros in a row than this are a gap, and not coarse quantization.
+constexpr std::size_t longest_chance_zeros = 8;
+//! Steady symbols need less. Where the level jumps, the loud part must not be blown up.
+constexpr float max_gain = 1.3F;
+constexpr double usual_reliability = 0.9; //!< at σ=0.6
 constexpr double least_sigma = 0.5;
 
 float median_size(const float* symbols, std::size_t count)
@@ -32,13 +37,16 @@ void convert_chunk(const float* symbols, std::size_t count, float* signs)
     const float scale = 1 / std::max(clipping_level * median_size(symbols, count),
                                      std::numeric_limits<float>::min());
     float energy = 0;
+    std::size_t heard = 0;
+    std::size_t zeros = 0;
     for (std::size_t index = 0; index < count; ++index) {
         const float symbol = std::isfinite(symbols[index]) ? symbols[index] : 0;
         signs[index] = std::copysign(std::min(std::abs(symbol) * scale, 1.0F), symbol);
         energy += signs[index] * signs[index];
+        zeros = symbol == 0 ? zeros + 1 : 0;
+        heard += zeros <= longest_chance_zeros;
     }
-    // A chunk that is mostly a gap must not have its few symbols blown up.
-    const float gain = std::sqrt(count / std::max(energy, count / 2.0F));
+    const float gain = energy > 0 ? std::min(max_gain, std::sqrt(heard / energy)) : 1;
     for (std::size_t index = 0; index < count; ++index)
         signs[index] *= gain;
 }
@@ -79,12 +87,14 @@ double sign_reliability(const float* symbols, std::size_t count)
     const std::size_t used = std::min(count, 4 * chunk_symbols);
     symbols += (count - used) / 2;
     const auto signs = soft_signs(symbols, used);
-    double mean = 0;
+    double sum = 0;
+    double energy = 0; // counts the symbols outside gaps
     for (std::size_t index = 0; index < used; ++index) {
         if (signs[index] != 0)
-            mean += signs[index] * std::tanh(symbols[index] * half_scale) / used;
+            sum += signs[index] * std::tanh(symbols[index] * half_scale);
+        energy += signs[index] * signs[index];
     }
-    return mean;
+    return energy > 0 ? sum / energy : usual_reliability;
 }
 
 } // namespace gr::blindturbo::identification

@@ -111,6 +111,7 @@ class qa_identification : public CppUnit::TestFixture
     CPPUNIT_TEST(polynomials_with_a_common_factor);
     CPPUNIT_TEST(ccsds_with_marker_and_randomizer);
     CPPUNIT_TEST(other_framings);
+    CPPUNIT_TEST(gap_of_zeros);
     CPPUNIT_TEST(header_that_begins_with_zeros);
     CPPUNIT_TEST(interleaver_that_changes);
     CPPUNIT_TEST(hints_reach_beyond_the_search);
@@ -186,6 +187,16 @@ class qa_identification : public CppUnit::TestFixture
         expect_found(
             test_link(turbo_code::preset("ccsds-1/2", 300, "15/13"), 200, sigma, 4),
             { {}, false, true, 7 });
+    }
+
+    void gap_of_zeros()
+    {
+        for (const std::size_t first : { 20, 55, 100 }) {
+            test_link link(turbo_code::preset("lte", 256), 120, 0.7, first);
+            const std::size_t length = link.code.frame_length();
+            std::fill_n(&link.symbols[first * length], 10 * length, 0);
+            expect_found(link, {});
+        }
     }
 
     void header_that_begins_with_zeros()

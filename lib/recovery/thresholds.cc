@@ -136,7 +136,8 @@ double least_a(std::size_t length, unsigned b, double waste)
     constexpr double step = 0.05;
     constexpr double rounding = 1e-9;
     double a = far_out;
-    for (double reached = 0; a > step; a -= step) {
+    double reached = 0;
+    while (a > step) {
         const double next = waste_at(length, a - step, b);
         if (next >= waste)
             return root_between([&](double x) { return waste_at(length, x, b) - waste; },
@@ -144,6 +145,7 @@ double least_a(std::size_t length, unsigned b, double waste)
         if (next < reached - rounding)
             break;
         reached = next;
+        a -= step;
     }
     return a;
 }

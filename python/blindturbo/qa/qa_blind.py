@@ -18,10 +18,11 @@ def expect_blind_decoding(command, code, framing, frames, rng):
     sent = bt.transmit(code, interleaver, bits, SIGMA, rng, framing)
     lead_in = SIGMA * rng.standard_normal(rng.integers(30_000), np.float32)
     np.concatenate([lead_in, sent.ravel()]).tofile("link.f32")
-    command("decode link.f32 -o out")
+    status = command("decode link.f32 -o out", expect=None).status
 
     got = np.fromfile("out", np.uint8).reshape(frames, code.frame_bytes())
     wrong = np.count_nonzero((got != np.packbits(bits, axis=1)).any(axis=1))
+    assert status == 0 or wrong > frames // 20
     if wrong:  # some random polynomials make so poor a code that knowing it is no better
         known, _ = bt.frame_decoder(code, interleaver).decode(-sent if framing.inverted else sent)
         assert np.count_nonzero((got != known).any(axis=1)) <= 1 + wrong // 4
