@@ -122,8 +122,8 @@ private:
     {
         const auto clash = [this](std::int32_t step, std::int32_t source_step,
                                   std::size_t frame) {
-            const int wanted = d_source.of_step.row(step)[frame];
-            const int offered = d_source.of_bit.row(d_entries[source_step])[frame];
+            const auto wanted = d_source.of_step.row(step)[frame];
+            const auto offered = d_source.of_bit.row(d_entries[source_step])[frame];
             return wanted * offered < 0 ? std::min(std::abs(wanted), std::abs(offered))
                                         : 0;
         };

@@ -69,8 +69,8 @@ float loss_by_decoding(workbench& bench, const beliefs& source, permutation entr
     std::vector<std::size_t> touched;
     frame_list frames;
     for (std::size_t frame = 0; frame < source.frames.size(); ++frame) {
-        const int one = source.early_of_bit.row(entries[steps[0]])[frame];
-        const int other = source.early_of_bit.row(entries[steps[1]])[frame];
+        const auto one = source.early_of_bit.row(entries[steps[0]])[frame];
+        const auto other = source.early_of_bit.row(entries[steps[1]])[frame];
         if (std::min(one, other) < sure_ratio && std::max(one, other) > -sure_ratio) {
             touched.push_back(frame);
             frames.push_back(source.frames[frame]);
