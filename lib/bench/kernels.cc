@@ -104,8 +104,9 @@ void time_byte_scores(report& out, const processor_limits& limits)
     const aligned_vector<std::int8_t> weights(frames, 3);
     aligned_vector<std::int32_t> scores(columns);
     const double seconds = median_seconds(runs, [&] {
-        byte_scores({ ones.data(), columns / screen_block, words, 0, weights.data() },
-                    scores.data());
+        byte_scores(
+            { ones.data(), columns / screen_block, words, words, 0, weights.data() },
+            scores.data());
     });
     require(scores.back() == 3 * frames, "byte_scores is wrong");
     add_rate(out, "byte_scores", "terms", columns * frames / seconds,

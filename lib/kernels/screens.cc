@@ -51,7 +51,7 @@ HWY_INLINE integers add_byte_products(integers sum, integers bytes, integers wei
 
 void byte_scores(const byte_job& job, std::int32_t* scores)
 {
-    const auto [table, blocks, words, factor, weights] = job;
+    const auto [table, blocks, words, used_words, factor, weights] = job;
     const std::size_t block_size = (1 + words) * screen_block;
     for (std::size_t block = 0; block < blocks; block += screen_group) {
         for (std::size_t lane = 0; lane < screen_block; lane += Lanes(di)) {
@@ -60,7 +60,7 @@ void byte_scores(const byte_job& job, std::int32_t* scores)
             for (std::size_t k = 0; k < screen_group; ++k)
                 sums[k] =
                     BitCast(di, Load(du, columns + k * block_size)) * Set(di, factor);
-            for (std::size_t word = 0; word < words; ++word) {
+            for (std::size_t word = 0; word < used_words; ++word) {
                 columns += screen_block;
                 std::int32_t four = 0;
                 std::memcpy(&four, weights + sizeof four * word, sizeof four);
@@ -75,20 +75,21 @@ void byte_scores(const byte_job& job, std::int32_t* scores)
     }
 }
 
-void near_highest(const std::int32_t* scores, std::size_t blocks, std::int32_t margin,
-                  std::vector<std::int32_t>& found)
+std::int32_t highest_score(const std::int32_t* scores, std::size_t count)
 {
-    const std::size_t count = blocks * screen_block;
     auto highest = Load(di, scores);
     for (std::size_t index = 0; index < count; index += Lanes(di))
         highest = Max(highest, Load(di, scores + index));
-    const std::int32_t below = GetLane(MaxOfLanes(di, highest)) - margin - 1;
-    found.clear();
-    for (std::size_t index = 0; index < count; index += Lanes(di)) {
-        for (auto lanes = lane_mask(di, Load(di, scores + index) > Set(di, below));
+    return GetLane(MaxOfLanes(di, highest));
+}
+
+void list_scores(const std::int32_t* scores, std::size_t first, std::size_t count,
+                 std::int32_t least, std::vector<std::int32_t>& found)
+{
+    for (std::size_t index = first; index < first + count; index += Lanes(di))
+        for (auto lanes = lane_mask(di, Load(di, scores + index) > Set(di, least - 1));
              lanes != 0; lanes &= lanes - 1)
             found.push_back(index + hwy::Num0BitsBelowLS1Bit_Nonzero32(lanes));
-    }
 }
 
 HWY_NOINLINE void report_pairs(const pair_job& job, std::size_t column,
@@ -172,7 +173,8 @@ HWY_AFTER_NAMESPACE();
 namespace gr::blindturbo::kernels {
 
 HWY_EXPORT(byte_scores);
-HWY_EXPORT(near_highest);
+HWY_EXPORT(highest_score);
+HWY_EXPORT(list_scores);
 HWY_EXPORT(close_pairs);
 HWY_EXPORT(conflict);
 HWY_EXPORT(bit_distance);
@@ -182,10 +184,15 @@ void byte_scores(const byte_job& job, std::int32_t* scores)
     HWY_DYNAMIC_DISPATCH(byte_scores)(job, scores);
 }
 
-void near_highest(const std::int32_t* scores, std::size_t blocks, std::int32_t margin,
-                  std::vector<std::int32_t>& found)
+std::int32_t highest_score(const std::int32_t* scores, std::size_t count)
 {
-    HWY_DYNAMIC_DISPATCH(near_highest)(scores, blocks, margin, found);
+    return HWY_DYNAMIC_DISPATCH(highest_score)(scores, count);
+}
+
+void list_scores(const std::int32_t* scores, std::size_t first, std::size_t count,
+                 std::int32_t least, std::vector<std::int32_t>& found)
+{
+    HWY_DYNAMIC_DISPATCH(list_scores)(scores, first, count, least, found);
 }
 
 void close_pairs(const pair_job& job, std::vector<column_pair>& found)
@@ -216,11 +223,11 @@ std::size_t bit_distance_plain(const std::uint64_t* first, const std::uint64_t* 
 
 void byte_scores_plain(const byte_job& job, std::int32_t* scores)
 {
-    const auto [table, blocks, words, factor, weights] = job;
+    const auto [table, blocks, words, used_words, factor, weights] = job;
     for (std::size_t column = 0; column < blocks * screen_block; ++column) {
         scores[column] =
             static_cast<std::int32_t>(table[table_place(column, 0, 1 + words)]) * factor;
-        for (std::size_t frame = 0; frame < 4 * words; ++frame) {
+        for (std::size_t frame = 0; frame < 4 * used_words; ++frame) {
             const std::uint32_t word =
                 table[table_place(column, 1 + frame / 4, 1 + words)];
             scores[column] +=
@@ -229,14 +236,16 @@ void byte_scores_plain(const byte_job& job, std::int32_t* scores)
     }
 }
 
-void near_highest_plain(const std::int32_t* scores, std::size_t blocks,
-                        std::int32_t margin, std::vector<std::int32_t>& found)
+std::int32_t highest_score_plain(const std::int32_t* scores, std::size_t count)
 {
-    const std::size_t count = blocks * screen_block;
-    const std::int32_t highest = *std::max_element(scores, scores + count);
-    found.clear();
-    for (std::size_t index = 0; index < count; ++index)
-        if (scores[index] >= highest - margin)
+    return *std::max_element(scores, scores + count);
+}
+
+void list_scores_plain(const std::int32_t* scores, std::size_t first, std::size_t count,
+                       std::int32_t least, std::vector<std::int32_t>& found)
+{
+    for (std::size_t index = first; index < first + count; ++index)
+        if (scores[index] >= least)
             found.push_back(index);
 }
 

@@ -25,6 +25,7 @@ struct byte_job {
     const std::uint32_t* table;
     std::size_t blocks;
     std::size_t words;
+    std::size_t used_words;     //!< the first so many count
     std::int32_t factor;        //!< for the integer
     const std::int8_t* weights; //!< one for each byte
 };
@@ -33,11 +34,15 @@ struct byte_job {
 void byte_scores(const byte_job& job, std::int32_t* scores);
 void byte_scores_plain(const byte_job& job, std::int32_t* scores);
 
-//! Lists, in order, the scores that are within `margin` of the highest.
-void near_highest(const std::int32_t* scores, std::size_t blocks, std::int32_t margin,
-                  std::vector<std::int32_t>& found);
-void near_highest_plain(const std::int32_t* scores, std::size_t blocks,
-                        std::int32_t margin, std::vector<std::int32_t>& found);
+//! `count` is a multiple of screen_block, here and below.
+std::int32_t highest_score(const std::int32_t* scores, std::size_t count);
+std::int32_t highest_score_plain(const std::int32_t* scores, std::size_t count);
+
+//! Appends, in order, the indices from `first` on whose scores are at least `least`.
+void list_scores(const std::int32_t* scores, std::size_t first, std::size_t count,
+                 std::int32_t least, std::vector<std::int32_t>& found);
+void list_scores_plain(const std::int32_t* scores, std::size_t first, std::size_t count,
+                       std::int32_t least, std::vector<std::int32_t>& found);
 
 struct column_pair {
     std::int32_t distance;

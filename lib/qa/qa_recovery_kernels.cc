@@ -115,19 +115,21 @@ class qa_recovery_kernels : public CppUnit::TestFixture
         auto weights = integers<std::int8_t>(4 * words, -127, 127);
         std::fill_n(weights.begin(), 4, 127);
         table[table_place(5, 1, 1 + words)] = 0x7f7f7f7f;
-        const byte_job job{ table.data(), blocks, words, -37, weights.data() };
+        const byte_job job{ table.data(), blocks, words, words - 1, -37, weights.data() };
         aligned_vector<std::int32_t> twin(blocks * screen_block);
         byte_scores_plain(job, twin.data());
         std::vector<std::int32_t> twin_near;
-        near_highest_plain(twin.data(), blocks, 30000, twin_near);
-        CPPUNIT_ASSERT(twin_near.size() > 1 && twin_near.size() < twin.size());
+        const std::int32_t highest = highest_score_plain(twin.data(), twin.size());
+        list_scores_plain(twin.data(), 16, 96, highest - 50000, twin_near);
+        CPPUNIT_ASSERT(twin_near.size() > 1 && twin_near.size() < 96);
 
         on_each_instruction_set([&] {
             aligned_vector<std::int32_t> scores(twin.size());
             byte_scores(job, scores.data());
             CPPUNIT_ASSERT(twin == scores);
             std::vector<std::int32_t> near;
-            near_highest(scores.data(), blocks, 30000, near);
+            CPPUNIT_ASSERT_EQUAL(highest, highest_score(scores.data(), scores.size()));
+            list_scores(scores.data(), 16, 96, highest - 50000, near);
             CPPUNIT_ASSERT(twin_near == near);
         });
     }

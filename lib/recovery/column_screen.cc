@@ -17,9 +17,12 @@ constexpr float weight_steps = 54; // and the largest weight, 2.3, just fits in 
 constexpr int power_steps = 512;   // of a column's mean square
 // How far the linear score may put a column below where its exact score would.
 constexpr float screen_slack = 2;
+// Chance gives a wrong column g nats with probability at most e^-g.
+constexpr float clear_margin = 8;
+constexpr std::size_t chunk_columns = 8 * group_columns;
 constexpr std::int32_t passed_over = INT32_MIN / 2;
-// About five microseconds of scanning: less is not worth handing to another thread.
-constexpr std::size_t min_shared_bytes = 1 << 19;
+// A few microseconds of scanning: less is not worth handing to another thread.
+constexpr std::size_t min_shared_bytes = 1 << 18;
 
 class column_screen : public candidate_screen
 {
@@ -28,7 +31,8 @@ public:
         : d_columns(columns), d_team(team),
           d_table(columns.scan_order(), 1 + columns.width / 4), d_scratch(team.size()),
           // A sure bit wants the weight atanh(c), and a doubtful one c itself.
-          d_curvature(0.57F * columns.strength * columns.strength)
+          d_curvature(0.57F * columns.strength * columns.strength),
+          d_clear_gain(std::log(columns.count) + clear_margin)
     {
         std::vector<std::uint8_t> bytes(columns.width);
         for (std::size_t column = 0; column < columns.count; ++column) {
@@ -48,22 +52,13 @@ public:
     void propose(const screen_request& request, std::vector<proposal>& found) override
     {
         auto& work = d_scratch[request.worker];
-        const std::size_t blocks = scan(request, work);
-        const auto exact = [&](std::int32_t slot) {
-            const std::int32_t column = d_table.column_in(slot);
-            return proposal{ { column, unknown_entry },
-                             kernels::match_score(request.expected, d_columns[column],
-                                                  nullptr, d_columns.width) };
-        };
-
-        // The screen's leader, scored exactly, ties its scale to the true one.
-        kernels::near_highest(work.scores.data(), blocks, 0, work.slots);
-        const float leader = exact(work.slots.front()).gain;
-        const float margin =
-            screen_slack + std::min(request.reach, leader - request.least_gain);
-        kernels::near_highest(work.scores.data(), blocks,
-                              std::max(0.0F, margin) * bit_steps * weight_steps,
-                              work.slots);
+        // A glance at a few frames will do if it shows a leader that chance cannot
+        // explain.
+        const std::size_t glance = frames_for_a_glance(request);
+        if (2 * glance > d_columns.width ||
+            shortlist(request, glance, work) < d_clear_gain ||
+            work.slots.size() > request.limit)
+            shortlist(request, d_columns.width, work);
         if (work.slots.size() > request.limit)
             keep_one_of_a_kind(work);
         if (work.slots.size() > request.limit) {
@@ -74,7 +69,8 @@ public:
         }
         found.clear();
         for (const auto slot : work.slots)
-            if (const auto choice = exact(slot); choice.gain >= request.least_gain)
+            if (const auto choice = exact(request, slot);
+                choice.gain >= request.least_gain)
                 found.push_back(choice);
     }
 
@@ -86,6 +82,7 @@ private:
     struct alignas(64) scratch {
         std::vector<std::int8_t> weights;
         aligned_vector<std::int32_t> scores;
+        std::vector<std::int32_t> highest; //!< of each chunk of `scores`
         std::vector<std::int32_t> slots;
         std::vector<std::int32_t> place_of_kind; //!< in `slots`, if it is there
     };
@@ -108,10 +105,60 @@ private:
         work.slots.resize(kept);
     }
 
-    //! Fills in the scores, and returns how many blocks of them there are.
-    std::size_t scan(const screen_request& request, scratch& work)
+    proposal exact(const screen_request& request, std::int32_t slot) const
     {
-        work.weights.resize(d_columns.width);
+        const std::int32_t column = d_table.column_in(slot);
+        return { { column, unknown_entry },
+                 kernels::match_score(request.expected, d_columns[column], nullptr,
+                                      d_columns.width) };
+    }
+
+    //! How many of the first frames, the most telling ones, should single out a column.
+    std::size_t frames_for_a_glance(const screen_request& request) const
+    {
+        float evidence = 0;
+        std::size_t frames = 0;
+        for (; frames < d_columns.width && evidence * d_columns.strength < d_clear_gain;
+             ++frames)
+            evidence += request.expected[frames] * request.expected[frames];
+        return round_up(frames, 4);
+    }
+
+    //! Lists the slots worth an exact score by the first `frames`; returns the leader's
+    //! gain.
+    float shortlist(const screen_request& request, std::size_t frames, scratch& work)
+    {
+        scan(request, frames, work);
+        const std::int32_t top =
+            *std::max_element(work.highest.begin(), work.highest.end());
+        const auto list = [&](std::int32_t least) {
+            work.slots.clear();
+            for (std::size_t chunk = 0; chunk < work.highest.size(); ++chunk)
+                if (work.highest[chunk] >= least)
+                    kernels::list_scores(work.scores.data(), chunk * chunk_columns,
+                                         chunk_size(work, chunk), least, work.slots);
+        };
+        // The leader, scored exactly, ties the screen's scale to the true one.
+        list(top);
+        const float leader = exact(request, work.slots.front()).gain;
+        const float margin =
+            screen_slack + std::min(request.reach, leader - request.least_gain) * frames /
+                               d_columns.width;
+        list(top - static_cast<std::int32_t>(std::max(0.0F, margin) * bit_steps *
+                                             weight_steps));
+        return leader;
+    }
+
+    static std::size_t chunk_size(const scratch& work, std::size_t chunk)
+    {
+        return std::min(chunk_columns, work.scores.size() - chunk * chunk_columns);
+    }
+
+    //! Sets the weights, and returns the factor for a column's mean square.
+    std::int32_t weigh(const screen_request& request, std::size_t frames,
+                       scratch& work) const
+    {
+        work.weights.resize(frames);
         // log(1 + c·t) is taken as weight·t - toll·t², and the tolls as equal in all
         // frames.
         // Without them, sure columns would crowd out a doubtful one that is right.
@@ -119,7 +166,7 @@ private:
         std::int8_t* const weights = work.weights.data();
         const float* const expected = request.expected;
         const float curvature = d_curvature;
-        for (std::size_t frame = 0, width = d_columns.width; frame < width; ++frame) {
+        for (std::size_t frame = 0; frame < frames; ++frame) {
             const float soft = expected[frame];
             const float weight = soft / (1 - curvature * soft * soft);
             const float size = std::abs(soft);
@@ -129,27 +176,46 @@ private:
                                       weight_steps);
         }
 
-        const std::size_t groups =
-            round_up(d_table.size(), group_columns) / group_columns;
-        work.scores.resize(groups * group_columns);
+        return -tolls / power_steps;
+    }
+
+    void scan(const screen_request& request, std::size_t frames, scratch& work)
+    {
+        const std::int32_t factor = weigh(request, frames, work);
+        work.scores.resize(round_up(d_table.size(), group_columns));
+        const std::size_t chunks =
+            round_up(d_table.size(), chunk_columns) / chunk_columns;
+        work.highest.resize(chunks);
         const std::size_t shares =
-            request.may_use_team ? std::clamp<std::size_t>(
-                                       scan_terms() / min_shared_bytes, 1, d_team.size())
-                                 : 1;
+            request.may_use_team
+                ? std::clamp<std::size_t>(d_table.size() * frames / min_shared_bytes, 1,
+                                          std::min<std::size_t>(chunks, d_team.size()))
+                : 1;
         d_team.for_each(shares, [&](std::size_t share, unsigned) {
-            const std::size_t first = groups * share / shares * group_columns;
-            const std::size_t end = groups * (share + 1) / shares * group_columns;
+            const std::size_t first_chunk = chunks * share / shares;
+            const std::size_t end_chunk = chunks * (share + 1) / shares;
+            const std::size_t first = first_chunk * chunk_columns;
+            const std::size_t end =
+                std::min(work.scores.size(), end_chunk * chunk_columns);
             kernels::byte_scores({ d_table.data() + first * d_table.words(),
                                    (end - first) / kernels::screen_block,
-                                   d_table.words() - 1, -tolls / power_steps, weights },
-                                 work.scores.data() + first);
-        });
+                                   d_table.words() - 1, frames / 4, factor,
+                                   work.weights.data() },
+                                 &work.scores[first]);
 
-        std::fill(work.scores.begin() + d_table.size(), work.scores.end(), passed_over);
-        for (std::size_t index = 0; index < request.recent_count; ++index)
-            if (request.recent[index] != unknown_entry)
-                work.scores[d_table.slot_of(request.recent[index])] = passed_over;
-        return groups * kernels::screen_group;
+            for (std::size_t slot = d_table.size(); slot < end; ++slot)
+                work.scores[slot] = passed_over;
+            for (std::size_t index = 0; index < request.recent_count; ++index) {
+                const std::int32_t column = request.recent[index];
+                const std::size_t slot =
+                    column == unknown_entry ? end : d_table.slot_of(column);
+                if (slot >= first && slot < end)
+                    work.scores[slot] = passed_over;
+            }
+            for (std::size_t chunk = first_chunk; chunk < end_chunk; ++chunk)
+                work.highest[chunk] = kernels::highest_score(
+                    &work.scores[chunk * chunk_columns], chunk_size(work, chunk));
+        });
     }
 
     const soft_columns& d_columns;
@@ -157,6 +223,7 @@ private:
     column_table d_table;
     std::vector<scratch> d_scratch;
     float d_curvature;
+    float d_clear_gain;
 };
 
 } // namespace
