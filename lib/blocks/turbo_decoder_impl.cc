@@ -217,25 +217,35 @@ worker_block::step_result turbo_decoder_impl::step()
         pause();
 
     const std::size_t ready = d_history->empty() ? frames.count : d_decoded.size();
-    for (std::size_t i = 0; i < ready; ++i) {
-        const frame_label label = queue()->label(0);
+    std::vector<std::pair<pmt::pmt_t, bool>> pdus;
+    std::size_t taken = 0;
+    for (; taken < ready; ++taken) {
+        const frame_label label = queue()->label(taken);
         d_waiting = could_improve(label, latest) && !may_give_up(label, latest);
-        if (d_waiting) {
-            d_arrears = queue()->size();
-            return step_result::idle;
-        }
-        if (d_decoded.empty()) {
-            publish(undecoded(d_code, frames.frame(i), false), label);
-        } else {
-            publish(d_decoded.front(), label);
-            d_decoded.pop_front();
-        }
-        queue()->pop(1);
+        if (d_waiting)
+            break;
+        if (d_decoded.empty())
+            d_decoded.push_back(undecoded(d_code, frames.frame(taken), false));
+        pdus.emplace_back(count_and_wrap(d_decoded.front(), label),
+                          d_decoded.front().report.converged);
+        d_decoded.pop_front();
     }
-    return step_result::busy;
+    // Posted in one burst, since waking the next block for each would cost more than the
+    // PDU.
+    for (const auto& [pdu, converged] : pdus) {
+        message_port_pub(port::out, pdu);
+        if (converged)
+            message_port_pub(port::ok, pdu);
+    }
+    queue()->pop(taken);
+    if (taken == ready)
+        return step_result::busy;
+    d_arrears = queue()->size();
+    return step_result::idle;
 }
 
-void turbo_decoder_impl::publish(const decoded_frame& frame, const frame_label& label)
+pmt::pmt_t turbo_decoder_impl::count_and_wrap(const decoded_frame& frame,
+                                              const frame_label& label)
 {
     const frame_report& report = frame.report;
     {
@@ -265,11 +275,7 @@ void turbo_decoder_impl::publish(const decoded_frame& frame, const frame_label& 
                     { key::iterations, pmt::from_long(report.iterations) },
                     { key::sigma, pmt::from_double(report.sigma) },
                     { key::inverted, pmt::from_bool(turned != frame.inverted) } });
-    const auto pdu =
-        pmt::cons(metadata, pmt::init_u8vector(frame.bytes.size(), frame.bytes));
-    message_port_pub(port::out, pdu);
-    if (report.converged)
-        message_port_pub(port::ok, pdu);
+    return pmt::cons(metadata, pmt::init_u8vector(frame.bytes.size(), frame.bytes));
 }
 
 } // namespace gr::blindturbo

@@ -42,7 +42,7 @@ private:
     void wait_for_more_frames() const;
     bool could_improve(const frame_label& label, const news& latest) const;
     bool may_give_up(const frame_label& label, const news& latest) const;
-    void publish(const decoded_frame& frame, const frame_label& label);
+    pmt::pmt_t count_and_wrap(const decoded_frame& frame, const frame_label& label);
 
     decoder_options d_options;
     holding_options d_holding;
