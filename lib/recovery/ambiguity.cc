@@ -267,7 +267,7 @@ private:
                    d_sets.find_set(std::size_t(steps[1]));
         };
         for (const auto steps :
-             likeliest_exchanges(d_source, d_entries, open, already_joined))
+             likeliest_exchanges(d_bench, d_source, d_entries, open, already_joined))
             act_on(steps[0], steps[1],
                    loss_by_decoding(d_bench, d_source, d_entries, steps) *
                        ratio_table::steps_per_nat);

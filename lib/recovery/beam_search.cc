@@ -25,6 +25,8 @@ constexpr float trust_margin = 12;
 constexpr double state_terms = 32;
 constexpr double extension_terms = 1e4;
 
+constexpr double long_scan_terms = 1 << 20;
+
 using pick_list = std::array<std::int32_t, open_picks>; // the newest last
 
 struct hypothesis {
@@ -194,10 +196,11 @@ private:
 
         double least = -HUGE_VAL;
         for (std::size_t first = 0; first < groups.size();) {
-            // A pair scan is long enough to share out by itself, and to be cancelled
-            // after.
+            // A long scan is shared out by itself, which keeps each part in one cache.
             const std::size_t wave =
-                positions == 2 ? 1 : std::min(groups.size() - first, 8 * first + 1);
+                positions == 2 || screen.scan_terms() > long_scan_terms
+                    ? 1
+                    : std::min(groups.size() - first, 8 * first + 1);
             d_proposals.resize(std::max(d_proposals.size(), wave));
             d_bench.team.for_each(wave, [&](std::size_t member, unsigned worker) {
                 const std::size_t index = groups[first + member].front();

@@ -84,37 +84,19 @@ void store_second(const workbench& bench, const encoder_llrs& llrs, std::size_t 
 
 } // namespace
 
-beliefs::scratch::scratch(const workbench& bench)
-    : decoders{ bcjr(bench.encoders[0], bench.layout.encoders[0].steps, bench.terminated),
-                bcjr(bench.encoders[1], bench.layout.encoders[1].steps,
-                     bench.terminated) }
-{
-    for (std::size_t encoder = 0; encoder < messages.size(); ++encoder)
-        messages[encoder].resize(bench.layout.encoders[encoder].steps * batch_lanes);
-}
-
 beliefs::beliefs(workbench& bench, frame_list members)
     : frames(std::move(members)), width(round_up(frames.size(), batch_lanes)),
       of_bit(bench.bits, width), of_step(bench.bits, width),
       early_of_bit(bench.bits, width), early_of_step(bench.bits, width),
       heard(heard_rows(bench), width), agreement(heard_rows(bench), width),
       decoded(width), likelihood(width), decisions(width / batch_lanes * bench.bits),
-      d_bench(bench), d_scratch(bench.team.size())
+      d_bench(bench), d_place_sums(bench.team.size())
 {
 }
 
 beliefs::scratch& beliefs::load(std::size_t batch, unsigned worker)
 {
-    auto& work =
-        d_scratch[worker] ? *d_scratch[worker] : d_scratch[worker].emplace(d_bench);
-    const std::size_t count = std::min(batch_lanes, frames.size() - batch * batch_lanes);
-    std::array<const float*, batch_lanes> sources{};
-    lanes scales{};
-    for (std::size_t lane = 0; lane < count; ++lane) {
-        sources[lane] = frames[batch * batch_lanes + lane]->symbols;
-        scales[lane] = frames[batch * batch_lanes + lane]->llr_scale;
-    }
-    load_batch(d_bench.layout, sources.data(), scales.data(), count, work.llrs);
+    auto& work = load_frames(d_bench, frames, batch, worker);
     std::fill(work.messages[1].begin(), work.messages[1].end(), 0);
     return work;
 }
@@ -192,9 +174,8 @@ void beliefs::infer(const permutation& entries, unsigned iterations)
 {
     const std::size_t unknown = std::count(entries.begin(), entries.end(), unknown_entry);
     std::fill(decoded.begin(), decoded.end(), 0);
-    for (auto& work : d_scratch)
-        if (work)
-            work->place_sums.clear();
+    for (auto& sums : d_place_sums)
+        sums.clear();
     d_bench.for_each(
         "decoding", width / batch_lanes, [&](std::size_t batch, unsigned worker) {
             auto& work = load(batch, worker);
@@ -227,13 +208,14 @@ void beliefs::infer(const permutation& entries, unsigned iterations)
             if (iterations > 0)
                 of_step.store(batch, work.messages[1].data(), d_bench.bits);
             if (unknown == 0)
-                check(work, batch, entries, agreed);
+                check(worker, batch, entries, agreed);
         });
 }
 
-void beliefs::check(scratch& work, std::size_t batch, const permutation& entries,
+void beliefs::check(unsigned worker, std::size_t batch, const permutation& entries,
                     std::uint16_t agreed)
 {
+    auto& work = d_bench.scratch(worker);
     const std::size_t count = std::min(batch_lanes, frames.size() - batch * batch_lanes);
     alignas(64) lanes expected{};
     alignas(64) lanes total{};
@@ -266,13 +248,13 @@ void beliefs::check(scratch& work, std::size_t batch, const permutation& entries
 
     alignas(64) lanes counted{};
     std::copy_n(&decoded[batch * batch_lanes], batch_lanes, counted.begin());
-    work.place_sums.resize(d_bench.layout.length);
+    d_place_sums[worker].resize(d_bench.layout.length);
     for (std::size_t encoder = 0; encoder < work.llrs.size(); ++encoder) {
         const auto& places = d_bench.layout.encoders[encoder];
         const auto add = [&](const std::vector<std::int32_t>& where, const auto& ratios) {
             kernels::add_by_place({ ratios.data(), where.data(), where.size(),
                                     counted.data(), 2 * max_trust,
-                                    work.place_sums.data() });
+                                    d_place_sums[worker].data() });
         };
         add(places.input, work.llrs[encoder].input);
         add(places.parity, work.llrs[encoder].parity);
@@ -282,10 +264,9 @@ void beliefs::check(scratch& work, std::size_t batch, const permutation& entries
 std::optional<std::size_t> beliefs::misfit_place() const
 {
     std::vector<std::int32_t> sums(d_bench.layout.length);
-    for (const auto& work : d_scratch)
-        if (work)
-            std::transform(work->place_sums.begin(), work->place_sums.end(), sums.begin(),
-                           sums.begin(), std::plus<>());
+    for (const auto& part : d_place_sums)
+        std::transform(part.begin(), part.end(), sums.begin(), sums.begin(),
+                       std::plus<>());
     auto sorted = sums;
     std::nth_element(sorted.begin(), sorted.begin() + sorted.size() / 2, sorted.end());
     const double usual = sorted[sorted.size() / 2];

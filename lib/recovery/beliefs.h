@@ -67,25 +67,17 @@ public:
     std::vector<std::uint16_t> decisions;
 
 private:
-    struct scratch {
-        explicit scratch(const workbench& bench);
-
-        std::array<bcjr, 2> decoders;
-        std::array<encoder_llrs, 2> llrs;
-        aligned_vector<float> input;
-        std::array<aligned_vector<float>, 2> messages;
-        std::vector<std::int32_t> place_sums;
-    };
+    using scratch = batch_scratch;
 
     scratch& load(std::size_t batch, unsigned worker);
     void add_priors(scratch& work, std::size_t batch) const;
     void run_first(scratch& work, const permutation& entries) const;
     void gather_second(scratch& work, const permutation& entries) const;
-    void check(scratch& work, std::size_t batch, const permutation& entries,
+    void check(unsigned worker, std::size_t batch, const permutation& entries,
                std::uint16_t agreed);
 
     workbench& d_bench;
-    std::vector<std::optional<scratch>> d_scratch;
+    std::vector<std::vector<std::int32_t>> d_place_sums; //!< [worker][place]
     std::vector<float> d_leanings;   //!< [bit] the mean soft bit; empty if none leans
     std::vector<float> d_conformity; //!< [frame] from 0 to 1
 };

@@ -22,7 +22,7 @@ constexpr double rare_failures = 0.05;
 } // namespace
 
 std::vector<step_pair>
-likeliest_exchanges(const beliefs& source, const permutation& entries,
+likeliest_exchanges(workbench& bench, const beliefs& source, const permutation& entries,
                     const std::vector<std::int32_t>& open,
                     const std::function<bool(step_pair)>& is_settled)
 {
@@ -39,19 +39,25 @@ likeliest_exchanges(const beliefs& source, const permutation& entries,
                      [&](auto a, auto b) { return own[a] > own[b]; });
     suspects.resize(std::min(suspects.size(), most_suspects));
 
-    std::vector<std::pair<std::int32_t, step_pair>> close;
-    for (const auto step : suspects) {
+    using exchange_list = std::vector<std::pair<std::int32_t, step_pair>>;
+    std::vector<exchange_list> by_suspect(suspects.size());
+    bench.for_each("verifying", suspects.size(), [&](std::size_t index, unsigned) {
+        const std::int32_t step = suspects[index];
         if (own[step] == 0)
-            break;
+            return;
         for (const auto other : open) {
             std::int32_t margin = conflict(step, other) - own[step] - own[other];
             if (margin < close_margin)
                 margin += conflict(other, step);
-            const step_pair steps{ std::min(step, other), std::max(step, other) };
-            if (margin < close_margin && !is_settled(steps))
-                close.emplace_back(margin, steps);
+            if (margin < close_margin)
+                by_suspect[index].push_back(
+                    { margin, { std::min(step, other), std::max(step, other) } });
         }
-    }
+    });
+    exchange_list close;
+    for (const auto& some : by_suspect)
+        std::copy_if(some.begin(), some.end(), std::back_inserter(close),
+                     [&](const auto& each) { return !is_settled(each.second); });
     std::sort(close.begin(), close.end());
     close.erase(std::unique(close.begin(), close.end()), close.end());
     close.resize(std::min(close.size(),

@@ -13,7 +13,7 @@ using step_pair = std::array<std::int32_t, 2>;
  * the `open` steps and but for those that `is_settled` passes over.
  */
 std::vector<step_pair>
-likeliest_exchanges(const beliefs& source, const permutation& entries,
+likeliest_exchanges(workbench& bench, const beliefs& source, const permutation& entries,
                     const std::vector<std::int32_t>& open,
                     const std::function<bool(step_pair)>& is_settled);
 

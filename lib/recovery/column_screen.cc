@@ -19,7 +19,7 @@ constexpr int power_steps = 512;   // of a column's mean square
 constexpr float screen_slack = 2;
 // Chance gives a wrong column g nats with probability at most e^-g.
 constexpr float clear_margin = 8;
-constexpr std::size_t chunk_columns = 8 * group_columns;
+constexpr std::size_t chunk_columns = 16 * group_columns;
 constexpr std::int32_t passed_over = INT32_MIN / 2;
 // A few microseconds of scanning: less is not worth handing to another thread.
 constexpr std::size_t min_shared_bytes = 1 << 18;
@@ -55,7 +55,7 @@ public:
         // A glance at a few frames will do if it shows a leader that chance cannot
         // explain.
         const std::size_t glance = frames_for_a_glance(request);
-        if (2 * glance > d_columns.width ||
+        if (3 * glance > 2 * d_columns.width ||
             shortlist(request, glance, work) < d_clear_gain ||
             work.slots.size() > request.limit)
             shortlist(request, d_columns.width, work);
@@ -79,11 +79,19 @@ public:
     double scan_terms() const override { return d_table.size() * d_columns.width; }
 
 private:
+    //! One thread's part of a scan.
+    struct alignas(64) share_of_scan {
+        std::vector<std::int32_t> slots;
+    };
+
     struct alignas(64) scratch {
+        std::vector<share_of_scan> shares;
         std::vector<std::int8_t> weights;
         aligned_vector<std::int32_t> scores;
         std::vector<std::int32_t> highest; //!< of each chunk of `scores`
         std::vector<std::int32_t> slots;
+        std::vector<std::int32_t> recent_slots;
+        bool backwards = false;
         std::vector<std::int32_t> place_of_kind; //!< in `slots`, if it is there
     };
 
@@ -129,24 +137,46 @@ private:
     float shortlist(const screen_request& request, std::size_t frames, scratch& work)
     {
         scan(request, frames, work);
-        const std::int32_t top =
-            *std::max_element(work.highest.begin(), work.highest.end());
-        const auto list = [&](std::int32_t least) {
-            work.slots.clear();
-            for (std::size_t chunk = 0; chunk < work.highest.size(); ++chunk)
-                if (work.highest[chunk] >= least)
-                    kernels::list_scores(work.scores.data(), chunk * chunk_columns,
-                                         chunk_size(work, chunk), least, work.slots);
-        };
+
         // The leader, scored exactly, ties the screen's scale to the true one.
-        list(top);
+        const std::size_t best_chunk =
+            std::max_element(work.highest.begin(), work.highest.end()) -
+            work.highest.begin();
+        const std::int32_t top = work.highest[best_chunk];
+        work.slots.clear();
+        list_chunk(work, best_chunk, top, work.slots);
         const float leader = exact(request, work.slots.front()).gain;
         const float margin =
             screen_slack + std::min(request.reach, leader - request.least_gain) * frames /
                                d_columns.width;
-        list(top - static_cast<std::int32_t>(std::max(0.0F, margin) * bit_steps *
-                                             weight_steps));
+        const std::int32_t least =
+            top -
+            static_cast<std::int32_t>(std::max(0.0F, margin) * bit_steps * weight_steps);
+        const auto list_share = [&](std::size_t share, unsigned) {
+            auto& slots = work.shares[share].slots;
+            slots.clear();
+            for (auto chunk = first_chunk(work, share);
+                 chunk < first_chunk(work, share + 1); ++chunk)
+                list_chunk(work, chunk, least, slots);
+        };
+        d_team.for_each(work.shares.size(), list_share);
+        work.slots.clear();
+        for (const auto& share : work.shares)
+            work.slots.insert(work.slots.end(), share.slots.begin(), share.slots.end());
         return leader;
+    }
+
+    static void list_chunk(const scratch& work, std::size_t chunk, std::int32_t least,
+                           std::vector<std::int32_t>& slots)
+    {
+        if (work.highest[chunk] >= least)
+            kernels::list_scores(work.scores.data(), chunk * chunk_columns,
+                                 chunk_size(work, chunk), least, slots);
+    }
+
+    static std::size_t first_chunk(const scratch& work, std::size_t share)
+    {
+        return work.highest.size() * share / work.shares.size();
     }
 
     static std::size_t chunk_size(const scratch& work, std::size_t chunk)
@@ -186,36 +216,41 @@ private:
         const std::size_t chunks =
             round_up(d_table.size(), chunk_columns) / chunk_columns;
         work.highest.resize(chunks);
+        work.recent_slots.clear();
+        for (std::size_t index = 0; index < request.recent_count; ++index)
+            if (request.recent[index] != unknown_entry)
+                work.recent_slots.push_back(d_table.slot_of(request.recent[index]));
+
         const std::size_t shares =
             request.may_use_team
                 ? std::clamp<std::size_t>(d_table.size() * frames / min_shared_bytes, 1,
                                           std::min<std::size_t>(chunks, d_team.size()))
                 : 1;
+        work.shares.resize(shares);
+        // To and fro, so that each scan begins with what the last one left in the cache.
+        work.backwards = !work.backwards;
         d_team.for_each(shares, [&](std::size_t share, unsigned) {
-            const std::size_t first_chunk = chunks * share / shares;
-            const std::size_t end_chunk = chunks * (share + 1) / shares;
-            const std::size_t first = first_chunk * chunk_columns;
-            const std::size_t end =
-                std::min(work.scores.size(), end_chunk * chunk_columns);
-            kernels::byte_scores({ d_table.data() + first * d_table.words(),
-                                   (end - first) / kernels::screen_block,
-                                   d_table.words() - 1, frames / 4, factor,
-                                   work.weights.data() },
-                                 &work.scores[first]);
-
-            for (std::size_t slot = d_table.size(); slot < end; ++slot)
-                work.scores[slot] = passed_over;
-            for (std::size_t index = 0; index < request.recent_count; ++index) {
-                const std::int32_t column = request.recent[index];
-                const std::size_t slot =
-                    column == unknown_entry ? end : d_table.slot_of(column);
-                if (slot >= first && slot < end)
-                    work.scores[slot] = passed_over;
-            }
-            for (std::size_t chunk = first_chunk; chunk < end_chunk; ++chunk)
-                work.highest[chunk] = kernels::highest_score(
-                    &work.scores[chunk * chunk_columns], chunk_size(work, chunk));
+            const std::size_t first = first_chunk(work, share);
+            const std::size_t end = first_chunk(work, share + 1);
+            for (std::size_t turn = first; turn < end; ++turn)
+                scan_chunk(work, work.backwards ? first + end - 1 - turn : turn, factor);
         });
+    }
+
+    void scan_chunk(scratch& work, std::size_t chunk, std::int32_t factor) const
+    {
+        const std::size_t first = chunk * chunk_columns;
+        const std::size_t size = chunk_size(work, chunk);
+        kernels::byte_scores({ d_table.data() + first * d_table.words(),
+                               size / kernels::screen_block, d_table.words() - 1,
+                               work.weights.size() / 4, factor, work.weights.data() },
+                             &work.scores[first]);
+        for (std::size_t slot = d_table.size(); slot < first + size; ++slot)
+            work.scores[slot] = passed_over;
+        for (const std::size_t slot : work.recent_slots)
+            if (slot - first < size)
+                work.scores[slot] = passed_over;
+        work.highest[chunk] = kernels::highest_score(&work.scores[first], size);
     }
 
     const soft_columns& d_columns;

@@ -82,12 +82,18 @@ std::vector<surveyed_frame> measure_levels(workbench& bench,
     return frames;
 }
 
+frame_list list_of(const std::vector<surveyed_frame>& frames)
+{
+    frame_list list;
+    for (const auto& frame : frames)
+        list.push_back(&frame);
+    return list;
+}
+
 //! Asks the cleanest frames, a few at a time, until the answer is clear.
 bool is_inverted(workbench& bench, const std::vector<surveyed_frame>& frames)
 {
-    frame_list cleanest;
-    for (const auto& frame : frames)
-        cleanest.push_back(&frame);
+    frame_list cleanest = list_of(frames);
     std::stable_sort(cleanest.begin(), cleanest.end(),
                      [](const auto* a, const auto* b) { return a->sigma < b->sigma; });
     const std::size_t length = bench.layout.length;
@@ -114,35 +120,21 @@ bool is_inverted(workbench& bench, const std::vector<surveyed_frame>& frames)
 
 void decode_first_encoder(workbench& bench, std::vector<surveyed_frame>& frames)
 {
-    struct scratch {
-        std::array<encoder_llrs, 2> llrs;
-        aligned_vector<float> extrinsic;
-        std::optional<bcjr> decoder;
-    };
-    std::vector<scratch> scratches(bench.team.size());
-    const std::size_t steps = bench.layout.encoders[0].steps;
+    const frame_list all = list_of(frames);
     const std::size_t batches = round_up(frames.size(), batch_lanes) / batch_lanes;
     bench.for_each(
         "decoding encoder 1", batches, [&](std::size_t batch, unsigned worker) {
-            auto& [llrs, extrinsic, decoder] = scratches[worker];
-            if (!decoder)
-                decoder.emplace(bench.encoders[0], steps, bench.terminated);
-            extrinsic.resize(steps * batch_lanes);
-
+            auto& work = load_frames(bench, all, batch, worker);
+            const auto& llrs = work.llrs;
+            auto& extrinsic = work.messages[0];
             surveyed_frame* const members = &frames[batch * batch_lanes];
             const std::size_t count =
                 std::min(batch_lanes, frames.size() - batch * batch_lanes);
-            std::array<const float*, batch_lanes> sources{};
-            std::array<float, batch_lanes> scales{};
-            for (std::size_t lane = 0; lane < count; ++lane) {
-                sources[lane] = members[lane].symbols;
-                scales[lane] = members[lane].llr_scale;
+            for (std::size_t lane = 0; lane < count; ++lane)
                 members[lane].guess.resize(round_up(bench.bits, 64) / 64);
-            }
-            load_batch(bench.layout, sources.data(), scales.data(), count, llrs);
             alignas(64) std::array<float, batch_lanes> fit{};
-            decoder->run(llrs[0].input.data(), llrs[0].parity.data(), extrinsic.data(),
-                         fit.data());
+            work.decoders[0].run(llrs[0].input.data(), llrs[0].parity.data(),
+                                 extrinsic.data(), fit.data());
 
             std::array<float, batch_lanes> errors{};
             for (std::size_t word = 0; word * 32 < bench.bits; ++word) {
@@ -188,6 +180,21 @@ void drop_fades(std::vector<surveyed_frame>& frames)
 }
 
 } // namespace
+
+batch_scratch& load_frames(workbench& bench, const frame_list& frames, std::size_t batch,
+                           unsigned worker)
+{
+    const std::size_t count = std::min(batch_lanes, frames.size() - batch * batch_lanes);
+    std::array<const float*, batch_lanes> sources{};
+    std::array<float, batch_lanes> scales{};
+    for (std::size_t lane = 0; lane < count; ++lane) {
+        sources[lane] = frames[batch * batch_lanes + lane]->symbols;
+        scales[lane] = frames[batch * batch_lanes + lane]->llr_scale;
+    }
+    auto& work = bench.scratch(worker);
+    load_batch(bench.layout, sources.data(), scales.data(), count, work.llrs);
+    return work;
+}
 
 frame_survey::frame_survey(workbench& bench, const std::vector<const float*>& sources)
     : frames(measure_levels(bench, sources))

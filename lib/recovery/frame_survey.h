@@ -17,6 +17,10 @@ struct surveyed_frame {
 
 using frame_list = std::vector<const surveyed_frame*>;
 
+//! Loads one batch of `frames` into a worker's scratch.
+batch_scratch& load_frames(workbench& bench, const frame_list& frames, std::size_t batch,
+                           unsigned worker);
+
 //! What can be learned of some frames without the interleaver.
 struct frame_survey {
     frame_survey(workbench& bench, const std::vector<const float*>& sources);

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "code/frame_layout.h"
-#include "code/trellis.h"
+#include "recovery/batch_scratch.h"
 #include "support/worker_team.h"
 
 #include <gnuradio/blindturbo/core/recovery.h>
@@ -24,8 +23,14 @@ public:
                                        trellis(link_code.second) },
           bits(link_code.information_bits),
           terminated(link_code.tail != termination::none), team(link_options.threads),
-          d_progress(progress)
+          d_progress(progress), d_scratch(team.size())
     {
+    }
+
+    batch_scratch& scratch(unsigned worker)
+    {
+        auto& own = d_scratch[worker];
+        return own ? *own : own.emplace(layout, encoders, terminated);
     }
 
     //! For worker 0 only. Throws recovery_cancelled.
@@ -64,6 +69,7 @@ public:
 
 private:
     const progress_callback& d_progress;
+    std::vector<std::optional<batch_scratch>> d_scratch;
 };
 
 } // namespace gr::blindturbo

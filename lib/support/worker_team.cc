@@ -14,6 +14,18 @@ constexpr unsigned max_threads = 1024;
 // Longer than the serial work between two steps of a search, and far below a time slice.
 constexpr std::chrono::microseconds spin_time{ 200 };
 
+//! Spins for some microseconds before it pays for a system call.
+template <typename Condition>
+bool briefly_await(const Condition& met)
+{
+    constexpr int spins = 20000;
+    for (int spin = 0; spin < spins; ++spin)
+        if (met())
+            return true;
+    std::this_thread::yield();
+    return false;
+}
+
 } // namespace
 
 worker_team::worker_team(unsigned threads)
@@ -54,8 +66,8 @@ void worker_team::for_each(std::size_t count, const task& body)
         d_wake.notify_all();
     }
     drain(0);
-    while (d_unfinished != 0)
-        std::this_thread::yield();
+    while (!briefly_await([this] { return d_unfinished == 0; })) {
+    }
     if (d_error)
         std::rethrow_exception(std::exchange(d_error, nullptr));
 }
@@ -84,8 +96,8 @@ void worker_team::serve(unsigned worker)
     while (!d_closing) {
         drain(worker);
         const auto deadline = std::chrono::steady_clock::now() + spin_time;
-        while (!wanted() && std::chrono::steady_clock::now() < deadline)
-            std::this_thread::yield();
+        while (!briefly_await(wanted) && std::chrono::steady_clock::now() < deadline) {
+        }
         if (!wanted()) {
             std::unique_lock lock(d_mutex);
             ++d_sleepers;
