@@ -21,7 +21,7 @@ constexpr std::size_t most_frames_if_few_needed = 1536;
 constexpr double hopeless_share = 0.6;
 constexpr std::size_t beam_while_frames_remain = 32;
 constexpr std::size_t widest_beam = 2048;
-constexpr std::size_t rule_frames = 48;
+constexpr std::size_t rule_frames = 64;
 // Without these, some wrong pair has the right sum in every frame at many moves.
 constexpr double spare_pair_bits = 8;
 
@@ -118,8 +118,8 @@ private:
             return std::nullopt;
 
         std::optional<verdict> best;
-        for (auto wanted = std::max(rule_frames,
-                                    first_surplus * d_needed / batch_lanes * batch_lanes);
+        for (auto wanted =
+                 std::max(rule_frames, round_up(first_surplus * d_needed, batch_lanes));
              ; wanted *= frames_growth) {
             const std::size_t count =
                 4 * wanted > 3 * most || (d_too_alike && distinct < wanted) ? most

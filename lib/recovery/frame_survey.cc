@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/frame_survey.h"
 
-#include "decoding/bcjr.h"
+#include "decoding/polarity.h"
 #include "kernels/screens.h"
 #include "recovery/ratio_table.h"
 
@@ -15,7 +15,7 @@ namespace {
 
 // Below this, ratios are large enough, and a model so sure would take a glitch badly.
 constexpr double min_working_sigma = 0.4;
-constexpr std::size_t polarity_frames = 16;
+
 constexpr double decisive_polarity = 40;
 constexpr double min_total_fit = 10;
 
@@ -96,23 +96,22 @@ bool is_inverted(workbench& bench, const std::vector<surveyed_frame>& frames)
     frame_list cleanest = list_of(frames);
     std::stable_sort(cleanest.begin(), cleanest.end(),
                      [](const auto* a, const auto* b) { return a->sigma < b->sigma; });
-    const std::size_t length = bench.layout.length;
-    const channel_estimate already_ratios{ 2, 1 };
+    auto& work = bench.scratch(0);
     double evidence = 0;
     for (std::size_t first = 0;
          first < frames.size() && std::abs(evidence) < decisive_polarity;
-         first += polarity_frames / 2) {
+         first += polarity_batch) {
         bench.report("finding the polarity", first, frames.size());
-        const std::size_t count = std::min(polarity_frames / 2, frames.size() - first);
-        std::vector<float> ratios(count * length);
+        const std::size_t count = std::min(polarity_batch, frames.size() - first);
+        std::array<const float*, polarity_batch> sources{};
+        std::array<float, polarity_batch> scales{};
         for (std::size_t index = 0; index < count; ++index) {
-            const auto& frame = *cleanest[first + index];
-            std::transform(
-                frame.symbols, frame.symbols + length, &ratios[index * length],
-                [scale = frame.llr_scale](float symbol) { return symbol * scale; });
+            sources[index] = cleanest[first + index]->symbols;
+            scales[index] = cleanest[first + index]->llr_scale;
         }
-        for (const float vote : polarity_evidence(
-                 bench.code, { ratios.data(), count, length }, already_ratios))
+        for (const float vote :
+             polarity_of_batch(bench.layout, sources.data(), scales.data(), count,
+                               work.decoders, work.llrs))
             evidence += vote;
     }
     return evidence < 0;
