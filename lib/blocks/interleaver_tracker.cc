@@ -17,11 +17,6 @@ constexpr std::size_t searched_memory_bytes = std::size_t{ 16 } << 20;
 constexpr std::uint64_t searched_disk_bytes = std::uint64_t{ 1 } << 30;
 constexpr std::size_t max_suspects = std::size_t{ 1 } << 16;
 
-bool fits(const recovery_result& result)
-{
-    return result.status != recovery_status::stopped;
-}
-
 std::optional<recovery_effort> effort_left(const recovery_result& result,
                                            recovery_effort spent)
 {
@@ -221,8 +216,8 @@ void interleaver_tracker::refine(recovery_effort effort)
     const recovery_result result = d_fit->session->attempt(d_progress, effort);
     ++d_attempts;
     d_fit_needs = effort_left(result, effort);
-    if (!fits(result) || (result.permutation == d_fit->result.permutation &&
-                          result.ambiguous == d_fit->result.ambiguous))
+    if (!result.fits() || (result.permutation == d_fit->result.permutation &&
+                           result.ambiguous == d_fit->result.ambiguous))
         return;
 
     const std::uint64_t first_frame = settled();
@@ -245,7 +240,7 @@ void interleaver_tracker::search(recovery_effort effort)
     const recovery_result result = d_search->attempt(d_progress, effort);
     ++d_attempts;
     d_search_needs.reset();
-    if (!fits(result)) {
+    if (!result.fits()) {
         if (d_options.method == recovery_method::paper)
             forget_search();
         else

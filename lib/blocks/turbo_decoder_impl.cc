@@ -103,6 +103,8 @@ void turbo_decoder_impl::handle_permutation(const pmt::pmt_t& message)
             pmt::eq(status, pmt::intern(to_string(recovery_status::needs_more_data)));
         if (!provisional && !read_flag(fields, key::success).value_or(true))
             return;
+        if (provisional && std::count(entries.begin(), entries.end(), unknown_entry) != 0)
+            return;
         validate_permutation(entries, d_code.information_bits);
         const pmt::pmt_t ties = pmt::dict_ref(fields, key::ambiguous, pmt::PMT_NIL);
         d_news.versions.push_back(

@@ -251,8 +251,7 @@ private:
                              tried.recovery };
                 return true;
             }
-            if (d_furthest < stage::recovery &&
-                tried.recovery.status == recovery_status::stopped)
+            if (d_furthest < stage::recovery && !tried.recovery.fits())
                 d_result.recovery = tried.recovery;
             fail(stage::recovery, evidence, tried.objection);
         }

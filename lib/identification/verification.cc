@@ -100,7 +100,7 @@ verdict link_frames::verify(const turbo_code& code,
         else if (!(*exact == code))
             result = { *exact, recover_with(*exact), "" };
     }
-    if (result.recovery.status == recovery_status::stopped)
+    if (!result.recovery.fits())
         result.objection =
             "one encoder is there, but no interleaver to a second was recovered: " +
             result.recovery.reason;

@@ -17,6 +17,7 @@ constexpr std::size_t frames_growth = 3;
 // Beyond this many times, and this many, further frames add time but no evidence.
 constexpr std::size_t last_surplus = 6;
 constexpr std::size_t most_frames_if_few_needed = 1536;
+constexpr std::size_t most_like_frames = 256;
 // With less than this share of the frames needed, no beam will do.
 constexpr double hopeless_share = 0.6;
 constexpr std::size_t beam_while_frames_remain = 32;
@@ -71,6 +72,14 @@ public:
         if (!found || !found->fits()) {
             result.permutation = found ? found->entries : d_log.known;
             explain_failure(found, result);
+            // Among so many ties, a search that fits most of the way can run out of a
+            // kind.
+            const std::size_t unknown =
+                std::count(d_log.known.begin(), d_log.known.end(), unknown_entry);
+            if (d_too_alike && !found && 2 * unknown < d_bench.bits) {
+                result.status = recovery_status::needs_more_data;
+                result.ambiguous = all_steps(d_bench.bits);
+            }
             return outcome;
         }
 
@@ -109,9 +118,10 @@ private:
 
         // Frames that repeat others help only against noise.
         const std::size_t distinct = d_order.distinct_count(most_frames_if_few_needed);
-        const std::size_t most =
-            std::min(d_survey.frames.size(), std::max(last_surplus * d_needed, distinct));
         d_too_alike = are_too_alike(distinct);
+        const std::size_t most = std::min(
+            d_survey.frames.size(), std::max({ last_surplus * d_needed, distinct,
+                                               d_too_alike ? most_like_frames : 0 }));
         // Too many pairs would have the same sum, in a long search that could not
         // succeed.
         if (d_too_alike && d_route->machine.inputs == 2)

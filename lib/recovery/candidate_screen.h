@@ -21,7 +21,8 @@ public:
     const std::size_t frames;
     const std::size_t width;
     std::vector<std::int32_t>
-        kinds;          //!< for each column, the first that has the same signs
+        kinds; //!< for each column, the first that has the same signs
+    bool many_ties = false;
     float strength = 0; //!< the mean square of a soft bit
 
 private:

@@ -19,6 +19,7 @@ constexpr int power_steps = 512;   // of a column's mean square
 constexpr float screen_slack = 2;
 // Chance gives a wrong column g nats with probability at most e^-g.
 constexpr float clear_margin = 8;
+constexpr float glance_margin = 8;
 constexpr std::size_t chunk_columns = 16 * group_columns;
 constexpr std::int32_t passed_over = INT32_MIN / 2;
 // A few microseconds of scanning: less is not worth handing to another thread.
@@ -53,9 +54,10 @@ public:
     {
         auto& work = d_scratch[request.worker];
         // A glance at a few frames will do if it shows a leader that chance cannot
-        // explain.
+        // explain,
+        // unless so many columns are alike that a wrong one explains nearly as much.
         const std::size_t glance = frames_for_a_glance(request);
-        if (3 * glance > 2 * d_columns.width ||
+        if (d_columns.many_ties || 2 * glance > d_columns.width ||
             shortlist(request, glance, work) < d_clear_gain ||
             work.slots.size() > request.limit)
             shortlist(request, d_columns.width, work);
@@ -146,9 +148,9 @@ private:
         work.slots.clear();
         list_chunk(work, best_chunk, top, work.slots);
         const float leader = exact(request, work.slots.front()).gain;
+        const float wanted = std::min(request.reach, leader - request.least_gain);
         const float margin =
-            screen_slack + std::min(request.reach, leader - request.least_gain) * frames /
-                               d_columns.width;
+            screen_slack + (frames < d_columns.width ? glance_margin : wanted);
         const std::int32_t least =
             top -
             static_cast<std::int32_t>(std::max(0.0F, margin) * bit_steps * weight_steps);
@@ -280,6 +282,7 @@ soft_columns::soft_columns(const beliefs& source, std::size_t bits)
         kinds[column] =
             first_with.emplace(std::hash<std::string>()(signs), column).first->second;
     }
+    many_ties = 50 * (bits - first_with.size()) > bits;
     strength = std::accumulate(squares.begin(), squares.end(), 0.0) / (bits * frames);
 }
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,9 @@ import pytest
 
 # As in the `blindturbo` program, and before GNU Radio is loaded.
 os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"
+
+# A shell starts background jobs with SIGINT ignored, and tests send it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 from gnuradio import blindturbo  # noqa: E402
 from gnuradio.blindturbo import cli  # noqa: E402

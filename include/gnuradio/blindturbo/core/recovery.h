@@ -6,6 +6,7 @@
 #include <gnuradio/blindturbo/core/thresholds.h>
 #include <gnuradio/blindturbo/core/turbo_code.h>
 
+#include <algorithm>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -43,6 +44,14 @@ struct recovery_result {
     std::size_t frames_needed = 0; //!< on failure, an estimate; 0 if more will not help
     std::vector<float> epsilon;    //!< `paper`: equation (7) at each iteration
     std::vector<float> evidence;   //!< `best`: the running log-likelihood ratio, in nats
+
+    //! The permutation is whole, and decodes frames like those it came from.
+    bool fits() const
+    {
+        return status != recovery_status::stopped &&
+               std::find(permutation.begin(), permutation.end(), unknown_entry) ==
+                   permutation.end();
+    }
 };
 
 struct recovery_progress {
