@@ -29,7 +29,7 @@ std::vector<std::uint8_t> unpack_frame(const turbo_code& code, const std::uint8_
 {
     std::vector<std::uint8_t> bits(code.information_bits);
     for (std::size_t i = 0; i < bits.size(); ++i)
-        bits[i] = (bytes[i / 8] >> (7 - i % 8)) & 1;
+        bits[i] = packed_bit(bytes, i);
     return bits;
 }
 

@@ -21,9 +21,7 @@ public:
         d_class_of.resize(result.permutation.size());
         std::map<std::uint32_t, std::uint32_t> class_for_ones;
         std::map<std::uint32_t, unsigned> values_seen;
-        const auto value = [&](std::size_t bit) {
-            return (bytes[bit / 8] >> (7 - bit % 8)) & 1;
-        };
+        const auto value = [&](std::size_t bit) { return packed_bit(bytes, bit); };
         for (const auto index : result.ambiguous) {
             const auto bit = result.permutation[index];
             values_seen[d_class_of[bit]] |= 1U << value(bit);

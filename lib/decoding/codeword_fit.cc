@@ -46,7 +46,7 @@ symbol_sums compare(const decoding_plan& plan, std::size_t encoder,
         unsigned input = machine.flush_input[state];
         if (step < plan.bits) {
             const unsigned bit = plan.orders[encoder][step];
-            input = bytes[bit / 8] >> (7 - bit % 8) & 1;
+            input = packed_bit(bytes, bit);
         }
         const auto branch = machine.branches[state][input];
         add(places.input[step], input);

@@ -46,7 +46,7 @@ known_frames decode_some(const turbo_code& code, const permutation& interleaver,
         }
         const std::uint8_t* bytes = &decoded.bytes[frame * code.frame_bytes()];
         for (std::size_t bit = 0; bit < code.information_bits; ++bit)
-            known.bits.push_back(bytes[bit / 8] >> (7 - bit % 8) & 1);
+            known.bits.push_back(packed_bit(bytes, bit));
         known.signs.push_back(std::move(signs));
     }
     return known;

@@ -152,7 +152,7 @@ void repair(workbench& bench, beliefs& source, const ambiguity& doubts,
 bool splits_a_group(const std::uint8_t* bytes, const verdict& known)
 {
     const auto bit = [&](std::int32_t step) {
-        return bytes[known.entries[step] / 8] >> (7 - known.entries[step] % 8) & 1;
+        return packed_bit(bytes, known.entries[step]);
     };
     return std::any_of(
         known.doubts.groups.begin(), known.doubts.groups.end(), [&](const auto& group) {

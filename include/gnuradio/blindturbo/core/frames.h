@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 namespace gr::blindturbo {
 
@@ -20,5 +21,11 @@ struct frames_view {
         return { frame(first), frames, length };
     }
 };
+
+//! One bit of a decoded frame, whose bytes are packed MSB first.
+inline unsigned packed_bit(const std::uint8_t* bytes, std::size_t index)
+{
+    return bytes[index / 8] >> (7 - index % 8) & 1U;
+}
 
 } // namespace gr::blindturbo
