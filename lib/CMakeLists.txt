@@ -7,9 +7,8 @@ pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0.3)
 pkg_check_modules(VOLK_CORE REQUIRED IMPORTED_TARGET volk)
 
 # The core knows nothing of GNU Radio. Tests link its objects to reach the internals.
-file(GLOB core_sources CONFIGURE_DEPENDS
-    code/*.cc decoding/*.cc files/*.cc identification/*.cc kernels/*.cc recovery/*.cc
-    signal/*.cc support/*.cc)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS *.cc)
+list(FILTER core_sources EXCLUDE REGEX "/lib/(bench|blocks|qa)/[^/]*$")
 add_library(core-objects OBJECT ${core_sources})
 target_include_directories(core-objects PUBLIC
     ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})

@@ -52,7 +52,7 @@ void time_max_log_pass(report& out, const processor_limits& limits,
     permutation order(columns);
     std::iota(order.begin(), order.end(), 0);
     const double seconds = median_seconds(runs, [&] {
-        max_log_pass({ &machine, windows, columns, 0, order.data(), zero_bits.data(),
+        max_log_pass({ &machine, windows, columns, order.data(), zero_bits.data(),
                        nullptr, zero_bits.data(), scale.data(), scale.data(),
                        limit.data(), exchange.data(), nullptr, nullptr, scratch.data() });
     });
@@ -68,7 +68,7 @@ void time_map_pass(report& out, const processor_limits& limits, const trellis& m
     const double operations = 8.0 * machine.states;
     const aligned_vector<float> zero_bits(columns * batch_lanes, -2);
     aligned_vector<float> extrinsic(zero_bits.size());
-    bcjr pass(machine, columns, false);
+    bcjr pass(machine, columns);
     const double seconds = median_seconds(
         runs, [&] { pass.run(zero_bits.data(), zero_bits.data(), extrinsic.data()); });
     require(*std::max_element(extrinsic.begin(), extrinsic.end()) < 0,

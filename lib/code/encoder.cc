@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindturbo/core/encoder.h>
 
-#include "code/frame_layout.h"
 #include "code/trellis.h"
+#include "framing/symbol_map.h"
 
 #include <algorithm>
 #include <stdexcept>
@@ -11,11 +11,11 @@ namespace gr::blindturbo {
 
 namespace {
 
-void run_encoder(const trellis& machine, const encoder_layout& layout,
+void run_encoder(const trellis& machine, const encoder_symbols& layout,
                  const std::uint8_t* inputs, std::size_t input_count,
                  std::uint8_t* codeword)
 {
-    unsigned state = 0;
+    unsigned state = machine.boundary.start_state.value();
     const std::int32_t* parity_position = layout.parity.data();
     for (std::size_t step = 0; step < layout.steps; ++step) {
         const auto input = step < input_count ? inputs[step] : machine.flush_input[state];
@@ -49,13 +49,12 @@ void check_bits(const std::vector<std::uint8_t>& bits, std::size_t frame_bits)
 std::vector<std::uint8_t> encode(const turbo_code& code, const permutation& interleaver,
                                  const std::vector<std::uint8_t>& bits)
 {
-    const frame_layout layout(code);
+    const symbol_map layout(code);
     const std::size_t frame_bits = code.information_bits;
     validate_permutation(interleaver, frame_bits);
     check_bits(bits, frame_bits);
 
-    const trellis first(code.first);
-    const trellis second(code.second);
+    const auto [first, second] = trellises_of(code);
     const std::size_t frames = bits.size() / frame_bits;
     std::vector<std::uint8_t> codewords(frames * layout.length);
     std::vector<std::uint8_t> permuted(frame_bits);

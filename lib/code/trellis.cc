@@ -5,11 +5,15 @@
 
 namespace gr::blindturbo {
 
-trellis::trellis(const constituent_code& code)
+trellis::trellis(const constituent_code& code, termination tail)
     : memory(code.memory()), states(0), parities(code.forward.size())
 {
     code.validate();
     states = 1U << memory;
+    if (tail != termination::none) {
+        boundary.end_state = 0;
+        boundary.tail_steps = memory;
+    }
     for (unsigned state = 0; state < states; ++state) {
         const unsigned fed_back = gf2::parity(state << 1 & code.feedback);
         flush_input[state] = fed_back;

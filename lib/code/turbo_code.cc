@@ -2,6 +2,7 @@
 #include <gnuradio/blindturbo/core/turbo_code.h>
 
 #include "code/gf2_polynomial.h"
+#include "framing/puncturing.h"
 
 #include <algorithm>
 #include <stdexcept>
@@ -17,36 +18,6 @@ void validate_encoder(const constituent_code& encoder, const std::string& name)
     } catch (const std::invalid_argument& error) {
         throw std::invalid_argument(name + ": " + error.what());
     }
-}
-
-void validate_pattern(const turbo_code& code)
-{
-    if (code.pattern.empty() || code.pattern.size() > code.information_bits)
-        throw std::invalid_argument("the pattern has " +
-                                    std::to_string(code.pattern.size()) +
-                                    " bit times; expected 1 to K");
-    const std::size_t last_of_first = code.first.forward.size();
-    const std::size_t last_stream = last_of_first + code.second.forward.size();
-    bool first_is_heard = false;
-    bool second_is_heard = false;
-    for (const auto& bit_time : code.pattern) {
-        for (const unsigned stream : bit_time) {
-            if (stream > last_stream)
-                throw std::invalid_argument(
-                    "the pattern names stream " + std::to_string(stream) +
-                    ", but this code has streams 0 to " + std::to_string(last_stream));
-            if (std::count(bit_time.begin(), bit_time.end(), stream) > 1)
-                throw std::invalid_argument("the pattern sends stream " +
-                                            std::to_string(stream) +
-                                            " twice in one bit time");
-            first_is_heard |= stream > 0 && stream <= last_of_first;
-            second_is_heard |= stream > last_of_first;
-        }
-    }
-    if (!first_is_heard || !second_is_heard)
-        throw std::invalid_argument(
-            std::string("the pattern sends no parity of encoder ") +
-            (first_is_heard ? "2" : "1"));
 }
 
 } // namespace
@@ -101,22 +72,7 @@ void turbo_code::validate() const
     validate_information_bits(information_bits);
     validate_encoder(first, "encoder 1");
     validate_encoder(second, "encoder 2");
-    validate_pattern(*this);
-}
-
-std::size_t turbo_code::frame_length() const
-{
-    std::size_t bit_times = information_bits;
-    std::size_t symbols = 0;
-    if (tail == termination::shared)
-        bit_times += std::max(first.memory(), second.memory());
-    if (tail == termination::separate)
-        symbols = first.memory() * (1 + first.forward.size()) +
-                  second.memory() * (1 + second.forward.size());
-    const std::size_t period = pattern.size();
-    for (std::size_t phase = 0; phase < period; ++phase)
-        symbols += pattern[phase].size() * ((bit_times + period - 1 - phase) / period);
-    return symbols;
+    validate_puncturing(*this);
 }
 
 double turbo_code::rate() const

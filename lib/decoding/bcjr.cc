@@ -8,7 +8,7 @@
 
 namespace gr::blindturbo {
 
-void require_frame_length(const frame_layout& layout, std::size_t length)
+void require_frame_length(const symbol_map& layout, std::size_t length)
 {
     if (length != layout.length)
         throw std::invalid_argument("frames have " + std::to_string(length) +
@@ -16,8 +16,8 @@ void require_frame_length(const frame_layout& layout, std::size_t length)
                                     std::to_string(layout.length));
 }
 
-void load_batch(const frame_layout& layout, const float* const* frames,
-                const float* scales, std::size_t count, std::array<encoder_llrs, 2>& llrs)
+void load_batch(const symbol_map& layout, const float* const* frames, const float* scales,
+                std::size_t count, std::array<encoder_llrs, 2>& llrs)
 {
     kernels::lane_sources sources;
     std::copy_n(frames, count, sources.frames.begin());
@@ -35,8 +35,8 @@ void load_batch(const frame_layout& layout, const float* const* frames,
     }
 }
 
-bcjr::bcjr(const trellis& machine, std::size_t steps, bool terminated)
-    : d_machine(machine), d_steps(steps), d_terminated(terminated),
+bcjr::bcjr(const trellis& machine, std::size_t steps)
+    : d_machine(machine), d_steps(steps),
       d_scratch(kernels::map_scratch_size(machine, steps))
 {
 }
@@ -44,8 +44,8 @@ bcjr::bcjr(const trellis& machine, std::size_t steps, bool terminated)
 void bcjr::run(const float* input, const float* parity, float* extrinsic, float* fit,
                std::uint32_t lanes)
 {
-    kernels::map_pass({ &d_machine, d_steps, d_terminated, input, parity, extrinsic, fit,
-                        d_scratch.data(), lanes });
+    kernels::map_pass(
+        { &d_machine, d_steps, input, parity, extrinsic, fit, d_scratch.data(), lanes });
 }
 
 void bcjr::measure_fit(const float* input, const float* parity, float* fit)

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "code/frame_layout.h"
 #include "code/trellis.h"
+#include "framing/symbol_map.h"
 #include "kernels/map_pass.h"
 #include "support/aligned_vector.h"
 
@@ -15,15 +15,14 @@ struct encoder_llrs {
 };
 
 //! Throws std::invalid_argument unless frames of `length` symbols suit the layout.
-void require_frame_length(const frame_layout& layout, std::size_t length);
+void require_frame_length(const symbol_map& layout, std::size_t length);
 
 /*!
  * Sorts up to batch_lanes frames into both encoders' streams, multiplying each frame by
  * its scale, up to max_llr. Unused lanes and non-finite symbols become 0.
  */
-void load_batch(const frame_layout& layout, const float* const* frames,
-                const float* scales, std::size_t count,
-                std::array<encoder_llrs, 2>& llrs);
+void load_batch(const symbol_map& layout, const float* const* frames, const float* scales,
+                std::size_t count, std::array<encoder_llrs, 2>& llrs);
 
 /*!
  * Exact MAP decoding of one encoder's trellis, a frame in each lane. A positive
@@ -33,8 +32,8 @@ void load_batch(const frame_layout& layout, const float* const* frames,
 class bcjr
 {
 public:
-    //! The trellis starts in state 0, and ends there if it is `terminated`.
-    bcjr(const trellis& machine, std::size_t steps, bool terminated);
+    //! `steps` includes those of the tail.
+    bcjr(const trellis& machine, std::size_t steps);
 
     /*!
      * `input` is all that is known of each input bit from elsewhere, and `extrinsic`
@@ -52,7 +51,6 @@ public:
 private:
     trellis d_machine;
     std::size_t d_steps;
-    bool d_terminated;
     aligned_vector<float> d_scratch;
 };
 

@@ -40,8 +40,8 @@ symbol_sums compare(const decoding_plan& plan, std::size_t encoder,
         }
     };
     const trellis& machine = plan.machines[encoder];
-    const encoder_layout& places = plan.layout.encoders[encoder];
-    unsigned state = 0;
+    const encoder_symbols& places = plan.layout.encoders[encoder];
+    unsigned state = machine.boundary.start_state.value();
     for (std::size_t step = 0; step < places.steps; ++step) {
         unsigned input = machine.flush_input[state];
         if (step < plan.bits) {

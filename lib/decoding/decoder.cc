@@ -31,10 +31,8 @@ const decoder_options& validated(const decoder_options& options)
 } // namespace
 
 decoding_plan::decoding_plan(const turbo_code& code, const permutation& interleaver)
-    : bits(code.information_bits),
-      layout(code), machines{ trellis(code.first), trellis(code.second) }, orders{
-          permutation(bits), interleaver
-      }
+    : bits(code.information_bits), layout(code),
+      machines(trellises_of(code)), orders{ permutation(bits), interleaver }
 {
     validate_permutation(interleaver, bits);
     std::iota(orders[0].begin(), orders[0].end(), 0);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "code/frame_layout.h"
 #include "code/trellis.h"
+#include "framing/symbol_map.h"
 
 #include <gnuradio/blindturbo/core/channel.h>
 #include <gnuradio/blindturbo/core/interleavers.h>
@@ -18,7 +18,7 @@ struct decoding_plan {
     std::size_t bytes() const { return (bits + 7) / 8; }
 
     std::size_t bits;
-    frame_layout layout;
+    symbol_map layout;
     std::array<trellis, 2> machines;
     std::array<permutation, 2> orders; //!< [encoder][step] the information bit
     permutation second_steps;          //!< [bit] its step in encoder 2

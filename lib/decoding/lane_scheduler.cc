@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "decoding/lane_scheduler.h"
 
+#include "channel/channel_estimate.h"
 #include "decoding/codeword_fit.h"
-#include "signal/channel.h"
 
 #include <algorithm>
 #include <cmath>

@@ -57,8 +57,7 @@ public:
 private:
     bcjr pass_for(std::size_t encoder) const
     {
-        const std::size_t steps = d_plan.layout.encoders[encoder].steps;
-        return { d_plan.machines[encoder], steps, steps > d_plan.bits };
+        return { d_plan.machines[encoder], d_plan.layout.encoders[encoder].steps };
     }
 
     void load_arrivals()

@@ -108,16 +108,15 @@ public:
         }
         for (std::size_t encoder = 0; encoder < 2; ++encoder) {
             auto& opinion = opinions[encoder];
-            kernels::max_log_pass(
-                { &d_plan.machines[encoder], d_windows[encoder], d_plan.bits,
-                  d_plan.layout.encoders[encoder].steps - d_plan.bits,
-                  d_plan.orders[encoder].data(),
-                  encoder == 0 ? d_rows.data() + d_systematic : nullptr,
-                  d_rows.data() + d_tail_input[encoder],
-                  d_rows.data() + d_parity[encoder], read_scale.data(),
-                  write_scale.data(), d_limits.data(), d_exchange.data(),
-                  judged != 0 ? opinion.ones.data() : nullptr, weakest.data(),
-                  d_scratch.data() });
+            kernels::max_log_pass({ &d_plan.machines[encoder], d_windows[encoder],
+                                    d_plan.bits, d_plan.orders[encoder].data(),
+                                    encoder == 0 ? d_rows.data() + d_systematic : nullptr,
+                                    d_rows.data() + d_tail_input[encoder],
+                                    d_rows.data() + d_parity[encoder], read_scale.data(),
+                                    write_scale.data(), d_limits.data(),
+                                    d_exchange.data(),
+                                    judged != 0 ? opinion.ones.data() : nullptr,
+                                    weakest.data(), d_scratch.data() });
             for (std::size_t lane = 0; lane < d_lanes; ++lane)
                 opinion.weakest[lane] = weakest[lane] * d_nats[lane];
         }

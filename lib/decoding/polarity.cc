@@ -8,7 +8,7 @@
 namespace gr::blindturbo {
 
 std::array<float, polarity_batch>
-polarity_of_batch(const frame_layout& layout, const float* const* frames,
+polarity_of_batch(const symbol_map& layout, const float* const* frames,
                   const float* scales, std::size_t count, std::array<bcjr, 2>& decoders,
                   std::array<encoder_llrs, 2>& llrs)
 {
@@ -35,17 +35,15 @@ polarity_of_batch(const frame_layout& layout, const float* const* frames,
 std::vector<float> polarity_evidence(const turbo_code& code, frames_view frames,
                                      const channel_estimate& channel)
 {
-    const frame_layout layout(code);
+    const symbol_map layout(code);
     require_frame_length(layout, frames.length);
     std::vector<float> evidence(frames.count);
     if (!(channel.level > 0))
         return evidence;
 
-    const bool terminated = code.tail != termination::none;
-    std::array<bcjr, 2> decoders{
-        bcjr(trellis(code.first), layout.encoders[0].steps, terminated),
-        bcjr(trellis(code.second), layout.encoders[1].steps, terminated)
-    };
+    const auto machines = trellises_of(code);
+    std::array<bcjr, 2> decoders{ bcjr(machines[0], layout.encoders[0].steps),
+                                  bcjr(machines[1], layout.encoders[1].steps) };
     std::array<encoder_llrs, 2> llrs;
     std::array<const float*, polarity_batch> sources{};
     std::array<float, polarity_batch> scales{};

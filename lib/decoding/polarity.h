@@ -11,7 +11,7 @@ constexpr std::size_t polarity_batch = batch_lanes / 2;
 //! polarity_evidence() for up to polarity_batch frames, in the caller's decoders and
 //! room.
 std::array<float, polarity_batch>
-polarity_of_batch(const frame_layout& layout, const float* const* frames,
+polarity_of_batch(const symbol_map& layout, const float* const* frames,
                   const float* scales, std::size_t count, std::array<bcjr, 2>& decoders,
                   std::array<encoder_llrs, 2>& llrs);
 

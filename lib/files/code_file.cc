@@ -257,6 +257,10 @@ std::string format_code_file(const code_file& file)
                 member("    ", "second", to_string(file.code.second)) +
                 member("    ", "pattern", file.code.pattern) +
                 member("    ", "tail", tail->second) + "\n  }";
+    if (file.format && file.format->randomized &&
+        !(file.format->randomizer == scrambler::ccsds()))
+        throw std::invalid_argument(
+            "a code file holds no scrambler but the CCSDS randomizer");
     if (file.format)
         text += member("  ", "framing",
                        { { "marker", format_marker(file.format->marker) },

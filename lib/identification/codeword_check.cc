@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/codeword_check.h"
 
-#include "code/frame_layout.h"
+#include "framing/symbol_map.h"
 #include "identification/soft_signs.h"
 
 #include <gnuradio/blindturbo/core/decoder.h>
@@ -69,7 +69,7 @@ bool last_bits_decide_what_decodes(const turbo_code& code, const known_frames& k
     };
     const double deviation =
         std::sqrt(1.0 / known.signs.size() + 1.0 / known.signs_of_others.size());
-    const frame_layout layout(code);
+    const symbol_map layout(code);
     const auto end = layout.encoders[0].input.begin() + code.information_bits;
     return std::any_of(end - max_encoder_memory, end, [&](std::int32_t place) {
         return place != not_sent && std::abs(mean_at(known.signs, place) -

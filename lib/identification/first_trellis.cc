@@ -10,8 +10,7 @@ namespace gr::blindturbo::identification {
 first_trellis::first_trellis(const turbo_code& code, frames_view frames,
                              const channel_estimate& channel)
     : d_layout(code), d_length(code.information_bits),
-      d_decoder(trellis(code.first), d_layout.encoders[0].steps,
-                code.tail != termination::none),
+      d_decoder(trellis(code.first, code.tail), d_layout.encoders[0].steps),
       d_frames(frames),
       // The pass takes each input for a coin's, but a tail's inputs follow from the rest.
       d_fit_offset((d_layout.encoders[0].steps - d_length) * std::log(2.0))

@@ -24,7 +24,7 @@ public:
 private:
     void load(std::size_t first);
 
-    frame_layout d_layout;
+    symbol_map d_layout;
     std::size_t d_length;
     bcjr d_decoder;
     frames_view d_frames;

@@ -31,7 +31,7 @@ bool fill_frame(turbo_code& code, std::size_t length)
 //! The mean evidence of the tail symbols outside encoder 1's trellis that are always 0.
 double padding_fit(const turbo_code& code, const frame_sample& sample)
 {
-    const frame_layout layout(code);
+    const symbol_map layout(code);
     const auto& [first, second] = layout.encoders;
     std::vector<std::int32_t> varying = first.input;
     varying.insert(varying.end(), first.parity.begin(), first.parity.end());

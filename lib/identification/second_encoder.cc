@@ -50,7 +50,7 @@ std::optional<second_encoder> find_second_encoder(const search_context& context,
     // The bit times after the body may be a tail, so encoder 1 is not asked about them.
     turbo_code longest = half.body;
     longest.information_bits = most_bits(longest, frames.length);
-    const frame_layout layout(longest);
+    const symbol_map layout(longest);
     first_trellis first(half.body, frames, sample.channel());
     const auto information_llrs = [&](std::size_t frame, float* llrs) {
         first.posterior(frame, llrs);
@@ -59,7 +59,7 @@ std::optional<second_encoder> find_second_encoder(const search_context& context,
     };
     paper_scorer scorer(longest.information_bits, frames.count, information_llrs, 1);
 
-    const encoder_layout& second = layout.encoders[1];
+    const encoder_symbols& second = layout.encoders[1];
     second_encoder found;
     for (unsigned output = 0; output < second.parities; ++output) {
         std::vector<float> parity_llrs;

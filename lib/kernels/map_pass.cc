@@ -214,12 +214,12 @@ private:
                    Set(df, max_llr));
     }
 
-    HWY_INLINE void start(metrics& values, bool in_state_zero) const
+    HWY_INLINE void start(metrics& values, std::optional<unsigned> known) const
     {
         BLINDTURBO_UNROLL
         for (unsigned state = 0; state < d_shape.states; ++state)
             values[state] =
-                Set(df, in_state_zero && state != 0 ? metric_floor : metric_total);
+                Set(df, known.value_or(state) != state ? metric_floor : metric_total);
     }
 
     floats* checkpoint(std::size_t step) const
@@ -231,7 +231,7 @@ private:
     HWY_NOINLINE void sweep_forward() const
     {
         metrics alpha;
-        start(alpha, true);
+        start(alpha, d_job.machine->boundary.start_state);
         // The fit is log(alpha / divisor) less the exponents that were moved out of both.
         auto divisor = Set(df, 1.0F);
         auto exponent = Set(di, total_exponent);
@@ -250,8 +250,11 @@ private:
         }
         if constexpr (WithFit) {
             const auto coins = Set(di, static_cast<int>(d_job.steps * d_shape.parities));
-            const auto last =
-                log_ratio(d_job.terminated ? alpha[0] : sum(alpha), divisor);
+            BLINDTURBO_UNROLL
+            for (unsigned state = 0; state < d_shape.states; ++state)
+                if (!d_job.machine->boundary.may_end_in(state))
+                    alpha[state] = Zero(df);
+            const auto last = log_ratio(sum(alpha), divisor);
             StoreU(MulAdd(ConvertTo(df, coins - exponent), Set(df, ln_2), last), df,
                    d_job.fit + d_lane);
         }
@@ -260,7 +263,7 @@ private:
     HWY_NOINLINE void sweep_backward() const
     {
         metrics beta;
-        start(beta, d_job.terminated);
+        start(beta, d_job.machine->boundary.end_state);
         for (std::size_t end = d_job.steps; end != 0;) {
             const std::size_t first = (end - 1) / window * window;
             step_weights weights[window];

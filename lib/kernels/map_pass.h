@@ -19,7 +19,6 @@ namespace kernels {
 struct map_job {
     const trellis* machine;
     std::size_t steps;
-    bool terminated;
     const float* input;
     const float* parity;
     float* extrinsic;                 //!< may be null

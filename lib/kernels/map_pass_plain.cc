@@ -42,7 +42,11 @@ void run_lane(const map_job& job, std::size_t lane)
     };
 
     std::vector<distribution> alpha(job.steps + 1);
-    alpha[0][0] = 1;
+    distribution beta{};
+    for (unsigned state = 0; state < machine.states; ++state) {
+        alpha[0][state] = machine.boundary.may_start_in(state) ? 1 : 0;
+        beta[state] = machine.boundary.may_end_in(state) ? 1 : 0;
+    }
     double fit = 0;
     for (std::size_t step = 0; step < job.steps; ++step) {
         for (unsigned state = 0; state < machine.states; ++state)
@@ -55,12 +59,11 @@ void run_lane(const map_job& job, std::size_t lane)
         fit += std::log(normalize(alpha[step + 1]));
     }
     if (job.fit != nullptr)
-        job.fit[lane] = fit + (job.terminated ? std::log(alpha[job.steps][0]) : 0);
+        job.fit[lane] = fit + std::log(std::inner_product(beta.begin(), beta.end(),
+                                                          alpha[job.steps].begin(), 0.0));
     if (job.extrinsic == nullptr)
         return;
 
-    distribution beta{};
-    std::fill_n(beta.begin(), job.terminated ? 1 : machine.states, 1.0);
     for (std::size_t step = job.steps; step-- > 0;) {
         distribution earlier{};
         std::array<double, 2> likelihood{};

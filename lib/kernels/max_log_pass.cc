@@ -105,7 +105,7 @@ public:
         words* const alphas = posteriors + length;
 
         metrics alpha;
-        start(alpha, true);
+        start(alpha, d_job.machine->boundary.start_state);
         std::size_t gathered = 0;
         for (std::size_t first = 0; first < d_job.bits; first += length) {
             const std::size_t end = std::min(first + length, d_job.bits);
@@ -154,11 +154,12 @@ private:
             to[state] = from[state];
     }
 
-    HWY_INLINE void start(metrics& values, bool in_state_zero) const
+    HWY_INLINE void start(metrics& values, std::optional<unsigned> known) const
     {
         BLINDTURBO_UNROLL
         for (unsigned state = 0; state < d_shape.states; ++state)
-            values[state] = Set(d, in_state_zero && state != 0 ? max_log_impossible : 0);
+            values[state] =
+                Set(d, known.value_or(state) != state ? max_log_impossible : 0);
     }
 
     HWY_INLINE void normalize(metrics& values) const
@@ -234,13 +235,15 @@ private:
                                    const words* alphas,
                                    words* HWY_RESTRICT posteriors) const
     {
-        const std::size_t tail = horizon == d_job.bits ? d_job.tail : 0;
+        // A window's run-up ends like an open trellis, unless it reaches the real end.
+        const auto ending =
+            horizon == d_job.bits ? d_job.machine->boundary : trellis_boundary();
         const std::int8_t* parity = parity_at(first);
         const std::size_t stride = d_shape.parities * row;
         metrics beta;
-        start(beta, tail != 0);
+        start(beta, ending.end_state);
         branch_metrics gamma;
-        for (std::size_t i = tail; i-- > 0;) {
+        for (std::size_t i = ending.tail_steps; i-- > 0;) {
             weigh(widen(d_job.tail_input + i * row + d_lane), parity_at(horizon + i),
                   gamma);
             retreat<false>(gamma, nullptr, beta);

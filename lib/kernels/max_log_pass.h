@@ -34,12 +34,11 @@ struct max_log_job {
     const trellis* machine;
     max_log_windows windows;
     std::size_t bits;
-    std::size_t tail;               //!< steps after the bits; if any, they end in state 0
-    const std::int32_t* order;      //!< [step] the information bit at each step
-    const std::int8_t* systematic;  //!< [step]
-    const std::int8_t* tail_input;  //!< [step - bits]
-    const std::int8_t* parity;      //!< [step][output]
-    const std::int16_t* read_scale; //!< in units of 2^-15
+    const std::int32_t* order;       //!< [step] the information bit at each step
+    const std::int8_t* systematic;   //!< [step]
+    const std::int8_t* tail_input;   //!< [step - bits]
+    const std::int8_t* parity;       //!< [step][output]
+    const std::int16_t* read_scale;  //!< in units of 2^-15
     const std::int16_t* write_scale; //!< the same
     const std::int16_t* limit;       //!< on what is left in `exchange`
     std::int16_t* exchange;          //!< [bit]

@@ -15,10 +15,11 @@ constexpr int lowest = std::numeric_limits<int>::min();
 
 int scaled(int value, int scale) { return (value * scale + (1 << 14)) >> 15; }
 
-metrics start(bool in_state_zero)
+metrics start(std::optional<unsigned> known)
 {
     metrics values{};
-    std::fill(values.begin() + 1, values.end(), in_state_zero ? max_log_impossible : 0);
+    for (unsigned state = 0; state < values.size(); ++state)
+        values[state] = known.value_or(state) != state ? max_log_impossible : 0;
     return values;
 }
 
@@ -35,13 +36,13 @@ public:
                                    : at(job.systematic, step) +
                                          scaled(told, job.read_scale[lane]));
         }
-        for (std::size_t step = 0; step < job.tail; ++step)
+        for (std::size_t step = 0; step < d_machine.boundary.tail_steps; ++step)
             d_inputs.push_back(at(job.tail_input, step));
     }
 
     void run() const
     {
-        std::vector<metrics> alpha{ start(true) };
+        std::vector<metrics> alpha{ start(d_machine.boundary.start_state) };
         for (std::size_t step = 0; step < d_job.bits; ++step)
             alpha.push_back(advance(step, alpha[step]));
         for (std::size_t first = 0; first < d_job.bits; first += d_job.windows.length) {
@@ -49,7 +50,8 @@ public:
             std::size_t step = end + d_job.windows.run_up;
             if (step >= d_job.bits)
                 step = d_inputs.size();
-            metrics beta = start(step > d_job.bits);
+            metrics beta = start(step == d_inputs.size() ? d_machine.boundary.end_state
+                                                         : std::nullopt);
             while (step-- > first) {
                 if (step < end)
                     hand_on(step, posterior(step, alpha[step], beta));

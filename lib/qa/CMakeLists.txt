@@ -25,7 +25,7 @@ endif()
 # Always compiled, so that it keeps up with the parsers; only Clang can link it.
 option(ENABLE_FUZZING "Build the parsers' fuzzer, as .ci/fuzz does" OFF)
 if(ENABLE_FUZZING)
-    file(GLOB parser_sources CONFIGURE_DEPENDS ../code/*.cc ../files/*.cc ../signal/framing.cc)
+    file(GLOB parser_sources CONFIGURE_DEPENDS ../code/*.cc ../files/*.cc ../framing/*.cc)
     add_executable(fuzz_parsers fuzz_parsers.cc ${parser_sources})
     set(instruments -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
     target_compile_options(fuzz_parsers PRIVATE -O1 -g1 ${instruments})

@@ -14,7 +14,8 @@ namespace {
 
 struct pass {
     pass(const constituent_code& code, std::size_t length, bool closed, float spread)
-        : machine(code), steps(length), terminated(closed), input(steps * batch_lanes),
+        : machine(code, closed ? termination::separate : termination::none),
+          steps(length), input(steps * batch_lanes),
           parity(input.size() * machine.parities), extrinsic(input.size()),
           scratch(kernels::map_scratch_size(machine, steps))
     {
@@ -27,13 +28,12 @@ struct pass {
 
     kernels::map_job job()
     {
-        return { &machine,         steps,      terminated,    input.data(), parity.data(),
+        return { &machine,         steps,      input.data(),  parity.data(),
                  extrinsic.data(), fit.data(), scratch.data() };
     }
 
     trellis machine;
     std::size_t steps;
-    bool terminated;
     aligned_vector<float> input, parity, extrinsic, scratch;
     std::array<float, batch_lanes> fit{};
 };

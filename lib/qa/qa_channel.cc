@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/channel_estimate.h"
 #include "kernels/moments.h"
 #include "qa/each_instruction_set.h"
 #include "qa/test_link.h"
-#include "signal/channel.h"
 
 #include <cppunit/extensions/HelperMacros.h>
 

@@ -76,10 +76,12 @@ struct max_log_case {
         const max_log_windows windows{ 37, 21 };
         aligned_vector<std::int16_t> scratch(max_log_scratch_size(machine, windows));
         const auto order = random_interleaver(bits, 1);
-        pass({ &machine, windows, bits, terminated ? machine.memory : 0, order.data(),
-               is_first ? input.data() : nullptr, &input[bits * lanes], parity.data(),
-               scale.data(), &scale[lanes], limit.data(), exchange.data(),
-               decisions.data(), weakest.data(), scratch.data() });
+        machine.boundary =
+            terminated ? trellis_boundary{ 0, 0, machine.memory } : trellis_boundary();
+        pass({ &machine, windows, bits, order.data(), is_first ? input.data() : nullptr,
+               &input[bits * lanes], parity.data(), scale.data(), &scale[lanes],
+               limit.data(), exchange.data(), decisions.data(), weakest.data(),
+               scratch.data() });
     }
 
     static constexpr std::size_t bits = 120;

@@ -21,8 +21,8 @@ recovery_result run(const test_link& link, recovery_options options = {},
 void compare_scores_with_oracle(const test_link& link, double sigma)
 {
     const channel_estimate channel{ 1, sigma };
-    const frame_layout layout(link.code);
-    const encoder_layout& second = layout.encoders[1];
+    const symbol_map layout(link.code);
+    const encoder_symbols& second = layout.encoders[1];
     const auto frames = link.frames();
     const std::size_t length = link.code.information_bits;
     paper_scorer scorer(

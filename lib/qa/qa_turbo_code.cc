@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "code/frame_layout.h"
+#include "framing/symbol_map.h"
 #include "qa/assertions.h"
 #include "qa/random_code.h"
 #include "qa/test_link.h"
@@ -129,7 +129,7 @@ class qa_turbo_code : public CppUnit::TestFixture
 
     //! Long division by the feedback, with no trellis, must give what was sent.
     static void check_encoder(const constituent_code& encoder,
-                              const encoder_layout& layout,
+                              const encoder_symbols& layout,
                               const std::vector<std::uint8_t>& inputs,
                               const std::vector<std::uint8_t>& codeword,
                               std::vector<bool>& explained)
@@ -169,7 +169,7 @@ class qa_turbo_code : public CppUnit::TestFixture
                 code.pattern.push_back(code.pattern.back());
                 code.pattern.back().pop_back();
             }
-            const frame_layout layout(code);
+            const symbol_map layout(code);
             CPPUNIT_ASSERT_EQUAL(code.frame_length(), layout.length);
 
             const auto bits = random_bits(code.information_bits, trial);

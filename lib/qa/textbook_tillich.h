@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "code/frame_layout.h"
 #include "code/trellis.h"
+#include "framing/symbol_map.h"
 
 #include <gnuradio/blindturbo/core/channel.h>
 
@@ -97,7 +97,7 @@ private:
     //! log(Pr(z | b) h(state)), where b is what input a makes encoder 2 send.
     double log_branch(std::size_t s, unsigned state, unsigned a) const
     {
-        const encoder_layout& second = d_layout.encoders[1];
+        const encoder_symbols& second = d_layout.encoders[1];
         double sum = d_log_states[s][state];
         for (unsigned output = 0; output < second.parities; ++output)
             sum += log_likelihood(s, second.parity[d_step * second.parities + output],
@@ -148,7 +148,7 @@ private:
         return (scores[best] - mean) / std::sqrt(squares / others - mean * mean);
     }
 
-    frame_layout d_layout;
+    symbol_map d_layout;
     trellis d_trellis;
     frames_view d_frames;
     channel_estimate d_channel;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/ambiguity.h"
 
+#include "framing/puncturing.h"
 #include "recovery/challenges.h"
 #include "recovery/column_table.h"
 #include "recovery/rival_endings.h"
@@ -222,7 +223,7 @@ private:
     {
         const auto bits = static_cast<std::int32_t>(d_bench.bits);
         const auto phases = static_cast<std::int32_t>(
-            std::min<std::size_t>(d_bench.code.pattern.size(), end_steps));
+            std::min<std::size_t>(puncturing_period(d_bench.code).steps, end_steps));
         for (std::int32_t gap = 1; gap <= longest_period && gap + phases < bits; ++gap) {
             d_bench.report("verifying", gap, longest_period);
             std::size_t weight = SIZE_MAX;

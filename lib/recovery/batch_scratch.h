@@ -7,10 +7,9 @@ namespace gr::blindturbo {
 
 //! One worker's room for decoding a batch. Fresh memory is slow, so all stages share it.
 struct batch_scratch {
-    batch_scratch(const frame_layout& layout, const std::array<trellis, 2>& encoders,
-                  bool terminated)
-        : decoders{ bcjr(encoders[0], layout.encoders[0].steps, terminated),
-                    bcjr(encoders[1], layout.encoders[1].steps, terminated) }
+    batch_scratch(const symbol_map& layout, const std::array<trellis, 2>& encoders)
+        : decoders{ bcjr(encoders[0], layout.encoders[0].steps),
+                    bcjr(encoders[1], layout.encoders[1].steps) }
     {
         for (std::size_t encoder = 0; encoder < messages.size(); ++encoder)
             messages[encoder].resize(layout.encoders[encoder].steps * batch_lanes);

@@ -51,7 +51,7 @@ double evidence_per_step(const workbench& bench, const beliefs& source, double s
         }
     }
 
-    bcjr decoder(machine, simulated_steps, false);
+    bcjr decoder(machine, simulated_steps);
     const auto total_fit = [&] {
         alignas(64) std::array<float, batch_lanes> fit{};
         decoder.measure_fit(input.data(), parity.data(), fit.data());

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/paper_method.h"
 
-#include "code/frame_layout.h"
+#include "channel/channel_estimate.h"
+#include "framing/symbol_map.h"
 #include "recovery/paper_iterations.h"
-#include "signal/channel.h"
 
 #include <algorithm>
 #include <cmath>
@@ -85,9 +85,9 @@ recovery_result recover_as_published(const turbo_code& code, frames_view frames,
         options.sigma ? with_sigma(survey.channel, *options.sigma) : survey.channel;
     result.sigma = channel.sigma;
 
-    const frame_layout layout(code);
-    const encoder_layout& first = layout.encoders[0];
-    const encoder_layout& second = layout.encoders[1];
+    const symbol_map layout(code);
+    const encoder_symbols& first = layout.encoders[0];
+    const encoder_symbols& second = layout.encoders[1];
     const auto llr_at = [&frames, scale = channel.llr_scale()](std::size_t frame,
                                                                std::int32_t place) {
         return place == not_sent ? 0 : frames.frame(frame)[place] * scale;

@@ -31,7 +31,7 @@ void validate_request(const turbo_code& code, const recovery_options& options)
 void validate_frames(const turbo_code& code, frames_view frames)
 {
     if (frames.count != 0)
-        require_frame_length(frame_layout(code), frames.length);
+        require_frame_length(symbol_map(code), frames.length);
 }
 
 recovery_result stopped_result(const turbo_code& code, const std::string& reason)

@@ -16,7 +16,7 @@ void sort_branches(kernels::move_trellis& machine)
                      [](const auto& a, const auto& b) { return a.to < b.to; });
 }
 
-bool is_sent(const encoder_layout& places, std::size_t step, unsigned output)
+bool is_sent(const encoder_symbols& places, std::size_t step, unsigned output)
 {
     return places.parity[step * places.parities + output] != not_sent;
 }
@@ -144,7 +144,7 @@ std::optional<search_route> forward_route(const workbench& bench)
 std::optional<search_route> backward_route(const workbench& bench)
 {
     const auto& code = bench.code.second;
-    if (!bench.terminated || !heard_at_every_step(bench) ||
+    if (!bench.encoders[1].boundary.end_state || !heard_at_every_step(bench) ||
         gf2::degree(code.feedback) != code.memory())
         return std::nullopt;
     const auto& places = bench.layout.encoders[1];

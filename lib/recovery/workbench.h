@@ -18,19 +18,16 @@ class workbench
 public:
     workbench(const turbo_code& link_code, const recovery_options& link_options,
               const progress_callback& progress)
-        : code(link_code), options(link_options),
-          layout(link_code), encoders{ trellis(link_code.first),
-                                       trellis(link_code.second) },
-          bits(link_code.information_bits),
-          terminated(link_code.tail != termination::none), team(link_options.threads),
-          d_progress(progress), d_scratch(team.size())
+        : code(link_code), options(link_options), layout(link_code),
+          encoders(trellises_of(link_code)), bits(link_code.information_bits),
+          team(link_options.threads), d_progress(progress), d_scratch(team.size())
     {
     }
 
     batch_scratch& scratch(unsigned worker)
     {
         auto& own = d_scratch[worker];
-        return own ? *own : own.emplace(layout, encoders, terminated);
+        return own ? *own : own.emplace(layout, encoders);
     }
 
     //! For worker 0 only. Throws recovery_cancelled.
@@ -60,10 +57,9 @@ public:
 
     const turbo_code& code;
     const recovery_options& options;
-    const frame_layout layout;
+    const symbol_map layout;
     const std::array<trellis, 2> encoders;
     const std::size_t bits; //!< K
-    const bool terminated;
     recovery_effort effort = recovery_effort::full;
     worker_team team;
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindturbo/core/scrambler.h>
 #include <gnuradio/blindturbo/core/turbo_code.h>
 
 #include <functional>
@@ -14,9 +15,14 @@ constexpr std::size_t max_marker_bits = 1024;
 //! How frames sit in a stream of symbols. By default they are back to back and upright.
 struct BLINDTURBO_API framing {
     std::vector<std::uint8_t> marker; //!< sent before each frame, one bit a byte
-    bool randomized = false;          //!< the CCSDS randomizer covers each frame
+    bool randomized = false;          //!< `randomizer` covers each frame
     bool inverted = false;            //!< ignored with a marker, which shows the polarity
     std::size_t offset = 0;           //!< symbols before the first marker or frame
+    scrambler randomizer = scrambler::ccsds();
+
+    //! `randomized` and `randomizer` as one value, which may be none.
+    scrambler scrambling() const { return randomized ? randomizer : scrambler(); }
+    void set_scrambling(const scrambler& value);
 
     //! Throws std::invalid_argument, naming the field at fault.
     void validate() const;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "signal/channel.h"
+#include "channel/channel_estimate.h"
 
 #include "kernels/moments.h"
 

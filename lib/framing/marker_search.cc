@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "signal/marker_search.h"
+#include "framing/marker_search.h"
 
 #include <volk/volk.h>
 

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "signal/marker_search.h"
+#include "framing/marker_search.h"
 
 #include <gnuradio/blindturbo/core/framing.h>
 
 #include <volk/volk.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <stdexcept>
 
@@ -28,6 +29,11 @@ public:
     {
         if (!format.marker.empty())
             d_search.emplace(format.marker, d_period);
+        d_signs.fill(format.scrambling().signs(length));
+        for (float& sign : d_signs[1])
+            sign = -sign;
+        if (!format.scrambling())
+            d_signs[0].clear();
         restart();
     }
 
@@ -177,12 +183,9 @@ private:
         counters.slips += position.slip != 0 ? 1 : 0;
         counters.frames_lost += position.frames_lost;
 
-        if (d_inverted || d_format.randomized) {
+        if (const auto& signs = d_signs[d_inverted ? 1 : 0]; !signs.empty()) {
             d_frame.resize(d_length);
-            volk_32f_s32f_multiply_32f(d_frame.data(), symbols, d_inverted ? -1.0F : 1.0F,
-                                       d_length);
-            if (d_format.randomized)
-                derandomize(d_frame.data(), d_length);
+            volk_32f_x2_multiply_32f(d_frame.data(), symbols, signs.data(), d_length);
             symbols = d_frame.data();
         }
         handler(symbols, position);
@@ -194,6 +197,8 @@ private:
     std::optional<marker_search> d_search;
     std::vector<float> d_window; //!< the latest symbols
     std::vector<float> d_frame;
+    //! Factors that descramble an upright frame and an inverted one; empty if all are 1.
+    std::array<std::vector<float>, 2> d_signs;
 
     // Positions count symbols from the start of the stream.
     std::uint64_t d_received = 0;

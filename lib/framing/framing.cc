@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindturbo/core/framing.h>
 
+#include "framing/puncturing.h"
+
 #include <volk/volk.h>
 
 #include <algorithm>
@@ -12,8 +14,6 @@
 namespace gr::blindturbo {
 
 namespace {
-
-constexpr std::size_t randomizer_period = 255;
 
 std::vector<std::uint8_t> followed_by_complement(std::vector<std::uint8_t> bits)
 {
@@ -39,17 +39,23 @@ void framing::validate() const
 
 bool framing::operator==(const framing& other) const
 {
-    return std::tie(marker, randomized, inverted, offset) ==
-           std::tie(other.marker, other.randomized, other.inverted, other.offset);
+    return std::tie(marker, inverted, offset) ==
+               std::tie(other.marker, other.inverted, other.offset) &&
+           scrambling() == other.scrambling();
+}
+
+void framing::set_scrambling(const scrambler& value)
+{
+    randomized = static_cast<bool>(value);
+    if (randomized)
+        randomizer = value;
 }
 
 std::vector<std::uint8_t> ccsds_marker(const turbo_code& code)
 {
     code.validate();
-    std::size_t symbols = 0;
-    for (const auto& streams : code.pattern)
-        symbols += streams.size();
-    const std::size_t period = code.pattern.size();
+    const auto [period, symbols] = puncturing_period(code);
+
     auto rate_half = parse_marker("034776C7272895B0");
     auto rate_third = parse_marker("25D5C0CE8990F6C9461BF79C");
     switch (symbols % period == 0 ? symbols / period : 0) {
@@ -97,27 +103,13 @@ std::vector<std::uint8_t> parse_marker(const std::string& text)
 
 std::vector<std::uint8_t> ccsds_randomizer(std::size_t count)
 {
-    // x^8 + x^7 + x^5 + x^3 + 1, from all ones; bit 0 of the register leaves first.
-    constexpr unsigned taps = 0b1010'1001;
-    unsigned shift_register = 0xFF;
-    std::vector<std::uint8_t> bits(count);
-    for (auto& bit : bits) {
-        bit = shift_register & 1;
-        shift_register =
-            (shift_register >> 1) | (__builtin_parity(shift_register & taps) << 7);
-    }
-    return bits;
+    return scrambler::ccsds().bits(count);
 }
 
 void derandomize(float* frame, std::size_t length)
 {
     // Several periods at a time make the vector loop long enough to pay.
-    static const std::vector<float> signs = [] {
-        std::vector<float> values;
-        for (const auto bit : ccsds_randomizer(16 * randomizer_period))
-            values.push_back(bit != 0 ? -1.0F : 1.0F);
-        return values;
-    }();
+    static const auto signs = scrambler::ccsds().signs(16 * scrambler::ccsds().period());
     for (std::size_t done = 0; done < length; done += signs.size())
         volk_32f_x2_multiply_32f(frame + done, frame + done, signs.data(),
                                  std::min(signs.size(), length - done));
