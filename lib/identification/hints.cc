@@ -20,6 +20,17 @@ identification_hints identification_hints::from_names(const std::string& preset,
     return hints;
 }
 
+identification_hints identification_hints::from_code(const turbo_code& code)
+{
+    identification_hints hints;
+    hints.information_bits = code.information_bits;
+    hints.first = code.first;
+    hints.second = code.second;
+    hints.pattern = code.pattern;
+    hints.tail = code.tail;
+    return hints;
+}
+
 namespace identification {
 
 void validate_hints(const identification_hints& hints)

@@ -29,6 +29,8 @@ struct BLINDTURBO_API identification_hints {
      */
     static identification_hints from_names(const std::string& preset,
                                            const std::string& polynomials = "");
+    //! The hints that fix everything of `code`. The framing is left open.
+    static identification_hints from_code(const turbo_code& code);
 };
 
 struct identification_result {
