@@ -8,21 +8,26 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <limits>
 
 namespace gr::blindturbo {
 namespace {
 
+// Estimates stay in this range, so that LLRs stay finite and above 0. Symbols without
+// noise get the first, and pure noise the second.
 constexpr double min_sigma = 0.01;
-constexpr double max_sigma = 8; // what pure noise is called
+constexpr double max_sigma = 8;
+// Below this the symbols are all of one size: hard decisions, or free of noise.
+constexpr double one_size_sigma = 2 * min_sigma;
 // Times the ninth decile of the sizes: over six deviations even for pure noise.
 constexpr float impulse_limit = 4;
 // The input counts as clipped if this many symbols should have passed the largest one.
+// Without clipping, chance leaves so many missing about once in e^8, or 3000, frames.
 constexpr double missing_peaks = 8;
 
 //! About the ninth decile of the sizes of the usable symbols; 0 if there are none.
 float typical_peak(const float* symbols, std::size_t count)
 {
+    // Enough to place the impulse limit, and few enough to cost nothing beside the sums.
     std::array<float, 64> sample{};
     std::size_t taken = 0;
     const std::size_t stride = count / sample.size() + 1;
@@ -84,9 +89,10 @@ double crossing(double low, double high, int steps, const Predicate& too_high)
 channel_estimate solve_clipped(even_moments seen)
 {
     // The fourth moment says little of sigma unless the second is matched closely.
+    // These steps find the level to 2 parts in a million, and sigma to 2 in a thousand.
     constexpr int level_steps = 22;
     constexpr int sigma_steps = 12;
-    constexpr double level_range = 100;
+    constexpr double level_range = 100; // either side of the clipping level
     const auto level_at = [&](double sigma) {
         return crossing(1 / level_range, level_range, level_steps, [&](double level) {
             return clipped_moments(level, sigma).second > seen.second;
@@ -130,9 +136,7 @@ channel_survey survey_channel(const float* symbols, std::size_t count)
                              sums.fourth_powers / sums.count / std::pow(peak, 4) };
     auto channel = solve_unclipped(seen);
     const double beyond_peak = upper_tail((1 / channel.level - 1) / channel.sigma);
-    // Symbols of one size are hard decisions or free of noise; neither shows a sigma.
-    const bool one_size = channel.sigma < 2 * min_sigma;
-    if (!one_size && beyond_peak * sums.count > missing_peaks)
+    if (channel.sigma >= one_size_sigma && beyond_peak * sums.count > missing_peaks)
         channel = solve_clipped(seen);
     survey.channel = { channel.level * peak * unit, channel.sigma };
     return survey;
@@ -141,6 +145,22 @@ channel_survey survey_channel(const float* symbols, std::size_t count)
 channel_estimate estimate_channel(const float* symbols, std::size_t count)
 {
     return survey_channel(symbols, count).channel;
+}
+
+channel_estimate assumed_channel(const channel_estimate& estimate, double rate,
+                                 std::optional<double> sigma)
+{
+    // Shares of the Shannon limit. A frame with less noise than the first decodes
+    // whatever sigma is assumed, and assuming no less protects against impulses. Hard
+    // decisions hide their noise, and may have much.
+    constexpr double least_noise = 0.5;
+    constexpr double least_hidden_noise = 0.8;
+    const double limit = sigma_at_capacity(rate);
+    const double least =
+        limit * (estimate.sigma < one_size_sigma ? least_hidden_noise : least_noise);
+    // One frame's estimate scatters, but no frame decodes beyond the limit.
+    return with_sigma(estimate,
+                      std::max(sigma.value_or(std::min(estimate.sigma, limit)), least));
 }
 
 } // namespace gr::blindturbo

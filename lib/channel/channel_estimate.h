@@ -3,14 +3,46 @@
 
 #include <gnuradio/blindturbo/core/channel.h>
 
+#include <cmath>
+#include <optional>
+
+// What the soft values look like: ±level plus Gaussian noise, perhaps clipped, with
+// impulses and gaps. Later stages take their channel LLRs from here.
 namespace gr::blindturbo {
 
-//! What one look at some symbols tells.
+//! estimate_channel(), and what it had to leave out.
 struct channel_survey {
     channel_estimate channel;
     std::size_t bad_symbols = 0; //!< NaN or infinite
 };
 
 channel_survey survey_channel(const float* symbols, std::size_t count);
+
+//! The Shannon limit: no code of this rate works with more noise.
+inline double sigma_at_capacity(double rate)
+{
+    return 1 / std::sqrt(std::exp2(2 * rate) - 1);
+}
+
+//! The root mean square of the symbols, signal and noise together.
+inline double symbol_rms(const channel_estimate& channel)
+{
+    return channel.level * std::hypot(1, channel.sigma);
+}
+
+//! The channel that has this `sigma`, and symbols of the same power as `estimate`.
+template <typename = void> // yields to the copy in paper_method.cc while that exists
+channel_estimate with_sigma(const channel_estimate& estimate, double sigma)
+{
+    return { symbol_rms(estimate) / std::hypot(1, sigma), sigma };
+}
+
+/*!
+ * The channel on which to decode one frame of a code of this rate, given the estimate
+ * from that frame alone and the user's `sigma`, if any. Its noise is kept within the
+ * range where the decoder is at its best.
+ */
+channel_estimate assumed_channel(const channel_estimate& estimate, double rate,
+                                 std::optional<double> sigma);
 
 } // namespace gr::blindturbo

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 namespace gr::blindturbo {
 
@@ -26,6 +27,15 @@ struct frames_view {
 inline unsigned packed_bit(const std::uint8_t* bytes, std::size_t index)
 {
     return bytes[index / 8] >> (7 - index % 8) & 1U;
+}
+
+//! The first `count` bits of a decoded frame, one in each byte.
+inline std::vector<std::uint8_t> unpack_bits(const std::uint8_t* bytes, std::size_t count)
+{
+    std::vector<std::uint8_t> bits(count);
+    for (std::size_t index = 0; index < count; ++index)
+        bits[index] = packed_bit(bytes, index);
+    return bits;
 }
 
 } // namespace gr::blindturbo
