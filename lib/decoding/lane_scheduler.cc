@@ -2,7 +2,6 @@
 #include "decoding/lane_scheduler.h"
 
 #include "channel/channel_estimate.h"
-#include "decoding/codeword_fit.h"
 
 #include <algorithm>
 #include <cmath>
@@ -48,7 +47,8 @@ lane_scheduler::lane_scheduler(const decoding_plan& plan, const decoder_options&
     : d_plan(plan), d_options(options),
       d_decoder(options.mode == decoder_mode::fast
                     ? make_max_log_decoder(plan, options.max_iterations)
-                    : make_map_decoder(plan))
+                    : make_map_decoder(plan)),
+      d_codeword_test(plan.layout, plan.machines, plan.orders[1])
 {
     for (auto& opinion : d_opinions)
         opinion.ones.resize(8 * plan.bytes());
@@ -69,6 +69,9 @@ void lane_scheduler::drain(frame_queue& queue)
             expiring |= left == 0 ? only(lane) : 0;
             judged |= left == 0 || d_options.early_exit ? only(lane) : 0;
         }
+        if (busy == 0 || d_untested.size() >= batch_lanes)
+            test_codewords(queue, d_untested.size() -
+                                      (busy == 0 ? 0 : d_untested.size() % batch_lanes));
         if (busy == 0)
             return;
         d_decoder->iterate(busy, judged, d_opinions);
@@ -158,8 +161,7 @@ void lane_scheduler::unpack(lane_set finished, frame_queue& queue) const
     }
 }
 
-void lane_scheduler::retire(lane_set finished, lane_set converged,
-                            frame_queue& queue) const
+void lane_scheduler::retire(lane_set finished, lane_set converged, frame_queue& queue)
 {
     unpack(finished, queue);
     for (std::size_t lane = 0; lane < lanes(); ++lane) {
@@ -168,12 +170,25 @@ void lane_scheduler::retire(lane_set finished, lane_set converged,
         const auto& occupant = d_occupants[lane];
         auto& report = queue.output.reports[occupant.frame];
         report.iterations = occupant.iterations;
-        report.converged =
-            (converged & only(lane)) != 0 &&
-            (d_plan.bits >= long_frame_bits ||
-             codeword_fits(d_plan, &queue.output.bytes[occupant.frame * d_plan.bytes()],
-                           queue.frames.frame(occupant.frame), occupant.channel));
+        report.converged = (converged & only(lane)) != 0;
+        if (report.converged && d_plan.bits < long_frame_bits)
+            d_untested.push_back(occupant);
     }
+}
+
+void lane_scheduler::test_codewords(frame_queue& queue, std::size_t count)
+{
+    std::vector<codeword_test::decoded_frame> frames(count);
+    for (std::size_t index = 0; index < count; ++index) {
+        const occupant& done = d_untested[index];
+        frames[index] = { queue.frames.frame(done.frame),
+                          &queue.output.bytes[done.frame * d_plan.bytes()],
+                          static_cast<float>(done.channel.llr_scale()) };
+    }
+    const auto passes = d_codeword_test.run(frames);
+    for (std::size_t index = 0; index < count; ++index)
+        queue.output.reports[d_untested[index].frame].converged = passes[index];
+    d_untested.erase(d_untested.begin(), d_untested.begin() + count);
 }
 
 } // namespace gr::blindturbo

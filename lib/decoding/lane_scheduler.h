@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "decoding/codeword_test.h"
 #include "decoding/lane_decoder.h"
 
 #include <gnuradio/blindturbo/core/decoder.h>
@@ -39,11 +40,15 @@ private:
     channel_estimate assumed_channel(const channel_estimate& estimate) const;
     lane_set convinced(lane_set judged);
     void unpack(lane_set finished, frame_queue& queue) const;
-    void retire(lane_set finished, lane_set converged, frame_queue& queue) const;
+    void retire(lane_set finished, lane_set converged, frame_queue& queue);
+    void test_codewords(frame_queue& queue, std::size_t count);
 
     const decoding_plan& d_plan;
     const decoder_options d_options;
     std::unique_ptr<lane_decoder> d_decoder;
+    codeword_test d_codeword_test;
+    std::vector<occupant>
+        d_untested; //!< short frames that converged, until a batch is full
     lane_opinions d_opinions;
     std::array<occupant, max_lanes> d_occupants;
 };

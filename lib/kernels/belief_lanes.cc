@@ -58,44 +58,85 @@ std::uint16_t decide(const decision_job& job)
     return disputed;
 }
 
-void follow_word(const word_job& job)
+//! The mask of the lowest bits of `lanes`.
+HWY_INLINE auto mask_of(unsigned lanes)
+{
+    const std::uint8_t bytes[8] = { static_cast<std::uint8_t>(lanes),
+                                    static_cast<std::uint8_t>(lanes >> 8) };
+    return LoadMaskBits(df, bytes);
+}
+
+void sign_by_word(const std::vector<std::uint16_t>& word, float* llrs, float limit,
+                  agreement_sums& sums)
 {
     for (std::size_t lane = 0; lane < batch_lanes; lane += Lanes(df)) {
-        const auto expected = Load(df, job.expected + lane);
-        auto deficit = Zero(df);
-        auto worst = Zero(df);
-        auto total = Load(df, job.total + lane);
-        for (std::size_t row = 0; row < job.rows; ++row) {
-            float* place = job.ratios + row * batch_lanes + lane;
-            const auto heard = Load(df, place);
-            const unsigned lanes = job.word[row] >> lane;
-            const std::uint8_t sent[8] = { static_cast<std::uint8_t>(lanes),
-                                           static_cast<std::uint8_t>(lanes >> 8) };
-            const auto ratio = IfThenElse(LoadMaskBits(df, sent), heard, Neg(heard));
-            Store(ratio, df, place);
-            total += ratio;
-            const auto shortfall =
-                IfThenZeroElse(heard == Zero(df), expected) - within(ratio, job.limit);
-            deficit = Max(deficit + shortfall, Zero(df));
-            worst = Max(worst, deficit);
+        auto total = LoadU(df, &sums.total[lane]);
+        auto count = LoadU(df, &sums.count[lane]);
+        auto sum = LoadU(df, &sums.sum[lane]);
+        auto squares = LoadU(df, &sums.squares[lane]);
+        float* row = llrs + lane;
+        for (const unsigned ones : word) {
+            const auto llr = Load(df, row);
+            const auto agreement = IfThenElse(mask_of(ones >> lane), llr, Neg(llr));
+            Store(agreement, df, row);
+            row += batch_lanes;
+            const auto held = within(agreement, limit);
+            total += agreement;
+            count += IfThenZeroElse(llr == Zero(df), Set(df, 1));
+            sum += held;
+            squares += held * held;
         }
-        Store(worst, df, job.deficit + lane);
-        Store(total, df, job.total + lane);
+        StoreU(total, df, &sums.total[lane]);
+        StoreU(count, df, &sums.count[lane]);
+        StoreU(sum, df, &sums.sum[lane]);
+        StoreU(squares, df, &sums.squares[lane]);
     }
 }
 
-void add_by_place(const place_job& job)
+HWY_INLINE auto excess(const float* row, const float* level, float limit)
+{
+    const auto agreement = Load(df, row);
+    return IfThenZeroElse(agreement == Zero(df),
+                          within(agreement, limit) - LoadU(df, level));
+}
+
+std::uint16_t cusum_alarms(const cusum_job& job)
+{
+    unsigned alarms = 0;
+    for (std::size_t lane = 0; lane < batch_lanes; lane += Lanes(df)) {
+        auto shortfall = Zero(df);
+        auto input_excess = Zero(df);
+        auto alarmed = FirstN(df, 0);
+        const float* parity = job.parity + lane;
+        for (std::size_t step = 0; step < job.steps; ++step) {
+            input_excess += excess(job.input + step * batch_lanes + lane,
+                                   &job.input_level[lane], job.limit);
+            for (unsigned output = 0; output < job.parities;
+                 ++output, parity += batch_lanes)
+                shortfall -= excess(parity, &job.parity_level[lane], job.limit);
+            alarmed = Or(alarmed, Min(shortfall, input_excess + input_excess) >
+                                      LoadU(df, &job.threshold[lane]));
+            const auto restart = shortfall <= Zero(df);
+            shortfall = IfThenZeroElse(restart, shortfall);
+            input_excess = IfThenZeroElse(restart, input_excess);
+        }
+        alarms |= lane_mask(df, alarmed) << lane;
+    }
+    return alarms;
+}
+
+void add_by_symbol(const std::vector<std::int32_t>& symbols, const float* rows,
+                   float limit, std::uint16_t lanes, std::int64_t* sums)
 {
     const hn::RebindToSigned<decltype(df)> di;
-    for (std::size_t row = 0; row < job.rows; ++row) {
-        if (job.places[row] < 0)
+    for (std::size_t row = 0; row < symbols.size(); ++row) {
+        if (symbols[row] < 0)
             continue;
         auto sum = Zero(di);
         for (std::size_t lane = 0; lane < batch_lanes; lane += Lanes(df))
-            sum += NearestInt(
-                within(Load(df, job.ratios + row * batch_lanes + lane), job.limit) *
-                Load(df, job.counted + lane) * Set(df, place_sum_steps));
-        job.sums[job.places[row]] += GetLane(SumOfLanes(di, sum));
+            sum += NearestInt(within(Load(df, rows + row * batch_lanes + lane), limit) *
+                              IfThenElseZero(mask_of(lanes >> lane), Set(df, sum_steps)));
+        sums[symbols[row]] += GetLane(SumOfLanes(di, sum));
     }
 }
 
@@ -108,8 +149,9 @@ namespace gr::blindturbo::kernels {
 
 HWY_EXPORT(round_ratios);
 HWY_EXPORT(decide);
-HWY_EXPORT(follow_word);
-HWY_EXPORT(add_by_place);
+HWY_EXPORT(sign_by_word);
+HWY_EXPORT(cusum_alarms);
+HWY_EXPORT(add_by_symbol);
 
 void round_ratios(const float* ratios, std::size_t rows, float scale, std::int8_t* bytes,
                   std::size_t stride)
@@ -122,17 +164,21 @@ std::uint16_t decide(const decision_job& job)
     return HWY_DYNAMIC_DISPATCH(decide)(job);
 }
 
-void follow_word(const word_job& job) { HWY_DYNAMIC_DISPATCH(follow_word)(job); }
-
-void add_by_place(const place_job& job) { HWY_DYNAMIC_DISPATCH(add_by_place)(job); }
-
-void add_by_place_plain(const place_job& job)
+void sign_by_word(const std::vector<std::uint16_t>& word, float* llrs, float limit,
+                  agreement_sums& sums)
 {
-    for (std::size_t index = 0; index < job.rows * batch_lanes; ++index)
-        if (const std::int32_t place = job.places[index / batch_lanes]; place >= 0)
-            job.sums[place] +=
-                std::lrint(std::clamp(job.ratios[index], -job.limit, job.limit) *
-                           job.counted[index % batch_lanes] * place_sum_steps);
+    HWY_DYNAMIC_DISPATCH(sign_by_word)(word, llrs, limit, sums);
+}
+
+std::uint16_t cusum_alarms(const cusum_job& job)
+{
+    return HWY_DYNAMIC_DISPATCH(cusum_alarms)(job);
+}
+
+void add_by_symbol(const std::vector<std::int32_t>& symbols, const float* rows,
+                   float limit, std::uint16_t lanes, std::int64_t* sums)
+{
+    HWY_DYNAMIC_DISPATCH(add_by_symbol)(symbols, rows, limit, lanes, sums);
 }
 
 void round_ratios_plain(const float* ratios, std::size_t rows, float scale,
@@ -163,20 +209,53 @@ std::uint16_t decide_plain(const decision_job& job)
     return disputed;
 }
 
-void follow_word_plain(const word_job& job)
+void sign_by_word_plain(const std::vector<std::uint16_t>& word, float* llrs, float limit,
+                        agreement_sums& sums)
 {
+    for (std::size_t index = 0; index < word.size() * batch_lanes; ++index) {
+        const std::size_t lane = index % batch_lanes;
+        llrs[index] *= (word[index / batch_lanes] >> lane & 1) != 0 ? 1 : -1;
+        const float held = std::clamp(llrs[index], -limit, limit);
+        sums.total[lane] += llrs[index];
+        sums.count[lane] += held != 0 ? 1 : 0;
+        sums.sum[lane] += held;
+        sums.squares[lane] += held * held;
+    }
+}
+
+std::uint16_t cusum_alarms_plain(const cusum_job& job)
+{
+    unsigned alarms = 0;
     for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
-        float deficit = 0;
-        job.deficit[lane] = 0;
-        for (std::size_t row = 0; row < job.rows; ++row) {
-            float& ratio = job.ratios[row * batch_lanes + lane];
-            ratio = (job.word[row] >> lane & 1) != 0 ? ratio : -ratio;
-            job.total[lane] += ratio;
-            if (ratio != 0)
-                deficit += job.expected[lane] - std::clamp(ratio, -job.limit, job.limit);
-            deficit = std::max(deficit, 0.0F);
-            job.deficit[lane] = std::max(job.deficit[lane], deficit);
+        const auto excess = [&](const float* rows, std::size_t row, float level) {
+            const float agreement = rows[row * batch_lanes + lane];
+            return agreement == 0 ? 0
+                                  : std::clamp(agreement, -job.limit, job.limit) - level;
+        };
+        float shortfall = 0;
+        float input_excess = 0;
+        for (std::size_t step = 0; step < job.steps; ++step) {
+            input_excess += excess(job.input, step, job.input_level[lane]);
+            for (unsigned output = 0; output < job.parities; ++output)
+                shortfall -= excess(job.parity, step * job.parities + output,
+                                    job.parity_level[lane]);
+            if (std::min(shortfall, 2 * input_excess) > job.threshold[lane])
+                alarms |= 1U << lane;
+            if (shortfall <= 0)
+                shortfall = input_excess = 0;
         }
+    }
+    return alarms;
+}
+
+void add_by_symbol_plain(const std::vector<std::int32_t>& symbols, const float* rows,
+                         float limit, std::uint16_t lanes, std::int64_t* sums)
+{
+    for (std::size_t index = 0; index < symbols.size() * batch_lanes; ++index) {
+        const std::int32_t symbol = symbols[index / batch_lanes];
+        if (symbol >= 0 && (lanes >> index % batch_lanes & 1) != 0)
+            sums[symbol] +=
+                std::lrint(std::clamp(rows[index], -limit, limit) * sum_steps);
     }
 }
 

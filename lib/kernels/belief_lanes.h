@@ -3,6 +3,9 @@
 
 #include "kernels/map_pass.h"
 
+#include <array>
+#include <vector>
+
 /*!
  * What recovery does with ratios between MAP passes. Float arrays are aligned rows of
  * batch_lanes; bit `lane` of a mask belongs to that lane.
@@ -29,32 +32,51 @@ struct decision_job {
 std::uint16_t decide(const decision_job& job);
 std::uint16_t decide_plain(const decision_job& job);
 
-struct word_job {
-    const std::uint16_t* word; //!< [row] the lanes that sent 1
-    std::size_t rows;
-    float* ratios;         //!< signed in place, to be positive where they follow the word
-    const float* expected; //!< [lane] what a symbol that was sent is held to
-    float limit;           //!< of what one symbol counts for
-    float* deficit;        //!< [lane] receives the most that any stretch falls short
-    float* total;          //!< [lane] gains the sum of the signed ratios
+using lane_floats = std::array<float, batch_lanes>;
+
+struct agreement_sums {
+    lane_floats total{}; //!< without the limit that the others have
+    lane_floats count{}; //!< of the LLRs that are not 0
+    lane_floats sum{};
+    lane_floats squares{};
 };
 
-void follow_word(const word_job& job);
-void follow_word_plain(const word_job& job);
+/*!
+ * Turns each row of `llrs` into agreements: negated in the lanes where `word` has a 0.
+ * `sums` gains them, each held within ±limit.
+ */
+void sign_by_word(const std::vector<std::uint16_t>& word, float* llrs, float limit,
+                  agreement_sums& sums);
+void sign_by_word_plain(const std::vector<std::uint16_t>& word, float* llrs, float limit,
+                        agreement_sums& sums);
 
-//! Sums are integers, so that they do not depend on the order of the batches.
-constexpr float place_sum_steps = 8;
-
-struct place_job {
-    const float* ratios;
-    const std::int32_t* places; //!< [row] where its sum goes, or negative to skip it
-    std::size_t rows;
-    const float* counted; //!< [lane] 1 or 0
-    float limit;          //!< of what one ratio counts for
-    std::int32_t* sums;   //!< in units of 1 / place_sum_steps
+//! Page's CUSUM test on one encoder. Agreements are held within ±limit; a 0 is skipped.
+struct cusum_job {
+    std::size_t steps = 0;
+    unsigned parities = 0;
+    const float* input = nullptr;  //!< [step] the agreement of the information symbol
+    const float* parity = nullptr; //!< [step][output]
+    float limit = 0;
+    lane_floats input_level{};
+    lane_floats parity_level{};
+    lane_floats threshold{};
 };
 
-void add_by_place(const place_job& job);
-void add_by_place_plain(const place_job& job);
+/*!
+ * The lanes with a stretch in which the parities fall short of their level by more than
+ * the threshold in all, while the inputs exceed theirs by half as much.
+ */
+std::uint16_t cusum_alarms(const cusum_job& job);
+std::uint16_t cusum_alarms_plain(const cusum_job& job);
+
+//! Sums count in steps of a nat, as integers, so that the order of batches cannot matter.
+constexpr float sum_steps = 8;
+
+//! Adds each row's `lanes`, held within ±limit, to sums[symbols[row]], unless that is <
+//! 0.
+void add_by_symbol(const std::vector<std::int32_t>& symbols, const float* rows,
+                   float limit, std::uint16_t lanes, std::int64_t* sums);
+void add_by_symbol_plain(const std::vector<std::int32_t>& symbols, const float* rows,
+                         float limit, std::uint16_t lanes, std::int64_t* sums);
 
 } // namespace gr::blindturbo::kernels

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "qa/assertions.h"
 #include "qa/each_instruction_set.h"
-#include "qa/test_link.h"
+#include "qa/recovery_checks.h"
 #include "qa/textbook_tillich.h"
 #include "recovery/paper_iterations.h"
 #include "recovery/paper_method.h"
@@ -134,8 +134,8 @@ class qa_paper_method : public CppUnit::TestFixture
         options.early_stop = false;
         const auto whole = run(link, options);
         CPPUNIT_ASSERT(!stopped.success && !whole.success);
-        assert_mentions(stopped.reason, "stopping rule");
-        assert_mentions(whole.reason, "not a permutation");
+        expect_stopped(stopped, "stopping rule");
+        expect_stopped(whole, "not a permutation");
         CPPUNIT_ASSERT_EQUAL(std::size_t{ 512 }, whole.iterations);
 
         const auto low_run = std::search_n(whole.epsilon.begin(), whole.epsilon.end(), 4,
@@ -163,7 +163,7 @@ class qa_paper_method : public CppUnit::TestFixture
         const auto expect_failure = [&](const char* cause) {
             const auto result = run(link);
             CPPUNIT_ASSERT(!result.success && result.status == recovery_status::stopped);
-            assert_mentions(result.reason, cause);
+            expect_stopped(result, cause);
         };
         link.symbols[5] = std::numeric_limits<float>::infinity();
         link.symbols[6] = std::numeric_limits<float>::quiet_NaN();
@@ -174,7 +174,7 @@ class qa_paper_method : public CppUnit::TestFixture
         expect_failure("stopping rule");
 
         assert_refused("punctured", [] {
-            run(test_link(turbo_code::preset("ccsds-1/2", 40), 9, 0.5, 1));
+            validate_paper_request(turbo_code::preset("ccsds-1/2", 40), {});
         });
     }
 
@@ -185,7 +185,7 @@ class qa_paper_method : public CppUnit::TestFixture
             run(link, {}, [](const recovery_progress& step) { return step.done == 0; });
         CPPUNIT_ASSERT(!result.success && result.iterations > 0 &&
                        result.iterations < 500);
-        assert_mentions(result.reason, "cancelled");
+        expect_stopped(result, "cancelled");
     }
 };
 

@@ -139,6 +139,7 @@ class qa_recovery : public CppUnit::TestFixture
         CPPUNIT_ASSERT(!result.success &&
                        result.status == recovery_status::needs_more_data);
         CPPUNIT_ASSERT(tied_steps(link, 60) == result.ambiguous);
+        expect_fixed_clause(result.reason);
     }
 
     void fades_and_drift()

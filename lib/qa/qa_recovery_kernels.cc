@@ -22,8 +22,9 @@ class qa_recovery_kernels : public CppUnit::TestFixture
     CPPUNIT_TEST(byte_screen);
     CPPUNIT_TEST(pair_screen);
     CPPUNIT_TEST(conflicts_and_distances);
-    CPPUNIT_TEST(rounding_and_place_sums);
+    CPPUNIT_TEST(rounding_and_symbol_sums);
     CPPUNIT_TEST(decisions_and_words);
+    CPPUNIT_TEST(cusum);
     CPPUNIT_TEST_SUITE_END();
 
     std::mt19937_64 d_generator{ 1 };
@@ -168,23 +169,21 @@ class qa_recovery_kernels : public CppUnit::TestFixture
         });
     }
 
-    void rounding_and_place_sums()
+    void rounding_and_symbol_sums()
     {
         constexpr std::size_t stride = 32;
-        const std::vector<std::int32_t> places{ 3, -1, 0, 1, 4 };
-        const auto ratios = floats(places.size() * batch_lanes, -50, 50);
-        const auto counted = integers<float>(batch_lanes, 0, 1);
+        const std::vector<std::int32_t> symbols{ 3, -1, 0, 1, 4 };
+        const auto ratios = floats(symbols.size() * batch_lanes, -50, 50);
         const auto results = [&](const auto& round, const auto& add) {
-            std::vector<std::int8_t> bytes(places.size() * stride);
-            round(ratios.data(), places.size(), 4, bytes.data(), stride);
-            std::vector<std::int32_t> sums(places.size(), 7);
-            add({ ratios.data(), places.data(), places.size(), counted.data(), 30,
-                  sums.data() });
+            std::vector<std::int8_t> bytes(symbols.size() * stride);
+            round(ratios.data(), symbols.size(), 4, bytes.data(), stride);
+            std::vector<std::int64_t> sums(symbols.size(), 7);
+            add(symbols, ratios.data(), 30, 0x9d6b, sums.data());
             return std::pair(bytes, sums);
         };
-        const auto twin = results(round_ratios_plain, add_by_place_plain);
+        const auto twin = results(round_ratios_plain, add_by_symbol_plain);
         on_each_instruction_set(
-            [&] { CPPUNIT_ASSERT(twin == results(round_ratios, add_by_place)); });
+            [&] { CPPUNIT_ASSERT(twin == results(round_ratios, add_by_symbol)); });
     }
 
     void decisions_and_words()
@@ -200,23 +199,41 @@ class qa_recovery_kernels : public CppUnit::TestFixture
         };
         CPPUNIT_ASSERT(decided(decide_plain).second != 0);
 
-        const auto word = integers<std::uint16_t>(40, 0, UINT16_MAX);
-        auto heard = floats(word.size() * batch_lanes, -20, 20);
-        std::fill_n(heard.begin() + 100, 50, 0);
-        const auto expected = floats(batch_lanes, 1, 3);
-        const auto followed = [&](const auto& kernel) {
-            std::pair result(heard, aligned_vector<float>(2 * batch_lanes));
-            kernel({ word.data(), word.size(), result.first.data(), expected.data(), 14,
-                     result.second.data(), result.second.data() + batch_lanes });
+        const auto ones = integers<std::uint16_t>(40, 0, UINT16_MAX);
+        auto llrs = floats(ones.size() * batch_lanes, -20, 20);
+        std::fill_n(llrs.begin() + 100, 50, 0);
+        const auto compared = [&](const auto& kernel) {
+            std::pair result(llrs, aligned_vector<float>());
+            agreement_sums sums;
+            kernel({ ones.begin(), ones.end() }, result.first.data(), 14, sums);
+            for (const auto& part : { sums.total, sums.count, sums.sum, sums.squares })
+                result.second.insert(result.second.end(), part.begin(), part.end());
             return result;
         };
+        const auto twin = compared(sign_by_word_plain);
         on_each_instruction_set([&] {
             CPPUNIT_ASSERT(decided(decide_plain) == decided(decide));
-            CPPUNIT_ASSERT(followed(follow_word_plain).first ==
-                           followed(follow_word).first);
-            expect_close(followed(follow_word_plain).second, followed(follow_word).second,
-                         1e-3);
+            CPPUNIT_ASSERT(twin.first == compared(sign_by_word).first);
+            expect_close(twin.second, compared(sign_by_word).second, 1e-2);
         });
+    }
+
+    void cusum()
+    {
+        constexpr std::size_t steps = 30;
+        const auto input = floats(steps * batch_lanes, -6, 9);
+        auto parity = floats(2 * steps * batch_lanes, -9, 12);
+        std::fill_n(parity.begin() + 100, 50, 0);
+        cusum_job job{ steps, 2, input.data(), parity.data(), 7 };
+        job.input_level.fill(0.5);
+        job.parity_level.fill(1);
+        for (const float threshold : { 15, 20, 25 }) {
+            job.threshold.fill(threshold);
+            const auto twin = cusum_alarms_plain(job);
+            CPPUNIT_ASSERT(twin != 0 && twin != UINT16_MAX);
+            on_each_instruction_set(
+                [&] { CPPUNIT_ASSERT_EQUAL(twin, cusum_alarms(job)); });
+        }
     }
 };
 

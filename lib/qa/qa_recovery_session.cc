@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "qa/assertions.h"
 #include "qa/recovery_checks.h"
+#include "recovery/request.h"
+#include "recovery/verification/tie_splitter.h"
 
 #include <cppunit/extensions/HelperMacros.h>
 
@@ -14,6 +17,9 @@ class qa_recovery_session : public CppUnit::TestFixture
     CPPUNIT_TEST(keeps_the_frames_that_differ);
     CPPUNIT_TEST(a_later_frame_refutes_a_structure);
     CPPUNIT_TEST(resumes);
+    CPPUNIT_TEST(a_tenth_may_be_ambiguous);
+    CPPUNIT_TEST(a_tie_is_split_once);
+    CPPUNIT_TEST(bad_requests_are_refused_at_once);
     CPPUNIT_TEST(a_cancelled_attempt_loses_nothing);
     CPPUNIT_TEST_SUITE_END();
 
@@ -110,6 +116,46 @@ class qa_recovery_session : public CppUnit::TestFixture
         expect_recovered(link, feed(session, link.frames().slice(60, 30)));
         CPPUNIT_ASSERT_THROW(session.resume(earlier.permutation, { 400 }),
                              std::invalid_argument);
+    }
+
+    void a_tenth_may_be_ambiguous()
+    {
+        const auto code = turbo_code::preset("lte", 40);
+        const auto entries = random_interleaver(40, 1);
+        const auto four = assumed_result(code, entries, { 9, 3, 3, 0, 39 });
+        CPPUNIT_ASSERT(four.success && four.status == recovery_status::recovered);
+        CPPUNIT_ASSERT((four.ambiguous == std::vector{ 0, 3, 9, 39 }));
+        const auto five = assumed_result(code, entries, { 0, 1, 2, 3, 4 });
+        CPPUNIT_ASSERT(!five.success && five.status == recovery_status::needs_more_data);
+        assert_refused("ambiguous", [&] { assumed_result(code, entries, { -1 }); });
+    }
+
+    void a_tie_is_split_once()
+    {
+        // The tied bits are the first four.
+        tie_splitter ties({ 7, 6, 5, 4, 3, 2, 1, 0 }, std::vector{ 4, 5, 6, 7 });
+        for (const auto& [frame, splits] : { std::pair<std::uint8_t, bool>(0xf5, false),
+                                             { 0xc0, true },
+                                             { 0x3a, false },
+                                             { 0x80, true },
+                                             { 0x70, false },
+                                             { 0x10, true },
+                                             { 0x50, false } })
+            CPPUNIT_ASSERT_EQUAL(splits, ties.split(&frame));
+    }
+
+    void bad_requests_are_refused_at_once()
+    {
+        recovery_options options;
+        options.method = recovery_method::paper;
+        const auto refused = [&](const char* cause, const char* preset) {
+            assert_refused(cause, [&] {
+                const recovery_session session(turbo_code::preset(preset, 64), options);
+            });
+        };
+        refused("punctured", "ccsds-1/2");
+        options.thresholds = { 0.1, 0 };
+        refused("B", "paper");
     }
 
     void a_cancelled_attempt_loses_nothing()

@@ -53,10 +53,21 @@ inline void expect_recovered(const test_link& link, const recovery_result& resul
             CPPUNIT_ASSERT_EQUAL(link.interleaver[step], result.permutation[step]);
 }
 
+//! A reason has no figure in its first clause, but for the number of an encoder.
+inline void expect_fixed_clause(const std::string& reason)
+{
+    const auto clause = reason.substr(0, std::min(reason.find(": "), reason.find("; ")));
+    const std::size_t start = clause.rfind("encoder 1", 0) == 0 ? 9 : 0;
+    CPPUNIT_ASSERT(!clause.empty());
+    CPPUNIT_ASSERT_MESSAGE(reason, clause.find_first_of("0123456789", start) ==
+                                       std::string::npos);
+}
+
 inline void expect_stopped(const recovery_result& result, const std::string& cause)
 {
     CPPUNIT_ASSERT(!result.success && result.status == recovery_status::stopped);
     CPPUNIT_ASSERT_MESSAGE(result.reason, result.reason.find(cause) != std::string::npos);
+    expect_fixed_clause(result.reason);
 }
 
 //! Random frames whose first `header` bits are 0 until frame `until`, and random after.

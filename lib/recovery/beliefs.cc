@@ -13,14 +13,6 @@ namespace {
 // thousand being wrong, so that a wrong entry shows as a conflict there and nowhere else.
 constexpr float max_trust = 7;
 
-// One wrong input throws a recursive encoder off for good. In Gaussian noise, the right
-// word falls d short of half its due with probability e^(-d / 2) at each symbol.
-constexpr float max_deficit = 50;
-
-// A place in the frame misfits if it agrees with the code this much less than most do.
-constexpr double misfit_deviations = 6;
-constexpr double misfit_share = 0.8;
-
 constexpr unsigned prior_rounds = 3;
 constexpr double least_leaning = 0.02;
 
@@ -34,37 +26,6 @@ void add_trusted(const float* __restrict message, float* __restrict sum)
     for (std::size_t lane = 0; lane < batch_lanes; ++lane)
         sum[lane] += trusted(message[lane]);
 }
-
-//! One encoder's output for all lanes at once, each a bit of a mask.
-struct sliced_word {
-
-    sliced_word(const constituent_code& code, std::vector<std::uint16_t> bits,
-                std::size_t steps)
-        : inputs(std::move(bits))
-    {
-        // The register's history, after as many zeros as any tap reaches back.
-        std::vector<std::uint16_t> history(max_encoder_memory + steps);
-        parities.reserve(steps * code.forward.size());
-        for (std::size_t step = 0; step < steps; ++step) {
-            std::uint16_t* now = &history[max_encoder_memory + step];
-            const auto tap = [now](std::uint32_t taps) {
-                std::uint16_t sum = 0;
-                for (; taps != 0; taps &= taps - 1)
-                    sum ^= *(now - __builtin_ctz(taps));
-                return sum;
-            };
-            const std::uint16_t fed_back = tap(code.feedback);
-            if (step == inputs.size())
-                inputs.push_back(fed_back);
-            *now = inputs[step] ^ fed_back;
-            for (const auto forward : code.forward)
-                parities.push_back(tap(forward));
-        }
-    }
-
-    std::vector<std::uint16_t> inputs; //!< the tail's included
-    std::vector<std::uint16_t> parities;
-};
 
 std::size_t heard_rows(const workbench& bench)
 {
@@ -90,7 +51,7 @@ beliefs::beliefs(workbench& bench, frame_list members)
       early_of_bit(bench.bits, width), early_of_step(bench.bits, width),
       heard(heard_rows(bench), width), agreement(heard_rows(bench), width),
       decoded(width), likelihood(width), decisions(width / batch_lanes * bench.bits),
-      d_bench(bench), d_place_sums(bench.team.size())
+      d_bench(bench)
 {
 }
 
@@ -174,8 +135,8 @@ void beliefs::infer(const permutation& entries, unsigned iterations)
 {
     const std::size_t unknown = std::count(entries.begin(), entries.end(), unknown_entry);
     std::fill(decoded.begin(), decoded.end(), 0);
-    for (auto& sums : d_place_sums)
-        sums.clear();
+    d_tests.assign(unknown == 0 ? d_bench.team.size() : 0,
+                   codeword_test(d_bench.layout, d_bench.encoders, entries));
     d_bench.for_each(
         "decoding", width / batch_lanes, [&](std::size_t batch, unsigned worker) {
             auto& work = load(batch, worker);
@@ -208,80 +169,28 @@ void beliefs::infer(const permutation& entries, unsigned iterations)
             if (iterations > 0)
                 of_step.store(batch, work.messages[1].data(), d_bench.bits);
             if (unknown == 0)
-                check(worker, batch, entries, agreed);
+                check(worker, batch, agreed);
         });
 }
 
-void beliefs::check(unsigned worker, std::size_t batch, const permutation& entries,
-                    std::uint16_t agreed)
+void beliefs::check(unsigned worker, std::size_t batch, std::uint16_t agreed)
 {
-    auto& work = d_bench.scratch(worker);
-    const std::size_t count = std::min(batch_lanes, frames.size() - batch * batch_lanes);
-    alignas(64) lanes expected{};
-    alignas(64) lanes total{};
-    for (std::size_t lane = 0; lane < count; ++lane) {
-        const float sigma = frames[batch * batch_lanes + lane]->sigma;
-        expected[lane] = std::min(max_trust, 2 / (sigma * sigma)) / 2;
-        decoded[batch * batch_lanes + lane] = agreed >> lane & 1;
-    }
-    const auto follow = [&](const std::vector<std::uint16_t>& word,
-                            aligned_vector<float>& ratios) {
-        alignas(64) lanes deficit{};
-        kernels::follow_word({ word.data(), word.size(), ratios.data(), expected.data(),
-                               2 * max_trust, deficit.data(), total.data() });
-        for (std::size_t lane = 0; lane < count; ++lane)
-            decoded[batch * batch_lanes + lane] &= deficit[lane] < max_deficit ? 1 : 0;
-    };
-    for (std::size_t encoder = 0; encoder < work.llrs.size(); ++encoder) {
-        std::vector<std::uint16_t> bits(d_bench.bits);
-        for (std::size_t step = 0; step < bits.size(); ++step)
-            bits[step] =
-                decisions[batch * bits.size() + (encoder == 0 ? step : entries[step])];
-        const sliced_word word(encoder == 0 ? d_bench.code.first : d_bench.code.second,
-                               std::move(bits), d_bench.layout.encoders[encoder].steps);
-        follow(word.inputs, work.llrs[encoder].input);
-        follow(word.parities, work.llrs[encoder].parity);
-    }
-    store_second(d_bench, work.llrs[1], batch, agreement);
-    std::transform(total.begin(), total.end(), &likelihood[batch * batch_lanes],
-                   [](float sum) { return sum / 2; });
-
-    alignas(64) lanes counted{};
-    std::copy_n(&decoded[batch * batch_lanes], batch_lanes, counted.begin());
-    d_place_sums[worker].resize(d_bench.layout.length);
-    for (std::size_t encoder = 0; encoder < work.llrs.size(); ++encoder) {
-        const auto& places = d_bench.layout.encoders[encoder];
-        const auto add = [&](const std::vector<std::int32_t>& where, const auto& ratios) {
-            kernels::add_by_place({ ratios.data(), where.data(), where.size(),
-                                    counted.data(), 2 * max_trust,
-                                    d_place_sums[worker].data() });
-        };
-        add(places.input, work.llrs[encoder].input);
-        add(places.parity, work.llrs[encoder].parity);
+    auto& llrs = d_bench.scratch(worker).llrs;
+    const auto result =
+        d_tests[worker].run(&decisions[batch * d_bench.bits], llrs, agreed);
+    store_second(d_bench, llrs[1], batch, agreement);
+    for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
+        decoded[batch * batch_lanes + lane] = result.passed >> lane & 1;
+        likelihood[batch * batch_lanes + lane] = result.log_likelihood[lane];
     }
 }
 
 std::optional<std::size_t> beliefs::misfit_place() const
 {
-    std::vector<std::int32_t> sums(d_bench.layout.length);
-    for (const auto& part : d_place_sums)
-        std::transform(part.begin(), part.end(), sums.begin(), sums.begin(),
-                       std::plus<>());
-    auto sorted = sums;
-    std::nth_element(sorted.begin(), sorted.begin() + sorted.size() / 2, sorted.end());
-    const double usual = sorted[sorted.size() / 2];
-
-    // A ratio's variance is twice its mean.
-    const double scatter = std::sqrt(2 * usual * kernels::place_sum_steps);
-    const double least =
-        std::min(misfit_share * usual, usual - misfit_deviations * scatter);
-    std::optional<std::size_t> misfit;
-    for (const auto& places : d_bench.layout.encoders)
-        for (const auto* stream : { &places.input, &places.parity })
-            for (const auto place : *stream)
-                if (place != not_sent && sums[place] < least)
-                    misfit = std::min<std::size_t>(place, misfit.value_or(place));
-    return misfit;
+    codeword_test all = d_tests.front();
+    for (std::size_t worker = 1; worker < d_tests.size(); ++worker)
+        all.merge(d_tests[worker]);
+    return all.first_misfit();
 }
 
 double beliefs::trial_fit(const permutation& entries)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "decoding/bcjr.h"
+#include "decoding/codeword_test.h"
 #include "recovery/frame_survey.h"
 #include "recovery/ratio_table.h"
 
@@ -73,13 +73,12 @@ private:
     void add_priors(scratch& work, std::size_t batch) const;
     void run_first(scratch& work, const permutation& entries) const;
     void gather_second(scratch& work, const permutation& entries) const;
-    void check(unsigned worker, std::size_t batch, const permutation& entries,
-               std::uint16_t agreed);
+    void check(unsigned worker, std::size_t batch, std::uint16_t agreed);
 
     workbench& d_bench;
-    std::vector<std::vector<std::int32_t>> d_place_sums; //!< [worker][place]
-    std::vector<float> d_leanings;   //!< [bit] the mean soft bit; empty if none leans
-    std::vector<float> d_conformity; //!< [frame] from 0 to 1
+    std::vector<codeword_test> d_tests; //!< [worker]
+    std::vector<float> d_leanings;      //!< [bit] the mean soft bit; empty if none leans
+    std::vector<float> d_conformity;    //!< [frame] from 0 to 1
 };
 
 } // namespace gr::blindturbo

@@ -33,16 +33,8 @@ void describe(workbench& bench, rule_trials& rules, verdict& found, best_outcome
         bench.options.use_structure ? rules.recognise(found) : std::nullopt;
     result.ambiguous = result.structure ? step_list() : found.doubts.steps();
     result.permutation = found.entries;
-    result.success = 10 * result.ambiguous.size() <= bench.bits;
-    result.status =
-        result.success ? recovery_status::recovered : recovery_status::needs_more_data;
-    result.reason.clear();
     result.frames_needed = 0;
-    if (!result.success)
-        result.reason =
-            "the permutation fits, but these frames are too much alike to decide " +
-            std::to_string(result.ambiguous.size()) + " of its " +
-            std::to_string(bench.bits) + " entries; it takes frames that differ";
+    judge_ambiguity(result);
     outcome.telling.clear();
     for (const auto* frame : found.decoded)
         outcome.telling.push_back(frame->index);
@@ -209,9 +201,9 @@ private:
                     "a parity of encoder 2 at every step or every other step that shows "
                     "all its inputs";
         } else if (found && found->misfit) {
-            text << "a permutation decodes these frames, but symbol " << *found->misfit
-                 << " of the frame does not follow the code: check K, the tail and the "
-                    "alignment";
+            text << "a permutation decodes these frames, but not all of their symbols "
+                    "follow the code: symbol "
+                 << *found->misfit << " does not; check K, the tail and the alignment";
         } else if (!d_survey.encoder_seen) {
             text << "encoder 1's parities do not fit these frames: they are noise (sigma "
                  << d_survey.sigma
@@ -224,7 +216,7 @@ private:
                 text << "these frames are too few or too much alike to tell the "
                         "positions apart";
             else
-                text << "the search lost track after " << result.iterations
+                text << "the search lost track: it stopped after " << result.iterations
                      << " positions";
             text << "; at sigma " << d_survey.sigma << " this code needs about "
                  << d_needed << " frames that differ, and " << count << " were usable";

@@ -17,21 +17,6 @@ namespace {
 //! About a millisecond of scoring.
 constexpr std::size_t terms_between_reports = std::size_t{ 1 } << 24;
 
-void refuse_puncturing(const turbo_code& code)
-{
-    const auto is_input = [](unsigned stream) { return stream == 0; };
-    const auto is_second = [&](unsigned stream) {
-        return stream > code.first.forward.size();
-    };
-    for (const auto& sent : code.pattern) {
-        if (std::none_of(sent.begin(), sent.end(), is_input) ||
-            std::none_of(sent.begin(), sent.end(), is_second))
-            throw std::invalid_argument(
-                "the paper's method needs the information bit and a parity of encoder 2 "
-                "at every bit time, but this code is punctured; use the method 'best'");
-    }
-}
-
 //! With σ given, the symbols' power tells their level.
 channel_estimate with_sigma(const channel_estimate& estimate, double sigma)
 {
@@ -49,31 +34,46 @@ std::string stop_reason(const stopping_thresholds& thresholds, std::size_t itera
 {
     std::ostringstream text;
     text.precision(3);
-    text << "the stopping rule ended the search at iteration " << iterations
-         << ": epsilon was below A = " << thresholds.a << " for B = " << thresholds.b
+    text << "the stopping rule ended the search: at iteration " << iterations
+         << ", epsilon was below A = " << thresholds.a << " for B = " << thresholds.b
          << " iterations in a row";
     return text.str();
 }
 
 } // namespace
 
+void validate_paper_request(const turbo_code& code, const recovery_options& options)
+{
+    const symbol_map layout(code);
+    const encoder_symbols& second = layout.encoders[1];
+    for (std::size_t step = 0; step < code.information_bits; ++step) {
+        const auto* parity = &second.parity[step * second.parities];
+        if (layout.encoders[0].input[step] == not_sent ||
+            std::count(parity, parity + second.parities, not_sent) == second.parities)
+            throw std::invalid_argument(
+                "the paper's method needs the information bit and a parity of encoder 2 "
+                "at every bit time, but this code is punctured; use the method 'best'");
+    }
+    if (options.thresholds)
+        validate_thresholds(*options.thresholds);
+}
+
 recovery_result recover_as_published(const turbo_code& code, frames_view frames,
                                      const recovery_options& options,
                                      const progress_callback& progress)
 {
-    refuse_puncturing(code);
     const std::size_t length = code.information_bits;
     const auto thresholds =
         options.thresholds ? *options.thresholds : thresholds_for_waste(length);
-    validate_thresholds(thresholds);
 
     recovery_result result;
     result.permutation.assign(length, unknown_entry);
     result.frames_used = frames.count;
     const auto survey = survey_channel(frames.symbols, frames.count * frames.length);
     if (survey.bad_symbols > 0) {
-        result.reason =
-            std::to_string(survey.bad_symbols) + " symbols are NaN or infinite";
+        result.reason = "the paper's method needs finite symbols: " +
+                        std::to_string(survey.bad_symbols) +
+                        " symbols are NaN or infinite";
         return result;
     }
     if (survey.channel.level == 0) {

@@ -5,6 +5,9 @@
 
 namespace gr::blindturbo {
 
+//! Throws std::invalid_argument for a punctured code or bad thresholds.
+void validate_paper_request(const turbo_code& code, const recovery_options& options);
+
 //! Tillich iterations with the published stopping rule. The caller fills in `seconds`.
 recovery_result recover_as_published(const turbo_code& code, frames_view frames,
                                      const recovery_options& options,

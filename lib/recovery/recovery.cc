@@ -4,6 +4,7 @@
 #include "recovery/request.h"
 
 #include <chrono>
+#include <set>
 
 namespace gr::blindturbo {
 
@@ -26,6 +27,8 @@ void validate_request(const turbo_code& code, const recovery_options& options)
     if (options.sigma && !(std::isfinite(*options.sigma) && *options.sigma > 0))
         throw std::invalid_argument("sigma is " + std::to_string(*options.sigma) +
                                     "; expected a positive number");
+    if (options.method == recovery_method::paper)
+        validate_paper_request(code, options);
 }
 
 void validate_frames(const turbo_code& code, frames_view frames)
@@ -39,6 +42,37 @@ recovery_result stopped_result(const turbo_code& code, const std::string& reason
     recovery_result result;
     result.permutation.assign(code.information_bits, unknown_entry);
     result.reason = reason;
+    return result;
+}
+
+void judge_ambiguity(recovery_result& result)
+{
+    const std::size_t bits = result.permutation.size();
+    result.success = few_enough_ambiguous(result.ambiguous.size(), bits);
+    result.status =
+        result.success ? recovery_status::recovered : recovery_status::needs_more_data;
+    result.reason.clear();
+    if (!result.success)
+        result.reason = "the permutation fits, but these frames are too much alike: " +
+                        std::to_string(result.ambiguous.size()) + " of its " +
+                        std::to_string(bits) +
+                        " entries are ambiguous; it takes frames that differ";
+}
+
+recovery_result assumed_result(const turbo_code& code, const permutation& entries,
+                               const std::vector<std::int32_t>& ambiguous)
+{
+    validate_permutation(entries, code.information_bits);
+    const std::set<std::int32_t> indices(ambiguous.begin(), ambiguous.end());
+    for (const auto index : indices)
+        if (index < 0 || static_cast<std::size_t>(index) >= entries.size())
+            throw std::invalid_argument("an ambiguous index is " + std::to_string(index) +
+                                        "; expected 0 to " +
+                                        std::to_string(entries.size() - 1));
+    recovery_result result;
+    result.permutation = entries;
+    result.ambiguous.assign(indices.begin(), indices.end());
+    judge_ambiguity(result);
     return result;
 }
 

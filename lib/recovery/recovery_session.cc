@@ -199,27 +199,13 @@ bool recovery_session::wants_frames() const { return !d_state->is_finished(); }
 void recovery_session::resume(const permutation& entries,
                               const std::vector<std::int32_t>& ambiguous)
 {
-    const std::size_t bits = d_state->code.information_bits;
-    validate_permutation(entries, bits);
-    step_list open = ambiguous;
-    std::sort(open.begin(), open.end());
-    open.erase(std::unique(open.begin(), open.end()), open.end());
-    if (!open.empty() &&
-        (open.front() < 0 || static_cast<std::size_t>(open.back()) >= bits))
-        throw std::invalid_argument("an ambiguous index lies outside 0 to " +
-                                    std::to_string(bits - 1));
-
+    const auto assumed = assumed_result(d_state->code, entries, ambiguous);
     reset();
-    if (10 * open.size() > bits)
+    if (!assumed.success)
         return;
-    auto& last = d_state->last;
-    last = {};
-    last.permutation = entries;
-    last.ambiguous = open;
-    last.success = true;
-    last.status = recovery_status::recovered;
+    d_state->last = assumed;
     if (!d_state->is_paper()) {
-        d_state->fit = { last, open, !open.empty() };
+        d_state->fit = { assumed, assumed.ambiguous, !assumed.ambiguous.empty() };
         d_state->due_after = 1;
     }
 }

@@ -15,4 +15,21 @@ recovery_result timed(const turbo_code& code,
 
 recovery_result stopped_result(const turbo_code& code, const std::string& reason);
 
+//! The rule for success: of a permutation that fits, at most a tenth is ambiguous.
+constexpr bool few_enough_ambiguous(std::size_t ambiguous, std::size_t bits)
+{
+    return 10 * ambiguous <= bits;
+}
+
+//! Sets `success`, `status` and `reason` of a result whose permutation fits, by that
+//! rule.
+void judge_ambiguity(recovery_result& result);
+
+/*!
+ * The result for a permutation that is taken on trust, as from a file. `ambiguous` comes
+ * out sorted and without repeats. Throws std::invalid_argument if either is not valid.
+ */
+recovery_result assumed_result(const turbo_code& code, const permutation& entries,
+                               const std::vector<std::int32_t>& ambiguous);
+
 } // namespace gr::blindturbo

@@ -2,6 +2,7 @@
 #include "recovery/verification.h"
 
 #include "kernels/screens.h"
+#include "recovery/verification/tie_splitter.h"
 
 #include <gnuradio/blindturbo/core/decoder.h>
 
@@ -149,18 +150,6 @@ void repair(workbench& bench, beliefs& source, const ambiguity& doubts,
     }
 }
 
-bool splits_a_group(const std::uint8_t* bytes, const verdict& known)
-{
-    const auto bit = [&](std::int32_t step) {
-        return packed_bit(bytes, known.entries[step]);
-    };
-    return std::any_of(
-        known.doubts.groups.begin(), known.doubts.groups.end(), [&](const auto& group) {
-            return std::any_of(group.begin(), group.end(),
-                               [&](auto step) { return bit(step) != bit(group[0]); });
-        });
-}
-
 //! Most frames say nothing new, and the fast decoder is enough to see that.
 frame_list telling_frames(const workbench& bench, const verdict& known,
                           const frame_list& frames)
@@ -181,10 +170,11 @@ frame_list telling_frames(const workbench& bench, const verdict& known,
     const auto result = frame_decoder(bench.code, known.entries, options)
                             .decode({ upright.data(), frames.size(), length });
 
+    const tie_splitter ties(known.entries, known.doubts.groups);
     frame_list telling;
     for (std::size_t frame = 0; frame < frames.size(); ++frame)
         if (!result.reports[frame].converged ||
-            splits_a_group(&result.bytes[frame * bench.code.frame_bytes()], known))
+            tie_splitter(ties).split(&result.bytes[frame * bench.code.frame_bytes()]))
             telling.push_back(frames[frame]);
     return telling;
 }

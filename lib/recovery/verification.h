@@ -2,6 +2,7 @@
 #pragma once
 
 #include "recovery/ambiguity.h"
+#include "recovery/request.h"
 
 namespace gr::blindturbo {
 
@@ -21,7 +22,7 @@ struct verdict {
     //! It fits, and at most a tenth of its entries are in doubt.
     bool is_clear() const
     {
-        return fits() && 10 * doubts.steps().size() <= entries.size();
+        return fits() && few_enough_ambiguous(doubts.steps().size(), entries.size());
     }
 };
 

@@ -39,8 +39,12 @@ struct recovery_result {
     double seconds = 0;
     std::optional<interleaver_structure> structure;
 
-    bool inverted = false;         //!< the symbols are upside down
-    std::string reason;            //!< why there is no success, in words for the user
+    bool inverted = false; //!< the symbols are upside down
+    /*!
+     * Why there is no success, in words for the user. It starts with a fixed clause that
+     * names the cause. Figures of this run come only after the first ": " or "; ".
+     */
+    std::string reason;
     std::size_t frames_needed = 0; //!< on failure, an estimate; 0 if more will not help
     std::vector<float> epsilon;    //!< `paper`: equation (7) at each iteration
     std::vector<float> evidence;   //!< `best`: the running log-likelihood ratio, in nats

@@ -1,0 +1,249 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "decoding/codeword_test.h"
+
+#include "kernels/belief_lanes.h"
+
+#include <gnuradio/blindturbo/core/channel.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::blindturbo {
+namespace {
+
+// The most that one symbol counts for along a frame, in nats, so that a few impulses or
+// wrong hard decisions raise no alarm. Across frames they average out, and twice as much
+// lets fewer frames show a misfit.
+constexpr float frame_limit = 7;
+constexpr float symbol_limit = 2 * frame_limit;
+// Assuming less noise would put every symbol at those limits.
+constexpr double min_sigma = 0.4;
+
+// Noise passes about once in e^noise_margin frames, and a right codeword raises the alarm
+// about once in e^alarm_margin. Higher margins lose short frames, or let wrong ones by.
+constexpr double noise_margin = 8;
+constexpr double alarm_margin = 12;
+// A stretch is a fade if its information bits keep less than this share of their level.
+// Nearer a half, shallow fades raise the alarm; nearer 1, noise excuses wrong parities.
+constexpr float fade_share = 0.72F;
+
+// A symbol misfits if it keeps less than this share of the usual agreement, and chance
+// would have to make up this many deviations, which no symbol of the longest frame does.
+constexpr double misfit_share = 0.8;
+constexpr double misfit_deviations = 6;
+
+//! One encoder's output for all lanes at once, each a bit of a mask.
+struct sliced_word {
+    std::vector<std::uint16_t> inputs; //!< the tail's included
+    std::vector<std::uint16_t> parities;
+};
+
+sliced_word encode_lanes(const trellis& machine, std::vector<std::uint16_t> inputs)
+{
+    // The encoder is linear, so the states with a single 1 show its taps.
+    std::uint32_t feedback = 0;
+    std::array<std::uint32_t, max_encoder_parities> forward{};
+    for (unsigned delay = 0; delay <= machine.memory; ++delay) {
+        const unsigned state = 1U << delay >> 1;
+        const unsigned input = delay == 0 ? 1 : machine.flush_input[state];
+        feedback |= unsigned{ machine.flush_input[state] } << delay;
+        for (unsigned output = 0; output < machine.parities; ++output)
+            forward[output] |= (machine.branches[state][input].parities >> output & 1U)
+                               << delay;
+    }
+
+    const std::size_t steps = inputs.size() + machine.boundary.tail_steps;
+    std::vector<std::uint16_t> history(machine.memory + steps); // of the register
+    std::uint16_t* now = &history[machine.memory];
+    for (unsigned age = 0; age < machine.memory; ++age)
+        *(now - 1 - age) = (machine.boundary.start_state.value() >> age & 1) * UINT16_MAX;
+    const auto tap = [&now](std::uint32_t taps) {
+        std::uint16_t sum = 0;
+        for (; taps != 0; taps &= taps - 1)
+            sum ^= *(now - __builtin_ctz(taps));
+        return sum;
+    };
+    std::vector<std::uint16_t> parities(steps * machine.parities);
+    for (std::size_t step = 0; step < steps; ++step, ++now) {
+        const std::uint16_t fed_back = tap(feedback);
+        if (step == inputs.size())
+            inputs.push_back(fed_back);
+        *now = inputs[step] ^ fed_back;
+        for (unsigned output = 0; output < machine.parities; ++output)
+            parities[step * machine.parities + output] = tap(forward[output]);
+    }
+    return { std::move(inputs), std::move(parities) };
+}
+
+//! Of the agreements of some of one frame's symbols.
+struct moments {
+    double count;
+    double sum;
+    double squares;
+
+    double mean() const { return sum / count; }
+    double variance() const { return squares / count - mean() * mean(); }
+};
+
+bool beats_noise(const moments& all, std::size_t bits)
+{
+    // Noise comes this close to a given direction with chance unexplained^(count / 2).
+    const double unexplained = all.variance() * all.count / all.squares;
+    return all.sum > 0 &&
+           unexplained < std::exp(-2 * (bits * std::log(2) + noise_margin) / all.count);
+}
+
+//! The shortfall from half the `usual` agreement at which the CUSUM test gives the alarm.
+double alarm_threshold(const moments& usual, std::size_t steps)
+{
+    // True LLRs have a variance of twice their mean, and fall d short with chance
+    // e^(-d / 2) at each step. LLRs that are too sure of themselves scatter more.
+    return (std::log(steps) + alarm_margin) *
+           std::max(2.0, usual.variance() / usual.mean());
+}
+
+} // namespace
+
+codeword_test::codeword_test(const turbo_code& code, permutation interleaver)
+    : codeword_test(symbol_map(code), trellises_of(code), std::move(interleaver))
+{
+    validate_permutation(d_interleaver, code.information_bits);
+}
+
+codeword_test::codeword_test(symbol_map layout, const std::array<trellis, 2>& encoders,
+                             permutation interleaver)
+    : d_layout(std::move(layout)), d_encoders(encoders),
+      d_interleaver(std::move(interleaver)), d_symbol_sums(d_layout.length)
+{
+}
+
+std::vector<bool> codeword_test::run(frames_view frames, const std::uint8_t* bytes,
+                                     bool inverted)
+{
+    std::vector<decoded_frame> list;
+    for (std::size_t index = 0; index < frames.count; ++index) {
+        require_frame_length(d_layout, frames.length);
+        auto channel = estimate_channel(frames.frame(index), frames.length);
+        channel.sigma = std::max(channel.sigma, min_sigma);
+        const float scale = channel.level > 0 ? channel.llr_scale() : 0;
+        list.push_back({ frames.frame(index),
+                         bytes + index * ((d_interleaver.size() + 7) / 8),
+                         inverted ? -scale : scale });
+    }
+    return run(list);
+}
+
+std::vector<bool> codeword_test::run(const std::vector<decoded_frame>& frames)
+{
+    std::vector<bool> passes;
+    for (std::size_t first = 0; first < frames.size(); first += batch_lanes) {
+        const std::size_t count = std::min(batch_lanes, frames.size() - first);
+        std::array<const float*, batch_lanes> symbols{};
+        std::array<float, batch_lanes> scales{};
+        std::vector<std::uint16_t> bits(d_interleaver.size());
+        for (std::size_t lane = 0; lane < count; ++lane) {
+            const decoded_frame& frame = frames[first + lane];
+            symbols[lane] = frame.symbols;
+            scales[lane] = frame.llr_scale;
+            for (std::size_t bit = 0; bit < bits.size(); ++bit)
+                bits[bit] |= packed_bit(frame.bytes, bit) << lane;
+        }
+        load_batch(d_layout, symbols.data(), scales.data(), count, d_llrs);
+        const unsigned passed = run(bits.data(), d_llrs, UINT16_MAX).passed;
+        for (std::size_t lane = 0; lane < count; ++lane)
+            passes.push_back((passed >> lane & 1) != 0);
+    }
+    return passes;
+}
+
+codeword_test::batch_result codeword_test::run(const std::uint16_t* bits,
+                                               std::array<encoder_llrs, 2>& llrs,
+                                               std::uint16_t candidates)
+{
+    const std::size_t steps = d_interleaver.size();
+    std::array<kernels::agreement_sums, 2> sums;
+    for (std::size_t encoder = 0; encoder < sums.size(); ++encoder) {
+        std::vector<std::uint16_t> inputs(steps);
+        for (std::size_t step = 0; step < steps; ++step)
+            inputs[step] = bits[encoder == 0 ? step : d_interleaver[step]];
+        const auto word = encode_lanes(d_encoders[encoder], std::move(inputs));
+        kernels::sign_by_word(word.inputs, llrs[encoder].input.data(), frame_limit,
+                              sums[encoder]);
+        kernels::sign_by_word(word.parities, llrs[encoder].parity.data(), frame_limit,
+                              sums[encoder]);
+    }
+
+    batch_result result;
+    kernels::cusum_job cusum;
+    for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
+        const auto of = [lane](const kernels::agreement_sums& own) {
+            return moments{ own.count[lane], own.sum[lane], own.squares[lane] };
+        };
+        const moments first = of(sums[0]);
+        const moments second = of(sums[1]);
+        const moments all{ first.count + second.count, first.sum + second.sum,
+                           first.squares + second.squares };
+        d_agreement += all.sum;
+        d_compared += all.count;
+        result.log_likelihood[lane] = (sums[0].total[lane] + sums[1].total[lane]) / 2;
+        if (first.count == 0 || second.count == 0 || !beats_noise(all, steps))
+            continue;
+        result.passed |= candidates & 1U << lane;
+        // The encoder that fits better shows what a right symbol looks like.
+        const moments& usual = first.mean() > second.mean() ? first : second;
+        cusum.parity_level[lane] = usual.mean() / 2;
+        cusum.input_level[lane] = usual.mean() * fade_share;
+        cusum.threshold[lane] = alarm_threshold(usual, steps);
+    }
+    cusum.limit = frame_limit;
+    cusum.input = llrs[0].input.data();
+    for (std::size_t encoder = 0; encoder < llrs.size(); ++encoder) {
+        cusum.steps =
+            std::min(d_layout.encoders[0].steps, d_layout.encoders[encoder].steps);
+        cusum.parities = d_encoders[encoder].parities;
+        cusum.parity = llrs[encoder].parity.data();
+        result.passed &= ~kernels::cusum_alarms(cusum);
+    }
+
+    for (std::size_t encoder = 0; encoder < llrs.size(); ++encoder) {
+        const encoder_symbols& symbols = d_layout.encoders[encoder];
+        kernels::add_by_symbol(symbols.input, llrs[encoder].input.data(), symbol_limit,
+                               result.passed, d_symbol_sums.data());
+        kernels::add_by_symbol(symbols.parity, llrs[encoder].parity.data(), symbol_limit,
+                               result.passed, d_symbol_sums.data());
+    }
+    return result;
+}
+
+void codeword_test::merge(const codeword_test& other)
+{
+    std::transform(d_symbol_sums.begin(), d_symbol_sums.end(),
+                   other.d_symbol_sums.begin(), d_symbol_sums.begin(), std::plus<>());
+    d_agreement += other.d_agreement;
+    d_compared += other.d_compared;
+}
+
+double codeword_test::mean_agreement() const
+{
+    return d_compared > 0 ? d_agreement / d_compared : 0;
+}
+
+std::optional<std::size_t> codeword_test::first_misfit() const
+{
+    auto sorted = d_symbol_sums;
+    std::nth_element(sorted.begin(), sorted.begin() + sorted.size() / 2, sorted.end());
+    const double usual = sorted[sorted.size() / 2];
+    const double deviation = std::sqrt(2 * usual * kernels::sum_steps);
+    const double least =
+        std::min(misfit_share * usual, usual - misfit_deviations * deviation);
+
+    std::optional<std::size_t> first;
+    for (const auto& symbols : d_layout.encoders)
+        for (const auto* stream : { &symbols.input, &symbols.parity })
+            for (const auto symbol : *stream)
+                if (symbol != not_sent && d_symbol_sums[symbol] < least)
+                    first = std::min<std::size_t>(symbol, first.value_or(symbol));
+    return first;
+}
+
+} // namespace gr::blindturbo
