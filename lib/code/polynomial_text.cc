@@ -2,33 +2,18 @@
 #include <gnuradio/blindturbo/core/turbo_code.h>
 
 #include "code/gf2_polynomial.h"
+#include "support/error_text.h"
 
-#include <algorithm>
+#include <boost/algorithm/string/replace.hpp>
+
 #include <array>
-#include <stdexcept>
-#include <string_view>
 
 namespace gr::blindturbo {
 
 namespace {
 
-constexpr std::size_t longest_quotation = 80;
-
-//! Safe to show whatever bytes came in: Python refuses a message that is not UTF-8.
-std::string quoted(std::string_view text)
-{
-    std::string shown(text.substr(0, longest_quotation));
-    std::replace_if(
-        shown.begin(), shown.end(), [](char c) { return c < ' ' || c > '~'; }, '?');
-    return "'" + shown + (text.size() > shown.size() ? "...'" : "'");
-}
-
-void replace_all(std::string& text, std::string_view from, std::string_view to)
-{
-    for (auto at = text.find(from); at != std::string::npos;
-         at = text.find(from, at + to.size()))
-        text.replace(at, from.size(), to);
-}
+//! Long enough to show a whole encoder.
+std::string quoted(std::string_view text) { return excerpt(text, 80); }
 
 //! Evens out the ways in which people type a power of D, or paste one from a standard.
 std::string normalized(std::string text)
@@ -36,10 +21,10 @@ std::string normalized(std::string text)
     const std::array<std::string_view, 10> superscripts{ "⁰", "¹", "²", "³", "⁴",
                                                          "⁵", "⁶", "⁷", "⁸", "⁹" };
     for (std::size_t power = 0; power < superscripts.size(); ++power)
-        replace_all(text, superscripts[power], "^" + std::to_string(power));
-    replace_all(text, "**", "^");
-    replace_all(text, "\u00a0", " ");
-    replace_all(text, "\ufeff", "");
+        boost::replace_all(text, superscripts[power], "^" + std::to_string(power));
+    boost::replace_all(text, "**", "^");
+    boost::replace_all(text, "\u00a0", " ");
+    boost::replace_all(text, "\ufeff", "");
     std::replace(text.begin(), text.end(), 'd', 'D');
     return text;
 }
@@ -194,12 +179,8 @@ std::string sum_text(std::uint32_t mask)
 constituent_code parse_polynomials(const std::string& text)
 {
     const std::string plain = normalized(text);
-    try {
-        return parse_fraction(plain);
-    } catch (const std::invalid_argument& error) {
-        throw std::invalid_argument("bad polynomials " + quoted(plain) + ": " +
-                                    error.what());
-    }
+    return in_context("bad polynomials " + quoted(plain),
+                      [&] { return parse_fraction(plain); });
 }
 
 std::string to_string(const constituent_code& encoder)

@@ -3,24 +3,11 @@
 
 #include "code/gf2_polynomial.h"
 #include "framing/puncturing.h"
+#include "support/error_text.h"
 
 #include <algorithm>
-#include <stdexcept>
 
 namespace gr::blindturbo {
-
-namespace {
-
-void validate_encoder(const constituent_code& encoder, const std::string& name)
-{
-    try {
-        encoder.validate();
-    } catch (const std::invalid_argument& error) {
-        throw std::invalid_argument(name + ": " + error.what());
-    }
-}
-
-} // namespace
 
 unsigned constituent_code::memory() const
 {
@@ -43,10 +30,7 @@ void constituent_code::validate() const
     if (feedback == 1)
         throw std::invalid_argument(
             "the feedback polynomial is 1, so the encoder is not recursive");
-    if (memory() < min_encoder_memory || memory() > max_encoder_memory)
-        throw std::invalid_argument("the memory is " + std::to_string(memory()) +
-                                    "; expected " + std::to_string(min_encoder_memory) +
-                                    " to " + std::to_string(max_encoder_memory));
+    require_within("the memory", memory(), min_encoder_memory, max_encoder_memory);
     if (forward == std::vector<std::uint32_t>(forward.size(), feedback))
         throw std::invalid_argument("the forward and feedback polynomials are equal, so "
                                     "the parity would only repeat the input");
@@ -59,19 +43,15 @@ bool constituent_code::operator==(const constituent_code& other) const
 
 void validate_information_bits(std::size_t information_bits)
 {
-    if (information_bits < min_information_bits ||
-        information_bits > max_information_bits)
-        throw std::invalid_argument("K is " + std::to_string(information_bits) +
-                                    "; expected " + std::to_string(min_information_bits) +
-                                    " to " + std::to_string(max_information_bits) +
-                                    " information bits");
+    require_within("K", information_bits, min_information_bits, max_information_bits,
+                   " information bits");
 }
 
 void turbo_code::validate() const
 {
     validate_information_bits(information_bits);
-    validate_encoder(first, "encoder 1");
-    validate_encoder(second, "encoder 2");
+    in_context("encoder 1", [&] { first.validate(); });
+    in_context("encoder 2", [&] { second.validate(); });
     validate_puncturing(*this);
 }
 

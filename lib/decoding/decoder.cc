@@ -4,24 +4,22 @@
 #include "decoding/bcjr.h"
 #include "decoding/lane_scheduler.h"
 #include "kernels/max_log_pass.h"
+#include "support/error_text.h"
 #include "support/worker_team.h"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <stdexcept>
 
 namespace gr::blindturbo {
 namespace {
 
+// Far more than any frame gains from: a larger number is a mistake.
 constexpr unsigned iteration_limit = 1000;
 
 const decoder_options& validated(const decoder_options& options)
 {
-    if (options.max_iterations < 1 || options.max_iterations > iteration_limit)
-        throw std::invalid_argument("max_iterations is " +
-                                    std::to_string(options.max_iterations) +
-                                    "; expected 1 to " + std::to_string(iteration_limit));
+    require_within("max_iterations", options.max_iterations, 1, iteration_limit);
     if (options.sigma && !(std::isfinite(*options.sigma) && *options.sigma > 0))
         throw std::invalid_argument("sigma is " + std::to_string(*options.sigma) +
                                     "; expected a positive number");

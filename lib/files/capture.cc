@@ -12,6 +12,7 @@
 #include <filesystem>
 #include <limits>
 #include <map>
+#include <set>
 #include <vector>
 
 namespace gr::blindturbo {
@@ -19,42 +20,30 @@ namespace {
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
 
+// Makes system calls rare, and stays in the second-level cache.
 constexpr std::size_t buffer_bytes = std::size_t{ 1 } << 18;
 
 capture_format format_from_extension(const std::string& path)
 {
     using format = capture_format;
-    static const std::map<std::string, format> formats = {
-        { "", format::f32 },
-        { ".f32", format::f32 },
-        { ".float", format::f32 },
-        { ".i8", format::i8 },
-        { ".s8", format::i8 },
-        { ".u8", format::u8 },
-        { ".i16", format::i16 },
-        { ".s16", format::i16 },
-        { ".cf32", format::cf32 },
-        { ".fc32", format::cf32 },
-        { ".c64", format::cf32 },
-        { ".cfile", format::cf32 },
-        { ".complex", format::cf32 },
-        { ".npy", format::npy },
-        { ".sigmf", format::sigmf },
-        { ".sigmf-meta", format::sigmf },
-        { ".sigmf-data", format::sigmf },
-        // What a File Sink's output tends to be called.
-        { ".bin", format::f32 },
-        { ".dat", format::f32 },
-        { ".raw", format::f32 },
+    static const std::map<format, std::set<std::string>> extensions = {
+        // The last three are what a File Sink's output tends to be called.
+        { format::f32, { "", ".f32", ".float", ".bin", ".dat", ".raw" } },
+        { format::i8, { ".i8", ".s8" } },
+        { format::u8, { ".u8" } },
+        { format::i16, { ".i16", ".s16" } },
+        { format::cf32, { ".cf32", ".fc32", ".c64", ".cfile", ".complex" } },
+        { format::npy, { ".npy" } },
+        { format::sigmf, { ".sigmf", ".sigmf-meta", ".sigmf-data" } },
     };
     const auto extension =
         boost::to_lower_copy(std::filesystem::path(path).extension().string());
-    const auto found = formats.find(extension);
-    if (found == formats.end())
-        throw std::invalid_argument("the extension " + excerpt(extension) +
-                                    " names no format; give one of f32, i8, u8, i16, "
-                                    "cf32, npy and sigmf");
-    return found->second;
+    for (const auto& [candidate, names] : extensions)
+        if (names.count(extension) != 0)
+            return candidate;
+    throw std::invalid_argument("the extension " + excerpt(extension) +
+                                " names no format; give one of f32, i8, u8, i16, "
+                                "cf32, npy and sigmf");
 }
 
 sample_source open_samples(const std::string& path, capture_format format)
@@ -204,9 +193,10 @@ private:
 };
 
 capture_reader::capture_reader(const std::string& path, capture_format format)
-    : d_source(std::make_unique<source>(
-          naming_file(path == "-" ? "standard input" : path,
-                      [&] { return open_samples(path, format); })))
+    : d_source(
+          std::make_unique<source>(in_context(path == "-" ? "standard input" : path, [&] {
+              return open_samples(path, format);
+          })))
 {
 }
 

@@ -16,6 +16,7 @@ using json = nlohmann::json;
 
 constexpr auto file_type = "blindturbo-code";
 constexpr std::int64_t file_version = 1;
+// Numbers are read as doubles, which skip whole numbers above this.
 constexpr std::int64_t max_exact_integer = std::int64_t{ 1 } << 53;
 constexpr std::array<std::pair<termination, std::string_view>, 3> tail_names{ {
     { termination::none, "none" },
@@ -292,7 +293,7 @@ std::string format_marker(const std::vector<std::uint8_t>& marker)
 
 code_file load_code_file(const std::string& path)
 {
-    return naming_file(path, [&] { return parse_code_file(read_small_file(path)); });
+    return in_context(path, [&] { return parse_code_file(read_small_file(path)); });
 }
 
 void save_code_file(const std::string& path, const code_file& file)
@@ -302,9 +303,9 @@ void save_code_file(const std::string& path, const code_file& file)
 
 permutation load_interleaver(const std::string& path, std::size_t length)
 {
-    auto text = naming_file(path, [&] { return read_small_file(path); });
+    auto text = in_context(path, [&] { return read_small_file(path); });
     text = boost::starts_with(text, "\x93NUMPY") ? npy_as_text(path) : to_utf8(text);
-    return naming_file(path, [&] {
+    return in_context(path, [&] {
         // Braces also hold a list in C, but no quotation marks follow them there.
         const auto brace = text.find('{');
         const auto next = text.find_first_not_of(" \t\r\n", brace + 1);

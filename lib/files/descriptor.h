@@ -18,14 +18,9 @@ namespace gr::blindturbo {
 class descriptor
 {
 public:
-    explicit descriptor(int number = -1) : d_number(number) {}
+    explicit descriptor(int number) : d_number(number) {}
     descriptor(descriptor&& other) noexcept : d_number(std::exchange(other.d_number, -1))
     {
-    }
-    descriptor& operator=(descriptor&& other) noexcept
-    {
-        std::swap(d_number, other.d_number);
-        return *this;
     }
     ~descriptor()
     {

@@ -4,13 +4,14 @@
 
 #include <algorithm>
 #include <charconv>
+#include <set>
 #include <vector>
 
 namespace gr::blindturbo {
 namespace {
 
 constexpr std::string_view magic = "\x93NUMPY";
-constexpr std::size_t max_header_bytes = 65536;
+constexpr std::size_t max_header_bytes = 65536; // bounds what a damaged length costs
 
 [[noreturn]] void refuse_header()
 {
@@ -45,22 +46,15 @@ std::string_view between(std::string_view header, std::string_view opening, char
 sample_type parse_dtype(std::string_view dtype)
 {
     const auto name = dtype.substr(std::min<std::size_t>(1, dtype.size()));
-    for (const std::string_view known :
-         { "f4", "f8", "c8", "c16", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8" }) {
-        if (name != known)
-            continue;
-        sample_type type;
-        type.big_endian = dtype[0] == '>';
-        type.complex = name[0] == 'c';
-        type.number_bytes =
-            std::stoul(std::string(name.substr(1))) / (type.complex ? 2 : 1);
-        type.kind = name[0] == 'i'   ? number_kind::signed_integer
-                    : name[0] == 'u' ? number_kind::offset_binary
-                                     : number_kind::floating;
-        return type;
-    }
-    throw std::invalid_argument("the dtype " + excerpt(dtype) +
-                                " is not supported; save the array as float32");
+    const std::set<std::string_view> known{ "f4", "f8", "c8", "c16", "i1", "i2",
+                                            "i4", "i8", "u1", "u2",  "u4", "u8" };
+    if (known.count(name) == 0)
+        throw std::invalid_argument("the dtype " + excerpt(dtype) +
+                                    " is not supported; save the array as float32");
+    const bool complex = name[0] == 'c';
+    return { complex ? number_kind::floating : static_cast<number_kind>(name[0]),
+             std::stoul(std::string(name.substr(1))) / (complex ? 2 : 1), complex,
+             dtype[0] == '>' };
 }
 
 std::vector<std::uint64_t> parse_shape(std::string_view text)

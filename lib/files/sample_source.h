@@ -5,7 +5,8 @@
 
 namespace gr::blindturbo {
 
-enum class number_kind { floating, signed_integer, offset_binary };
+//! By the letters that NumPy and SigMF both use.
+enum class number_kind { floating = 'f', signed_integer = 'i', offset_binary = 'u' };
 
 struct sample_type {
     number_kind kind = number_kind::floating;
@@ -23,6 +24,7 @@ struct sample_source {
     std::optional<std::uint64_t> declared_bytes;
 };
 
+//! Throws std::invalid_argument, like the next, if the header is not understood.
 sample_source open_npy(const std::string& path);
 
 //! `path` is either file of a recording, their common stem, or a `.sigmf` archive.

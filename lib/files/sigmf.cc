@@ -24,15 +24,11 @@ sample_type parse_datatype(const std::string& datatype)
     const auto stem = datatype.substr(0, datatype.find('_'));
     const auto order = datatype.substr(stem.size());
     for (const std::string number :
-         { "f32", "f64", "i8", "i16", "i32", "u8", "u16", "u32" }) {
-        if ((stem != "r" + number && stem != "c" + number) ||
-            (!order.empty() && order != "_le" && order != "_be"))
-            continue;
-        const auto kind = number[0] == 'f'   ? number_kind::floating
-                          : number[0] == 'i' ? number_kind::signed_integer
-                                             : number_kind::offset_binary;
-        return { kind, std::stoul(number.substr(1)) / 8, stem[0] == 'c', order == "_be" };
-    }
+         { "f32", "f64", "i8", "i16", "i32", "u8", "u16", "u32" })
+        if ((stem == "r" + number || stem == "c" + number) &&
+            (order.empty() || order == "_le" || order == "_be"))
+            return { static_cast<number_kind>(number[0]),
+                     std::stoul(number.substr(1)) / 8, stem[0] == 'c', order == "_be" };
     throw std::invalid_argument("unknown core:datatype " + excerpt(datatype));
 }
 
@@ -112,14 +108,14 @@ sample_source open_sigmf(const std::string& path)
     const auto stem = path.substr(0, path.size() - (is_member ? extension.size() : 0));
 
     const auto meta_path = stem + meta_extension;
-    const auto meta = naming_file(
-        meta_path, [&] { return parse_metadata(read_small_file(meta_path)); });
+    const auto meta =
+        in_context(meta_path, [&] { return parse_metadata(read_small_file(meta_path)); });
     const auto data_path =
         meta.dataset.empty()
             ? stem + data_extension
             : std::filesystem::path(path).replace_filename(meta.dataset).string();
     auto file =
-        naming_file(data_path, [&] { return descriptor::open_for_reading(data_path); });
+        in_context(data_path, [&] { return descriptor::open_for_reading(data_path); });
     if (meta.header_bytes > 0)
         file.seek(meta.header_bytes);
     auto bytes = file.bytes_left();

@@ -3,9 +3,9 @@
 
 #include "files/descriptor.h"
 
+#include <boost/algorithm/string/predicate.hpp>
 #include <boost/locale/encoding_utf.hpp>
 
-#include <algorithm>
 #include <array>
 #include <atomic>
 #include <filesystem>
@@ -13,14 +13,8 @@
 namespace gr::blindturbo {
 namespace {
 
-// The longest permutation takes a quarter of this, even as UTF-16 with 25 digits an
-// entry.
+// Four times the longest permutation, even as UTF-16 with 25 digits an entry.
 constexpr std::size_t max_text_bytes = std::size_t{ 16 } << 20;
-
-bool starts_with(std::string_view text, std::string_view prefix)
-{
-    return text.substr(0, prefix.size()) == prefix;
-}
 
 std::string from_utf16(std::string_view bytes, bool big_endian)
 {
@@ -73,11 +67,12 @@ std::string to_utf8(std::string_view bytes)
     constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
     std::string text(bytes);
     // Without a mark, UTF-16 shows by the zero half of its first character.
-    if (starts_with(bytes, "\xFE\xFF") || (bytes.size() > 1 && bytes[0] == '\0'))
+    if (boost::starts_with(bytes, "\xFE\xFF") || (bytes.size() > 1 && bytes[0] == '\0'))
         text = from_utf16(bytes, true);
-    else if (starts_with(bytes, "\xFF\xFE") || (bytes.size() > 1 && bytes[1] == '\0'))
+    else if (boost::starts_with(bytes, "\xFF\xFE") ||
+             (bytes.size() > 1 && bytes[1] == '\0'))
         text = from_utf16(bytes, false);
-    while (starts_with(text, byte_order_mark))
+    while (boost::starts_with(text, byte_order_mark))
         text.erase(0, byte_order_mark.size());
     return text;
 }
@@ -110,15 +105,6 @@ void write_atomically(const std::string& path, std::string_view text)
         ::unlink(draft.c_str());
         throw;
     }
-}
-
-std::string excerpt(std::string_view text)
-{
-    constexpr std::size_t longest = 24;
-    std::string shown(text.substr(0, longest));
-    std::replace_if(
-        shown.begin(), shown.end(), [](char c) { return c < ' ' || c > '~'; }, '?');
-    return "'" + shown + (text.size() > longest ? "...'" : "'");
 }
 
 } // namespace gr::blindturbo

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <stdexcept>
-#include <string>
-#include <string_view>
+#include "support/error_text.h"
 
 namespace gr::blindturbo {
 
@@ -15,19 +13,5 @@ std::string to_utf8(std::string_view bytes);
 
 //! Throws std::system_error, and then leaves `path` as it was.
 void write_atomically(const std::string& path, std::string_view text);
-
-//! The start of `text` between quotes, in printable ASCII, for an error message.
-std::string excerpt(std::string_view text);
-
-//! Runs `parse`, and puts the file's name before any complaint.
-template <typename Parse>
-auto naming_file(const std::string& path, Parse parse)
-{
-    try {
-        return parse();
-    } catch (const std::invalid_argument& error) {
-        throw std::invalid_argument(path + ": " + error.what());
-    }
-}
 
 } // namespace gr::blindturbo

@@ -10,11 +10,11 @@
 namespace gr::blindturbo {
 namespace {
 
-constexpr unsigned max_threads = 1024;
+constexpr unsigned max_threads = 1024; // more is a mistake, such as -1 made unsigned
 // Longer than the serial work between two steps of a search, and far below a time slice.
 constexpr std::chrono::microseconds spin_time{ 200 };
 
-//! Spins for some microseconds before it pays for a system call.
+//! Spins for some microseconds, the length of a short task, before it pays for a yield.
 template <typename Condition>
 bool briefly_await(const Condition& met)
 {
