@@ -3,6 +3,7 @@
 
 #include <gnuradio/blindturbo/core/instruction_set.h>
 
+#include <algorithm>
 #include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
@@ -26,25 +27,17 @@ namespace {
 
 HWY_EXPORT(running_target);
 
+// Highway numbers an architecture's targets from the best down, and an x86 target can do
+// all that those after it can. So one that a newer release adds falls into a range here.
 std::string name_of(std::int64_t target)
 {
-    switch (target) {
-    case HWY_AVX3_DL:
-        return "avx512-vnni";
-    case HWY_AVX3:
-        return "avx512";
-    case HWY_AVX2:
-        return "avx2";
-    case HWY_SSE4:
-        return "sse4";
-    case HWY_NEON:
+    if (HWY_ARCH_ARM && target < HWY_EMU128)
         return "neon";
-    case HWY_EMU128:
-    case HWY_SCALAR:
-        return "scalar";
-    default:
-        return hwy::TargetName(target);
-    }
+    return target <= HWY_AVX3_DL ? "avx512-vnni"
+           : target <= HWY_AVX3  ? "avx512"
+           : target <= HWY_AVX2  ? "avx2"
+           : target <= HWY_SSE4  ? "sse4"
+                                 : "scalar";
 }
 
 const std::vector<std::int64_t>& targets()
@@ -56,6 +49,7 @@ const std::vector<std::int64_t>& targets()
     return usable;
 }
 
+//! Of several targets with this name, takes the best.
 bool choose(const std::string& name)
 {
     for (const auto target : targets())
@@ -74,6 +68,7 @@ std::vector<std::string> instruction_sets()
     std::vector<std::string> names;
     for (const auto target : targets())
         names.push_back(name_of(target));
+    names.erase(std::unique(names.begin(), names.end()), names.end());
     return names;
 }
 

@@ -6,13 +6,15 @@
 
 namespace gr::blindturbo::kernels {
 
-//! Those that were built and that this processor has, best first.
+//! The names, as instruction_set() has them, of the sets that were built and that this
+//! processor has: each once, best first.
 std::vector<std::string> instruction_sets();
 
 //! While it lives, every kernel runs on the named set. For tests and benchmarks.
 class forced_instruction_set
 {
 public:
+    //! Throws std::invalid_argument unless `name` is among instruction_sets().
     explicit forced_instruction_set(const std::string& name);
     ~forced_instruction_set();
     forced_instruction_set(const forced_instruction_set&) = delete;

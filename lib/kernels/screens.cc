@@ -21,21 +21,33 @@ constexpr hn::CappedTag<std::int32_t, screen_block> di;
 constexpr hn::RebindToUnsigned<decltype(di)> du;
 using integers = hn::Vec<decltype(di)>;
 
-//! Adds to each lane the dot product of its four bytes, which Highway 1.0 lacks.
+/*!
+ * Adds to each lane the dot product of its four bytes and four signed weights. The bytes
+ * are below 128, so two products fit 16 bits, and a byte may be read as signed.
+ * `HWY_TARGET <= X` holds for X and for every better x86 target, present or future.
+ */
 HWY_INLINE integers add_byte_products(integers sum, integers bytes, integers weights)
 {
-#if HWY_TARGET == HWY_AVX3_DL
-    // Highway checks the processor for this instruction, but does not enable its
-    // intrinsic.
+#if HWY_TARGET <= HWY_SSE4 && HWY_MAJOR * 100 + HWY_MINOR >= 101
+    const auto left = BitCast(hn::Repartition<std::uint8_t, decltype(di)>(), bytes);
+    const auto right = BitCast(hn::Repartition<std::int8_t, decltype(di)>(), weights);
+    if (HWY_TARGET <= HWY_AVX3_DL)
+        return SumOfMulQuadAccumulate(di, left, right, sum);
+    // Without VNNI that operation takes the long way, to allow for bytes up to 255.
+    const hn::Repartition<std::int16_t, decltype(di)> d16;
+    return sum +
+           WidenMulPairwiseAdd(di, SatWidenMulPairwiseAdd(d16, left, right), Set(d16, 1));
+#elif HWY_TARGET <= HWY_AVX3_DL
+    // Highway 1.0.3 checks the processor for VNNI, but does not enable the intrinsic.
     asm("vpdpbusd %2, %1, %0" : "+v"(sum.raw) : "v"(bytes.raw), "v"(weights.raw));
     return sum;
-#elif HWY_TARGET == HWY_AVX3
+#elif HWY_TARGET <= HWY_AVX3
     return sum + integers{ _mm512_madd_epi16(_mm512_maddubs_epi16(bytes.raw, weights.raw),
                                              _mm512_set1_epi16(1)) };
-#elif HWY_TARGET == HWY_AVX2
+#elif HWY_TARGET <= HWY_AVX2
     return sum + integers{ _mm256_madd_epi16(_mm256_maddubs_epi16(bytes.raw, weights.raw),
                                              _mm256_set1_epi16(1)) };
-#elif HWY_TARGET == HWY_NEON && HWY_ARCH_ARM_A64
+#elif HWY_ARCH_ARM_A64 && HWY_TARGET < HWY_EMU128 // any kind of NEON; SVE is not built
     const int8x16_t left = vreinterpretq_s8_s32(bytes.raw);
     const int8x16_t right = vreinterpretq_s8_s32(weights.raw);
     return integers(

@@ -6,13 +6,16 @@
 #include <vector>
 
 /*!
- * Cheap scans over many columns at once. A table holds 32-bit words as
+ * Cheap integer scans that narrow down recovery's candidates before exact scoring. A
+ * column is one information bit's values in all the frames. A table holds 32-bit words as
  * [column / screen_block][word][column % screen_block], and is aligned to 64 bytes.
  */
 namespace gr::blindturbo::kernels {
 
+//! Columns side by side: the words of the widest vector.
 constexpr std::size_t screen_block = 16;
-//! Blocks that byte_scores takes together. Tables and scores are padded to a multiple.
+//! Blocks that byte_scores takes together, so that their sums do not wait for each other.
+//! Tables and scores are padded to a multiple.
 constexpr std::size_t screen_group = 4;
 
 constexpr std::size_t table_place(std::size_t column, std::size_t word, std::size_t words)
@@ -30,11 +33,11 @@ struct byte_job {
     const std::int8_t* weights; //!< one for each byte
 };
 
-//! Each column's dot product with the factor and the weights.
+//! scores[column] = factor · integer[column] + Σ_i weights[i] · byte[column][i]
 void byte_scores(const byte_job& job, std::int32_t* scores);
 void byte_scores_plain(const byte_job& job, std::int32_t* scores);
 
-//! `count` is a multiple of screen_block, here and below.
+//! The largest of `count` scores. `count` is a multiple of screen_block, here and below.
 std::int32_t highest_score(const std::int32_t* scores, std::size_t count);
 std::int32_t highest_score_plain(const std::int32_t* scores, std::size_t count);
 
@@ -50,7 +53,8 @@ struct column_pair {
     std::int32_t second; //!< above `first`
 };
 
-//! Columns that one call of close_pairs compares with all the later ones.
+//! Columns that one call of close_pairs compares with all the later ones. They share each
+//! load, and their sums still fit the registers.
 constexpr std::size_t pair_rows = 4;
 
 struct pair_job {
@@ -62,13 +66,13 @@ struct pair_job {
     std::int32_t limit;
 };
 
-//! Appends the pairs whose sum differs from `target` in at most `limit` bits.
+//! Appends the pairs with distance = popcount(first ⊕ second ⊕ target) ≤ limit.
 void close_pairs(const pair_job& job, std::vector<column_pair>& found);
 void close_pairs_plain(const pair_job& job, std::vector<column_pair>& found);
 
 /*!
- * Where two rows of ratios differ in sign, the smaller of the two sizes, summed: the
- * max-log cost of calling them the same bits. No ratio is -128; `width` is a multiple
+ * Σ min(|first[i]|, |second[i]|) over the i where two rows of LLRs differ in sign: the
+ * max-log cost of calling them the same bits. No LLR is -128; `width` is a multiple
  * of 16.
  */
 std::int32_t conflict(const std::int8_t* first, const std::int8_t* second,
@@ -76,7 +80,7 @@ std::int32_t conflict(const std::int8_t* first, const std::int8_t* second,
 std::int32_t conflict_plain(const std::int8_t* first, const std::int8_t* second,
                             std::size_t width);
 
-//! The number of bits in which two strings of words differ.
+//! Σ popcount(first[i] ⊕ second[i]): the Hamming distance.
 std::size_t bit_distance(const std::uint64_t* first, const std::uint64_t* second,
                          std::size_t words);
 std::size_t bit_distance_plain(const std::uint64_t* first, const std::uint64_t* second,
