@@ -3,7 +3,7 @@
 #include "bench/measure.h"
 #include "bench/processor_limits.h"
 #include "decoding/bcjr.h"
-#include "kernels/byte_lanes.h"
+#include "kernels/lane_loading.h"
 #include "kernels/max_log_pass.h"
 #include "kernels/moments.h"
 #include "kernels/screens.h"

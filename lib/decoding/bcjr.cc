@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "decoding/bcjr.h"
 
-#include "kernels/float_lanes.h"
+#include "kernels/lane_loading.h"
 
 #include <algorithm>
 #include <stdexcept>
@@ -46,11 +46,6 @@ void bcjr::run(const float* input, const float* parity, float* extrinsic, float*
 {
     kernels::map_pass(
         { &d_machine, d_steps, input, parity, extrinsic, fit, d_scratch.data(), lanes });
-}
-
-void bcjr::measure_fit(const float* input, const float* parity, float* fit)
-{
-    run(input, parity, nullptr, fit);
 }
 
 } // namespace gr::blindturbo

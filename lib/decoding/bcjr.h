@@ -8,7 +8,7 @@
 
 namespace gr::blindturbo {
 
-//! One encoder's channel log-likelihood ratios for a batch; 0 where nothing was sent.
+//! One encoder's channel LLRs for a batch; 0 where nothing was sent.
 struct encoder_llrs {
     aligned_vector<float> input;  //!< [step][lane]
     aligned_vector<float> parity; //!< [step][output][lane]
@@ -24,29 +24,22 @@ void require_frame_length(const symbol_map& layout, std::size_t length);
 void load_batch(const symbol_map& layout, const float* const* frames, const float* scales,
                 std::size_t count, std::array<encoder_llrs, 2>& llrs);
 
-/*!
- * Exact MAP decoding of one encoder's trellis, a frame in each lane. A positive
- * log-likelihood ratio is bit 1. Ratios saturate at max_llr on the way in and out, and
- * so does the cost in `fit` of any one contradiction. Arrays are aligned to 64 bytes.
- */
+//! kernels::map_pass() on one trellis, with scratch space of its own. map_job says what
+//! the arrays hold.
 class bcjr
 {
 public:
     //! `steps` includes those of the tail.
     bcjr(const trellis& machine, std::size_t steps);
 
-    /*!
-     * `input` is all that is known of each input bit from elsewhere, and `extrinsic`
-     * receives what the trellis adds. `fit`, unless null, receives for each lane
-     * log Σ_paths Π_bits P(bit | its ratio) + (steps × parities) · log 2: the evidence
-     * that the parities come from this encoder and not from a coin. The results of
-     * lanes outside the mask `lanes` may be left as they are.
-     */
     void run(const float* input, const float* parity, float* extrinsic,
              float* fit = nullptr, std::uint32_t lanes = every_lane);
 
     //! `fit` alone, at a third of the cost.
-    void measure_fit(const float* input, const float* parity, float* fit);
+    void measure_fit(const float* input, const float* parity, float* fit)
+    {
+        run(input, parity, nullptr, fit);
+    }
 
 private:
     trellis d_machine;

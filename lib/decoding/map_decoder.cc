@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "decoding/bcjr.h"
 #include "decoding/lane_decoder.h"
-#include "kernels/float_lanes.h"
-#include "kernels/map_exchange.h"
+#include "kernels/lane_loading.h"
 
 #include <algorithm>
-#include <cmath>
 
 namespace gr::blindturbo {
 namespace {

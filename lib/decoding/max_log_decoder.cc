@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/channel_estimate.h"
 #include "decoding/lane_decoder.h"
-#include "kernels/byte_lanes.h"
-#include "kernels/map_exchange.h"
+#include "kernels/lane_loading.h"
 #include "kernels/max_log_pass.h"
 #include "support/aligned_vector.h"
 
@@ -16,8 +16,8 @@ namespace {
 constexpr double quantized_rms = 32;
 
 /*!
- * Max-log overstates what it has learned, the more so the less it knows and the more
- * states there are. So extrinsic values are scaled down: most at the start, and hardly at
+ * Max-log overstates its extrinsic LLRs, the more so the weaker they are and the more
+ * states there are. So they are scaled down: most at the start, and hardly at
  * all in the last passes, which only mop up. The figures minimize the frame error rate of
  * the presets in their waterfalls.
  */
@@ -81,8 +81,7 @@ public:
     void admit(std::size_t lane, const float* symbols,
                const channel_estimate& channel) override
     {
-        const double scale =
-            quantized_rms / (channel.level * std::hypot(1, channel.sigma));
+        const double scale = quantized_rms / symbol_rms(channel);
         kernels::quantize(symbols, d_plan.layout.length, scale,
                           &d_frames[lane * d_stride]);
         d_nats[lane] = channel.llr_scale() / scale;

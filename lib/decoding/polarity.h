@@ -8,8 +8,7 @@ namespace gr::blindturbo {
 //! Each frame takes two lanes: upright, then inverted.
 constexpr std::size_t polarity_batch = batch_lanes / 2;
 
-//! polarity_evidence() for up to polarity_batch frames, in the caller's decoders and
-//! room.
+//! polarity_evidence() for up to polarity_batch frames, with `llrs` as scratch space.
 std::array<float, polarity_batch>
 polarity_of_batch(const symbol_map& layout, const float* const* frames,
                   const float* scales, std::size_t count, std::array<bcjr, 2>& decoders,

@@ -12,14 +12,11 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#ifndef BLINDTURBO_MAP_PASS_CONSTANTS
-#define BLINDTURBO_MAP_PASS_CONSTANTS
-namespace gr::blindturbo::kernels {
-namespace {
+#include "kernels/lane_masks-inl.h"
 
-// Forward metrics are kept once a window and computed again on the way back, so that the
-// working set stays in the first-level cache however long the frame is.
-constexpr std::size_t window = 16;
+HWY_BEFORE_NAMESPACE();
+namespace gr::blindturbo::kernels::HWY_NAMESPACE {
+namespace {
 
 // Metrics are probabilities, rescaled at each step by a power of two so that they sum to
 // about 2^50. None falls below the floor, so no contradiction can leave all of them 0,
@@ -27,19 +24,11 @@ constexpr std::size_t window = 16;
 constexpr int total_exponent = 50;
 constexpr float metric_total = 0x1p50F;
 constexpr float metric_floor = 0x1p-14F;
-constexpr float likelihood_floor = 0x1p-100F;
+constexpr float likelihood_floor = 0x1p-100F; // keeps the logarithm finite
 
 constexpr int mantissa_bits = 23;
 constexpr int exponent_bias = 127;
 constexpr float ln_2 = 0.69314718F;
-
-} // namespace
-} // namespace gr::blindturbo::kernels
-#endif
-
-HWY_BEFORE_NAMESPACE();
-namespace gr::blindturbo::kernels::HWY_NAMESPACE {
-namespace {
 
 namespace hn = hwy::HWY_NAMESPACE;
 constexpr hn::CappedTag<float, batch_lanes> df;
@@ -188,7 +177,7 @@ private:
         return exponent;
     }
 
-    //! Returns the step's extrinsic ratio.
+    //! Returns the step's extrinsic LLR.
     HWY_INLINE floats retreat(const step_weights& weights, const metrics& alpha,
                               metrics& beta) const
     {
@@ -224,7 +213,8 @@ private:
 
     floats* checkpoint(std::size_t step) const
     {
-        return reinterpret_cast<floats*>(d_job.scratch) + step / window * d_shape.states;
+        return reinterpret_cast<floats*>(d_job.scratch) +
+               step / map_window * d_shape.states;
     }
 
     template <bool WithFit>
@@ -236,7 +226,7 @@ private:
         auto divisor = Set(df, 1.0F);
         auto exponent = Set(di, total_exponent);
         for (std::size_t step = 0; step < d_job.steps; ++step) {
-            if (step % window == 0)
+            if (step % map_window == 0)
                 copy(alpha, checkpoint(step));
             step_weights weights;
             const auto total = weigh(step, weights);
@@ -265,9 +255,9 @@ private:
         metrics beta;
         start(beta, d_job.machine->boundary.end_state);
         for (std::size_t end = d_job.steps; end != 0;) {
-            const std::size_t first = (end - 1) / window * window;
-            step_weights weights[window];
-            metrics alphas[window];
+            const std::size_t first = (end - 1) / map_window * map_window;
+            step_weights weights[map_window];
+            metrics alphas[map_window];
             metrics alpha;
             copy(checkpoint(first), alpha);
             for (std::size_t step = first; step < end; ++step) {
@@ -288,25 +278,42 @@ private:
     const std::size_t d_lane;
 };
 
-struct lane_runner {
-    const map_job& job;
-
-    template <typename Shape>
-    void operator()(const Shape& shape) const
-    {
-        for (std::size_t lane = 0; lane < batch_lanes; lane += lanes)
-            if ((job.lanes >> lane & ((1U << lanes) - 1)) != 0)
-                recursion<Shape>(shape, job, lane).run();
-    }
-};
-
 void map_pass(const map_job& job)
 {
     [[maybe_unused]] const flush_denormals guard;
     // Narrow vectors gain too little from fixed shapes to be worth their code.
     using shapes =
         std::conditional_t<(lanes >= 8 || HWY_ARCH_ARM), preset_shapes, shape_list<>>;
-    shapes::visit(*job.machine, lane_runner{ job });
+    shapes::visit(*job.machine, [&](const auto& shape) {
+        for (std::size_t lane = 0; lane < batch_lanes; lane += lanes)
+            if ((job.lanes >> lane & ((1U << lanes) - 1)) != 0)
+                recursion(shape, job, lane).run();
+    });
+}
+
+void map_exchange(const map_exchange_job& job)
+{
+    const auto limit = Set(df, map_exchange_limit);
+    floats weakest[batch_lanes / lanes];
+    for (auto& part : weakest)
+        part = Set(df, HUGE_VALF);
+    for (std::size_t step = 0; step < job.bits; ++step) {
+        const float* systematic = job.systematic + job.order[step] * batch_lanes;
+        float* other_input = job.other_input + job.other_step[step] * batch_lanes;
+        std::uint32_t ones = 0;
+        for (std::size_t lane = 0; lane < batch_lanes; lane += lanes) {
+            const auto extrinsic = Load(df, job.extrinsic + step * batch_lanes + lane);
+            const auto posterior =
+                Load(df, job.input + step * batch_lanes + lane) + extrinsic;
+            ones |= lane_mask(df, posterior > Zero(df)) << lane;
+            weakest[lane / lanes] = Min(weakest[lane / lanes], Abs(posterior));
+            Store(Min(Max(Load(df, systematic + lane) + extrinsic, Neg(limit)), limit),
+                  df, other_input + lane);
+        }
+        job.decisions[job.order[step]] = ones;
+    }
+    for (std::size_t lane = 0; lane < batch_lanes; lane += lanes)
+        StoreU(weakest[lane / lanes], df, job.weakest + lane);
 }
 
 } // namespace
@@ -317,13 +324,14 @@ HWY_AFTER_NAMESPACE();
 namespace gr::blindturbo::kernels {
 
 HWY_EXPORT(map_pass);
-
-std::size_t map_scratch_size(const trellis& machine, std::size_t steps)
-{
-    return (steps / window + 1) * machine.states * batch_lanes;
-}
+HWY_EXPORT(map_exchange);
 
 void map_pass(const map_job& job) { HWY_DYNAMIC_DISPATCH(map_pass)(job); }
+
+void map_exchange(const map_exchange_job& job)
+{
+    HWY_DYNAMIC_DISPATCH(map_exchange)(job);
+}
 
 } // namespace gr::blindturbo::kernels
 #endif

@@ -89,4 +89,21 @@ void map_pass_plain(const map_job& job)
         run_lane(job, lane);
 }
 
+void map_exchange_plain(const map_exchange_job& job)
+{
+    std::fill_n(job.weakest, batch_lanes, HUGE_VALF);
+    std::fill_n(job.decisions, job.bits, 0);
+    for (std::size_t step = 0; step < job.bits; ++step)
+        for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
+            const std::size_t bit = job.order[step];
+            const float extrinsic = job.extrinsic[step * batch_lanes + lane];
+            const float posterior = job.input[step * batch_lanes + lane] + extrinsic;
+            job.decisions[bit] |= (posterior > 0 ? 1U : 0U) << lane;
+            job.weakest[lane] = std::min(job.weakest[lane], std::abs(posterior));
+            job.other_input[job.other_step[step] * batch_lanes + lane] =
+                std::clamp(job.systematic[bit * batch_lanes + lane] + extrinsic,
+                           -map_exchange_limit, map_exchange_limit);
+        }
+}
+
 } // namespace gr::blindturbo::kernels

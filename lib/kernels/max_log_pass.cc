@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/max_log_pass.h"
 
+#include "kernels/lane_loading.h"
 #include "kernels/trellis_shapes.h"
 
 #include <algorithm>
@@ -22,7 +23,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 constexpr hn::CappedTag<std::int16_t, 32> d;
 using words = hn::Vec<decltype(d)>;
 constexpr std::size_t lanes = hn::MaxLanes(d);
-constexpr std::size_t row = std::max<std::size_t>(lanes, 16);
+constexpr std::size_t row = std::max(lanes, transpose_block);
 
 HWY_INLINE words widen(const std::int8_t* bytes)
 {
@@ -34,7 +35,7 @@ HWY_INLINE words limited(words value, words limit)
     return Min(Max(value, Neg(limit)), limit);
 }
 
-//! Fetches the input ratios of steps `first` to `end`.
+//! Fetches the input LLRs of steps `first` to `end`.
 HWY_NOINLINE void gather(const max_log_job& job, std::size_t lane, std::size_t first,
                          std::size_t end, words* HWY_RESTRICT inputs)
 {
@@ -52,7 +53,7 @@ HWY_NOINLINE void gather(const max_log_job& job, std::size_t lane, std::size_t f
                     MulFixedPoint15(Load(d, exchange + order[step] * row), scale);
 }
 
-//! Hands on what the posterior ratios of steps `first` to `end` add to their inputs.
+//! Hands on what the posterior LLRs of steps `first` to `end` add to their inputs.
 HWY_NOINLINE void scatter(const max_log_job& job, std::size_t lane, std::size_t first,
                           std::size_t end, const words* inputs, const words* posteriors)
 {
@@ -133,7 +134,7 @@ private:
         return d_job.parity + step * d_shape.parities * row + d_lane;
     }
 
-    //! A label's metric is the sum of the ratios of its ones.
+    //! A label's metric is the sum of the LLRs of its ones.
     HWY_INLINE void weigh(words input, const std::int8_t* parity,
                           branch_metrics& gamma) const
     {
@@ -141,9 +142,9 @@ private:
         gamma[1] = input;
         HWY_UNROLL(4)
         for (unsigned p = 0; p < d_shape.parities; ++p) {
-            const auto ratio = widen(parity + p * row);
+            const auto llr = widen(parity + p * row);
             for (unsigned label = 0; label < 2U << p; ++label)
-                gamma[label | 2U << p] = gamma[label] + ratio;
+                gamma[label | 2U << p] = gamma[label] + llr;
         }
     }
 
@@ -182,7 +183,7 @@ private:
         copy(next, alpha);
     }
 
-    //! Returns the step's posterior ratio if `Decide`, for which it needs `alpha`.
+    //! Returns the step's posterior LLR if `Decide`, for which it needs `alpha`.
     template <bool Decide>
     HWY_INLINE words retreat(const branch_metrics& gamma, const words* alpha,
                              metrics& beta) const
@@ -213,7 +214,6 @@ private:
     HWY_INLINE void sweep_forward(std::size_t first, std::size_t end, const words* inputs,
                                   metrics& carried, words* HWY_RESTRICT alphas) const
     {
-
         metrics alpha;
         copy(carried, alpha);
         const std::int8_t* parity = parity_at(first);
@@ -276,23 +276,15 @@ private:
     const std::size_t d_lane;
 };
 
-struct lane_runner {
-    const max_log_job& job;
-
-    template <typename Shape>
-    void operator()(const Shape& shape) const
-    {
-        for (std::size_t lane = 0; lane < row; lane += lanes)
-            recursion<Shape>(shape, job, lane).run();
-    }
-};
-
 void max_log_pass(const max_log_job& job)
 {
     if (job.decisions != nullptr)
         std::fill_n(job.weakest, row, std::numeric_limits<std::int16_t>::max());
     using shapes = std::conditional_t<(lanes > 1), preset_shapes, shape_list<>>;
-    shapes::visit(*job.machine, lane_runner{ job });
+    shapes::visit(*job.machine, [&](const auto& shape) {
+        for (std::size_t lane = 0; lane < row; lane += lanes)
+            recursion(shape, job, lane).run();
+    });
 }
 
 std::size_t max_log_lanes() { return row; }
@@ -311,6 +303,8 @@ std::size_t max_log_lanes() { return HWY_DYNAMIC_DISPATCH(max_log_lanes)(); }
 
 max_log_windows max_log_windows_for(const trellis& machine, std::size_t steps_per_parity)
 {
+    // A shorter run-up loses frames, and a longer one time. The cap bounds the scratch
+    // space of an encoder that sends hardly any parity.
     constexpr std::array<std::size_t, max_encoder_memory + 1> run_up_by_memory{
         0, 0, 24, 24, 48, 72, 96
     };

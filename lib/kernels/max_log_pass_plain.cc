@@ -14,6 +14,7 @@ using metrics = std::array<int, max_states>;
 constexpr int lowest = std::numeric_limits<int>::min();
 
 int scaled(int value, int scale) { return (value * scale + (1 << 14)) >> 15; }
+void keep_best(int& best, int value) { best = std::max(best, value); }
 
 metrics start(std::optional<unsigned> known)
 {
@@ -23,114 +24,77 @@ metrics start(std::optional<unsigned> known)
     return values;
 }
 
-class plain_lane
+void run_lane(const max_log_job& job, std::size_t lane)
 {
-public:
-    plain_lane(const max_log_job& job, std::size_t lane)
-        : d_job(job), d_machine(*job.machine), d_lane(lane), d_lanes(max_log_lanes())
+    const trellis& machine = *job.machine;
+    const std::size_t lanes = max_log_lanes();
+    const auto at = [&](auto* rows, std::size_t row) -> auto&
     {
-        for (std::size_t step = 0; step < job.bits; ++step) {
-            const int told = at(job.exchange, job.order[step]);
-            d_inputs.push_back(job.systematic == nullptr
-                                   ? told
-                                   : at(job.systematic, step) +
-                                         scaled(told, job.read_scale[lane]));
-        }
-        for (std::size_t step = 0; step < d_machine.boundary.tail_steps; ++step)
-            d_inputs.push_back(at(job.tail_input, step));
-    }
+        return rows[row * lanes + lane];
+    };
 
-    void run() const
-    {
-        std::vector<metrics> alpha{ start(d_machine.boundary.start_state) };
-        for (std::size_t step = 0; step < d_job.bits; ++step)
-            alpha.push_back(advance(step, alpha[step]));
-        for (std::size_t first = 0; first < d_job.bits; first += d_job.windows.length) {
-            const std::size_t end = std::min(first + d_job.windows.length, d_job.bits);
-            std::size_t step = end + d_job.windows.run_up;
-            if (step >= d_job.bits)
-                step = d_inputs.size();
-            metrics beta = start(step == d_inputs.size() ? d_machine.boundary.end_state
-                                                         : std::nullopt);
-            while (step-- > first) {
-                if (step < end)
-                    hand_on(step, posterior(step, alpha[step], beta));
-                beta = retreat(step, beta);
-            }
-        }
+    std::vector<int> inputs;
+    for (std::size_t step = 0; step < job.bits; ++step) {
+        const int prior = at(job.exchange, job.order[step]);
+        inputs.push_back(job.systematic == nullptr
+                             ? prior
+                             : at(job.systematic, step) +
+                                   scaled(prior, job.read_scale[lane]));
     }
+    for (std::size_t step = 0; step < machine.boundary.tail_steps; ++step)
+        inputs.push_back(at(job.tail_input, step));
 
-private:
-    template <typename T>
-    T& at(T* rows, std::size_t row) const
-    {
-        return rows[row * d_lanes + d_lane];
-    }
-
-    int gamma(std::size_t step, unsigned state, unsigned bit) const
-    {
-        int sum = bit != 0 ? d_inputs[step] : 0;
-        for (unsigned p = 0; p < d_machine.parities; ++p)
-            if ((d_machine.branches[state][bit].parities >> p & 1) != 0)
-                sum += at(d_job.parity, step * d_machine.parities + p);
-        return sum;
-    }
-
-    int onward(std::size_t step, unsigned state, unsigned bit, const metrics& beta) const
-    {
-        return gamma(step, state, bit) + beta[d_machine.branches[state][bit].next];
-    }
-
-    metrics advance(std::size_t step, const metrics& alpha) const
-    {
-        metrics next;
-        next.fill(lowest);
-        for (unsigned state = 0; state < d_machine.states; ++state)
+    const auto for_each_branch = [&](std::size_t step, const auto& visit) {
+        for (unsigned state = 0; state < machine.states; ++state)
             for (unsigned bit = 0; bit < 2; ++bit) {
-                int& best = next[d_machine.branches[state][bit].next];
-                best = std::max(best, alpha[state] + gamma(step, state, bit));
+                const auto branch = machine.branches[state][bit];
+                int gamma = bit != 0 ? inputs[step] : 0;
+                for (unsigned p = 0; p < machine.parities; ++p)
+                    if ((branch.parities >> p & 1) != 0)
+                        gamma += at(job.parity, step * machine.parities + p);
+                visit(state, bit, branch.next, gamma);
             }
-        return next;
-    }
-
-    metrics retreat(std::size_t step, const metrics& beta) const
-    {
-        metrics earlier{};
-        for (unsigned state = 0; state < d_machine.states; ++state)
-            earlier[state] =
-                std::max(onward(step, state, 0, beta), onward(step, state, 1, beta));
-        return earlier;
-    }
-
-    int posterior(std::size_t step, const metrics& alpha, const metrics& beta) const
-    {
-        std::array<int, 2> best{ lowest, lowest };
-        for (unsigned state = 0; state < d_machine.states; ++state)
-            for (unsigned bit = 0; bit < 2; ++bit)
-                best[bit] =
-                    std::max(best[bit], alpha[state] + onward(step, state, bit, beta));
-        return best[1] - best[0];
-    }
-
-    void hand_on(std::size_t step, int ratio) const
-    {
-        int told = ratio - d_inputs[step];
-        if (d_job.systematic != nullptr)
-            told = at(d_job.systematic, step) + scaled(told, d_job.write_scale[d_lane]);
-        const int limit = d_job.limit[d_lane];
-        at(d_job.exchange, d_job.order[step]) = std::clamp(told, -limit, limit);
-        if (d_job.decisions == nullptr)
+    };
+    const auto write = [&](std::size_t step, int posterior) {
+        int value = posterior - inputs[step];
+        if (job.systematic != nullptr)
+            value = at(job.systematic, step) + scaled(value, job.write_scale[lane]);
+        at(job.exchange, job.order[step]) =
+            std::clamp<int>(value, -job.limit[lane], job.limit[lane]);
+        if (job.decisions == nullptr)
             return;
-        d_job.decisions[d_job.order[step]] |= (ratio > 0 ? 1U : 0U) << d_lane;
-        d_job.weakest[d_lane] = std::min<int>(d_job.weakest[d_lane], std::abs(ratio));
-    }
+        job.decisions[job.order[step]] |= (posterior > 0 ? 1U : 0U) << lane;
+        job.weakest[lane] = std::min<int>(job.weakest[lane], std::abs(posterior));
+    };
 
-    const max_log_job& d_job;
-    const trellis& d_machine;
-    const std::size_t d_lane;
-    const std::size_t d_lanes;
-    std::vector<int> d_inputs;
-};
+    metrics unreached;
+    unreached.fill(lowest);
+    std::vector<metrics> alpha(inputs.size() + 1, unreached);
+    alpha[0] = start(machine.boundary.start_state);
+    for (std::size_t step = 0; step < inputs.size(); ++step)
+        for_each_branch(step, [&](unsigned state, unsigned, unsigned next, int gamma) {
+            keep_best(alpha[step + 1][next], alpha[step][state] + gamma);
+        });
+
+    for (std::size_t first = 0; first < job.bits; first += job.windows.length) {
+        const std::size_t end = std::min(first + job.windows.length, job.bits);
+        const bool last = end + job.windows.run_up >= job.bits;
+        metrics beta = start(last ? machine.boundary.end_state : std::nullopt);
+        for (auto step = last ? inputs.size() : end + job.windows.run_up;
+             step-- > first;) {
+            metrics earlier = unreached;
+            std::array<int, 2> best{ lowest, lowest };
+            for_each_branch(
+                step, [&](unsigned state, unsigned bit, unsigned next, int gamma) {
+                    keep_best(earlier[state], gamma + beta[next]);
+                    keep_best(best[bit], alpha[step][state] + gamma + beta[next]);
+                });
+            if (step < end)
+                write(step, best[1] - best[0]);
+            beta = earlier;
+        }
+    }
+}
 
 } // namespace
 
@@ -142,7 +106,7 @@ void max_log_pass_plain(const max_log_job& job)
                     std::numeric_limits<std::int16_t>::max());
     }
     for (std::size_t lane = 0; lane < max_log_lanes(); ++lane)
-        plain_lane(job, lane).run();
+        run_lane(job, lane);
 }
 
 } // namespace gr::blindturbo::kernels

@@ -32,6 +32,7 @@ struct fixed_shape {
     }
 };
 
+//! The same for any trellis, from tables.
 class any_shape
 {
 public:

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/byte_lanes.h"
-#include "kernels/float_lanes.h"
-#include "kernels/map_exchange.h"
+#include "kernels/lane_loading.h"
 #include "kernels/max_log_pass.h"
 #include "qa/each_instruction_set.h"
 #include "qa/some_encoders.h"

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/byte_lanes.h"
+#include "kernels/lane_loading.h"
 
 #include <algorithm>
 #include <cmath>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernels/byte_lanes.cc"
+#define HWY_TARGET_INCLUDE "kernels/lane_loading.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
@@ -14,6 +14,44 @@ namespace gr::blindturbo::kernels::HWY_NAMESPACE {
 namespace {
 
 namespace hn = hwy::HWY_NAMESPACE;
+
+void load_lanes(const lane_sources& sources, float limit, const std::int32_t* places,
+                std::size_t count, float* rows)
+{
+    const hn::CappedTag<float, batch_lanes> d;
+    // Symbols are copied one by one into a block, which is read as vectors once those
+    // stores have landed. At 4 kB it stays in the first-level cache.
+    constexpr std::size_t block_rows = 64;
+    alignas(64) float block[block_rows * batch_lanes] = {};
+    alignas(64) float wanted[batch_lanes];
+    for (std::size_t lane = 0; lane < batch_lanes; ++lane)
+        wanted[lane] = sources.frames[lane] != nullptr ? 1 : 0;
+
+    for (std::size_t first = 0; first < count; first += block_rows) {
+        const std::size_t size = std::min(block_rows, count - first);
+        std::uint32_t safe_places[block_rows];
+        for (std::size_t row = 0; row < size; ++row)
+            safe_places[row] = std::max(places[first + row], 0);
+        for (std::size_t lane = 0; lane < batch_lanes; ++lane)
+            if (const float* frame = sources.frames[lane]) {
+                HWY_UNROLL(4)
+                for (std::size_t row = 0; row < size; ++row)
+                    block[row * batch_lanes + lane] = frame[safe_places[row]];
+            }
+        for (std::size_t row = 0; row < size; ++row) {
+            const auto usable_below = Set(d, places[first + row] < 0 ? 0 : HUGE_VALF);
+            for (std::size_t lane = 0; lane < batch_lanes; lane += Lanes(d)) {
+                float* target = rows + (first + row) * batch_lanes + lane;
+                auto llr = Load(d, block + row * batch_lanes + lane) *
+                           LoadU(d, sources.scales.data() + lane);
+                llr = IfThenElseZero(Abs(llr) < usable_below,
+                                     Min(Max(llr, Set(d, -limit)), Set(d, limit)));
+                Store(IfThenElse(Load(d, wanted + lane) > Zero(d), llr, Load(d, target)),
+                      d, target);
+            }
+        }
+    }
+}
 
 // VOLK's conversion turns NaN into -128, the most certain of all values.
 void quantize(const float* symbols, std::size_t count, float scale, std::int8_t* bytes)
@@ -39,7 +77,7 @@ void quantize(const float* symbols, std::size_t count, float scale, std::int8_t*
 void transpose(const std::int8_t* frames, std::size_t stride, std::size_t count,
                const std::uint32_t* offsets, std::int8_t* rows)
 {
-#if HWY_TARGET == HWY_SCALAR
+#if HWY_MAX_BYTES < 16
     transpose_plain(frames, stride, count, offsets, rows);
 #else
     constexpr std::size_t size = transpose_block;
@@ -76,8 +114,30 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::blindturbo::kernels {
 
+HWY_EXPORT(load_lanes);
 HWY_EXPORT(quantize);
 HWY_EXPORT(transpose);
+
+void load_lanes(const lane_sources& sources, float limit, const std::int32_t* places,
+                std::size_t count, float* rows)
+{
+    HWY_DYNAMIC_DISPATCH(load_lanes)(sources, limit, places, count, rows);
+}
+
+void load_lanes_plain(const lane_sources& sources, float limit,
+                      const std::int32_t* places, std::size_t count, float* rows)
+{
+    for (std::size_t row = 0; row < count; ++row)
+        for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
+            const float* frame = sources.frames[lane];
+            if (frame == nullptr)
+                continue;
+            const float llr =
+                places[row] < 0 ? 0 : frame[places[row]] * sources.scales[lane];
+            rows[row * batch_lanes + lane] =
+                std::isfinite(llr) ? std::clamp(llr, -limit, limit) : 0;
+        }
+}
 
 void quantize(const float* symbols, std::size_t count, float scale, std::int8_t* bytes)
 {
