@@ -43,8 +43,6 @@ install(CODE "
         \"${PROJECT_BINARY_DIR}/apps/blindturbo\" @ONLY)")
 install(PROGRAMS ${PROJECT_BINARY_DIR}/apps/blindturbo TYPE BIN)
 
-set(blocks_dir ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
-install(DIRECTORY grc/ DESTINATION ${blocks_dir} FILES_MATCHING PATTERN *.yml)
 install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/blindturbo
     USE_SOURCE_PERMISSIONS PATTERN __pycache__ EXCLUDE)
 install(FILES MANIFEST.md DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/manifests/blindturbo)

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,9 +31,27 @@ class Finished(NamedTuple):
 
 
 @pytest.fixture(scope="session")
-def program():
+def build() -> Path:
+    """The build tree that the module under test is in."""
+    return Path(blindturbo.__file__).parents[3]
+
+
+@pytest.fixture(scope="session")
+def program(build):
     """The build tree's `blindturbo`, for tests that need a process of its own."""
-    return Path(blindturbo.__file__).parents[3] / "bin" / "blindturbo"
+    return build / "bin" / "blindturbo"
+
+
+@pytest.fixture(scope="session")
+def grcc(build: Path, tmp_path_factory: pytest.TempPathFactory) -> Callable[..., None]:
+    """Compile flowgraphs into a folder, apart from the user's settings for Companion."""
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(build / "grc"),
+                                "HOME": str(tmp_path_factory.mktemp("home"))}
+
+    def compile_into(folder: Path, *flowgraphs: Path) -> None:
+        subprocess.run(["grcc", "-o", folder, *flowgraphs], env=environment, check=True)
+
+    return compile_into
 
 
 @pytest.fixture

@@ -8,19 +8,18 @@ import pytest
 from gnuradio import blindturbo, gr
 from gnuradio.grc.core.platform import Platform
 
-GRC = Path(__file__).resolve().parents[3] / "grc"
 CODED = ["frame_buffer", "interleaver_recovery", "turbo_decoder", "turbo_encoder",
          "blind_turbo_receiver"]
 
 
 @pytest.fixture(scope="module")
-def platform(tmp_path_factory):
+def platform(build, tmp_path_factory):
     stock = Path(gr.prefix()) / "share/gnuradio/grc/blocks"
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE",
                       str(tmp_path_factory.mktemp("grc") / "cache.json"))
         loaded = Platform(version=gr.version(), prefs=gr.prefs())
-        paths = [*stock.glob("*.domain.yml"), stock / "options.block.yml", GRC]
+        paths = [*stock.glob("*.domain.yml"), stock / "options.block.yml", build / "grc"]
         loaded.build_library([str(path) for path in paths])
     return loaded
 
@@ -34,6 +33,14 @@ def place(platform, name, **parameters):
     block.validate()
     return block, [message for element, message in block.iter_error_messages()
                    if not element.is_port]
+
+
+@pytest.mark.parametrize("name", CODED)
+def test_every_preset_is_offered(platform: Platform, name: str) -> None:
+    labels = place(platform, name)[0].params["code"].options
+    assert [code for code in labels if code not in ("file", "auto")] \
+        == blindturbo.turbo_code.preset_names()
+    assert labels["ccsds-1/2"] == "CCSDS 1/2"
 
 
 @pytest.mark.parametrize("name", CODED)

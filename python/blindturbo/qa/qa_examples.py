@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The examples, compiled by grcc and run; and the blocks' definitions for Companion."""
+"""The examples, compiled by grcc and run."""
 
 import os
 import subprocess
@@ -8,10 +8,8 @@ from pathlib import Path
 
 import pytest
 from flowgraphs import TIMEOUT, wait_until
-from gnuradio import blindturbo as bt
 
 ROOT = Path(__file__).resolve().parents[3]
-BUILD = Path(bt.blindturbo_python.__file__).parents[3]
 
 
 def run_script(script, *arguments, folder):
@@ -20,11 +18,10 @@ def run_script(script, *arguments, folder):
 
 
 @pytest.fixture(scope="module")
-def compiled(tmp_path_factory):
+def compiled(grcc, tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
     examples = sorted(ROOT.glob("examples/*.grc"))
-    subprocess.run(["grcc", "-o", folder, *examples], env=environment, check=True)
+    grcc(folder, *examples)
     assert sorted(path.stem for path in folder.glob("*.py")) == [path.stem for path in examples]
     return folder
 
@@ -53,12 +50,12 @@ def test_from_a_file(name, compiled, inputs, tmp_path):
     assert (tmp_path / "frames.u8").read_bytes() == (inputs / "sent.u8").read_bytes()
 
 
-def test_from_a_soapy_source(compiled, inputs, tmp_path):
+def test_from_a_soapy_source(build, compiled, inputs, tmp_path):
     sent, output = (inputs / "sent.u8").read_bytes(), tmp_path / "frames.u8"
     command = [sys.executable, compiled / "soapy_radio.py", "--driver", "playback", "--device",
                "file=recording.cf32", "--samp-rate", "4M", "--symbol-rate", "1M",
                "--output", output]
-    environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(BUILD / "soapy")}
+    environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(build / "soapy")}
     with subprocess.Popen(command, cwd=inputs, env=environment, stdin=subprocess.PIPE) as radio:
         wait_until(lambda: radio.poll() is not None
                    or output.exists() and output.stat().st_size >= len(sent))

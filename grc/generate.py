@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Write Companion's block definitions from the templates beside this script.
+
+The presets and the limits of K come from the built module, so that they are stated only there.
+"""
+
+import argparse
+from pathlib import Path
+
+import jinja2
+from gnuradio import blindturbo
+
+TEMPLATES = Path(__file__).parent
+
+
+def label(preset: str) -> str:
+    """All presets but the paper's are named after a standard: ccsds-1/2 is CCSDS 1/2."""
+    return "Paper" if preset == "paper" else preset.upper().replace("-", " ")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+
+    # A macro's last newline is dropped, so that its text can go on within a line.
+    jinja = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES), undefined=jinja2.StrictUndefined,
+        trim_blocks=True, keep_trailing_newline=True, finalize=lambda text: str(text).rstrip("\n"))
+    jinja.globals.update(
+        presets={name: label(name) for name in blindturbo.turbo_code.preset_names()},
+        min_k=blindturbo.min_information_bits, max_k=blindturbo.max_information_bits)
+    shared = jinja.get_template("shared.jinja").module
+    for template in TEMPLATES.glob("*.block.yml.jinja"):
+        (folder / template.stem).write_text(jinja.get_template(template.name).render(shared=shared))
+
+
+if __name__ == "__main__":
+    main()
