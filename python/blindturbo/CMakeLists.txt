@@ -29,3 +29,7 @@ set_property(SOURCE bindings/module.cc PROPERTY COMPILE_DEFINITIONS
     BLINDTURBO_VERSION="${PROJECT_VERSION}" BLINDTURBO_PYBIND11_VERSION="${pybind11_VERSION}")
 target_link_libraries(blindturbo_python PRIVATE gnuradio-blindturbo-core gnuradio-blindturbo)
 set_target_properties(blindturbo_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package_dir})
+
+if(ENABLE_TESTING)
+    add_subdirectory(qa)
+endif()
