@@ -55,7 +55,7 @@ public:
             require_frame_length(d_plan.layout, frames.length);
         decoded_frames output{ std::vector<std::uint8_t>(frames.count * d_plan.bytes()),
                                std::vector<frame_report>(frames.count) };
-        frame_queue queue{ frames, output };
+        decoding_job job{ frames, output };
         const std::size_t batches = (frames.count + lanes() - 1) / lanes();
         d_team.for_each(
             std::min(batches, d_schedulers.size()), [&](std::size_t, unsigned worker) {
@@ -63,7 +63,7 @@ public:
                 auto scheduler = std::move(d_schedulers[worker]);
                 if (!scheduler || scheduler->lanes() != lanes())
                     scheduler = std::make_unique<lane_scheduler>(d_plan, d_options);
-                scheduler->drain(queue);
+                scheduler->drain(job);
                 d_schedulers[worker] = std::move(scheduler);
             });
         return output;

@@ -28,13 +28,11 @@ struct decoding_plan {
 using lane_set = std::uint32_t;
 constexpr std::size_t max_lanes = 32;
 
-//! What one constituent decoder makes of the information bits.
-struct lane_opinion {
-    std::vector<lane_set> ones;             //!< [bit]
-    std::array<float, max_lanes> weakest{}; //!< the least certain bit's ratio, in nats
+//! One constituent decoder's hard decisions on the information bits, in every lane.
+struct hard_decisions {
+    std::vector<lane_set> ones;             //!< [bit] the lanes that decide on 1
+    std::array<float, max_lanes> weakest{}; //!< [lane] the least |posterior|, in nats
 };
-
-using lane_opinions = std::array<lane_opinion, 2>;
 
 //! Turbo iterations on frames side by side. No lane's result depends on another lane.
 class lane_decoder
@@ -48,8 +46,9 @@ public:
     virtual void admit(std::size_t lane, const float* symbols,
                        const channel_estimate& channel) = 0;
 
-    //! One pass of each decoder. `opinions` need be filled only for `judged` lanes.
-    virtual void iterate(lane_set busy, lane_set judged, lane_opinions& opinions) = 0;
+    //! One pass of each decoder. `decisions` need be filled only for `checked` lanes.
+    virtual void iterate(lane_set busy, lane_set checked,
+                         std::array<hard_decisions, 2>& decisions) = 0;
 };
 
 std::unique_ptr<lane_decoder> make_map_decoder(const decoding_plan& plan);

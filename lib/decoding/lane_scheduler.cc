@@ -4,27 +4,20 @@
 #include "channel/channel_estimate.h"
 
 #include <algorithm>
-#include <cmath>
 
 namespace gr::blindturbo {
 namespace {
 
-// When the decoders agree on every bit, the weakest ratio decides. A strong one ends the
-// frame at once; a weak one, as a nearby codeword leaves, must hold for a few iterations.
+// When the decoders agree on every bit, the weakest posterior decides. A strong one ends
+// the frame at once; a weak one, as a nearby codeword leaves, must hold for a few
+// iterations. Higher figures cost iterations, and lower ones pass more wrong frames.
 constexpr float certain_nats = 8;
 constexpr float likely_nats = 1;
-constexpr unsigned patience = 3;
+constexpr unsigned agreements_needed = 3;
 
 // On frames shorter than this the decoders now and then agree on noise, or on what
-// only one of them has evidence for.
+// only one of them has evidence for. Such frames must also pass the codeword test.
 constexpr std::size_t long_frame_bits = 512;
-
-// A frame with less noise than this share of the Shannon limit decodes whatever sigma is
-// assumed. Assuming no less protects against impulses.
-constexpr double least_assumed_noise = 0.5;
-// Symbols that are all of one size hide their noise, and may have much.
-constexpr double hard_decision_noise = 0.8;
-constexpr double hard_decision_sigma = 0.02;
 
 constexpr lane_set only(std::size_t lane) { return lane_set{ 1 } << lane; }
 
@@ -50,96 +43,84 @@ lane_scheduler::lane_scheduler(const decoding_plan& plan, const decoder_options&
                     : make_map_decoder(plan)),
       d_codeword_test(plan.layout, plan.machines, plan.orders[1])
 {
-    for (auto& opinion : d_opinions)
-        opinion.ones.resize(8 * plan.bytes());
+    for (auto& own : d_decisions)
+        own.ones.resize(8 * plan.bytes());
 }
 
-void lane_scheduler::drain(frame_queue& queue)
+void lane_scheduler::drain(decoding_job& job)
 {
     lane_set busy = 0;
     while (true) {
         lane_set expiring = 0;
-        lane_set judged = 0;
+        lane_set checked = 0;
         for (std::size_t lane = 0; lane < lanes(); ++lane) {
-            if ((busy & only(lane)) == 0 && !admit_next(lane, queue))
+            if ((busy & only(lane)) == 0 && !admit_next(lane, job))
                 continue;
             busy |= only(lane);
             const unsigned left =
                 d_options.max_iterations - ++d_occupants[lane].iterations;
             expiring |= left == 0 ? only(lane) : 0;
-            judged |= left == 0 || d_options.early_exit ? only(lane) : 0;
+            checked |= left == 0 || d_options.early_exit ? only(lane) : 0;
         }
-        if (busy == 0 || d_untested.size() >= batch_lanes)
-            test_codewords(queue, d_untested.size() -
-                                      (busy == 0 ? 0 : d_untested.size() % batch_lanes));
         if (busy == 0)
-            return;
-        d_decoder->iterate(busy, judged, d_opinions);
-        const lane_set converged = convinced(judged);
-        retire(converged | expiring, converged, queue);
+            break;
+        d_decoder->iterate(busy, checked, d_decisions);
+        const lane_set converged = converged_among(checked);
+        retire(converged | expiring, converged, job);
         busy &= ~(converged | expiring);
     }
+    test_codewords(job);
 }
 
-bool lane_scheduler::admit_next(std::size_t lane, frame_queue& queue)
+bool lane_scheduler::admit_next(std::size_t lane, decoding_job& job)
 {
-    for (std::size_t frame = queue.next++; frame < queue.frames.count;
-         frame = queue.next++) {
-        const float* symbols = queue.frames.frame(frame);
-        const auto survey = survey_channel(symbols, queue.frames.length);
-        auto& report = queue.output.reports[frame];
+    for (std::size_t frame = job.next++; frame < job.frames.count; frame = job.next++) {
+        const float* symbols = job.frames.frame(frame);
+        const auto survey = survey_channel(symbols, job.frames.length);
+        auto& report = job.output.reports[frame];
         report.bad_symbols = survey.bad_symbols;
         if (survey.channel.level == 0)
             continue;
         report.sigma = d_options.sigma.value_or(survey.channel.sigma);
-        d_occupants[lane] = { frame, assumed_channel(survey.channel) };
+        const double rate = static_cast<double>(d_plan.bits) / d_plan.layout.length;
+        d_occupants[lane] = { frame,
+                              assumed_channel(survey.channel, rate, d_options.sigma) };
         d_decoder->admit(lane, symbols, d_occupants[lane].channel);
         return true;
     }
     return false;
 }
 
-channel_estimate lane_scheduler::assumed_channel(const channel_estimate& estimate) const
+lane_set lane_scheduler::converged_among(lane_set checked)
 {
-    // One frame's estimate scatters, but none decodes beyond the Shannon limit.
-    const double rate = static_cast<double>(d_plan.bits) / d_plan.layout.length;
-    const double limit = 1 / std::sqrt(std::exp2(2 * rate) - 1);
-    const double sigma =
-        std::max(d_options.sigma.value_or(std::min(estimate.sigma, limit)),
-                 limit * (estimate.sigma < hard_decision_sigma ? hard_decision_noise
-                                                               : least_assumed_noise));
-    return { estimate.level * std::hypot(1, estimate.sigma) / std::hypot(1, sigma),
-             sigma };
-}
-
-lane_set lane_scheduler::convinced(lane_set judged)
-{
-    if (judged == 0)
+    if (checked == 0)
         return 0;
-    const auto& [first, second] = d_opinions;
-    lane_set disputed = 0;
+    const auto& [first, second] = d_decisions;
+    lane_set differing = 0;
     for (std::size_t bit = 0; bit < d_plan.bits; ++bit)
-        disputed |= first.ones[bit] ^ second.ones[bit];
+        differing |= first.ones[bit] ^ second.ones[bit];
 
     lane_set result = 0;
     for (std::size_t lane = 0; lane < lanes(); ++lane) {
-        if ((judged & only(lane)) == 0)
+        if ((checked & only(lane)) == 0)
             continue;
         auto& occupant = d_occupants[lane];
         const float weakest = std::min(first.weakest[lane], second.weakest[lane]);
-        const bool agreed = (disputed & only(lane)) == 0 && weakest >= likely_nats;
+        const bool agreed = (differing & only(lane)) == 0 && weakest >= likely_nats;
         occupant.agreements = agreed ? occupant.agreements + 1 : 0;
-        if (agreed && (weakest >= certain_nats || occupant.agreements >= patience ||
-                       occupant.iterations == d_options.max_iterations))
+        if (agreed &&
+            (weakest >= certain_nats || occupant.agreements >= agreements_needed ||
+             occupant.iterations == d_options.max_iterations))
             result |= only(lane);
     }
     return result;
 }
 
-void lane_scheduler::unpack(lane_set finished, frame_queue& queue) const
+//! Decoder 2's decisions, turned from lanes into bytes eight by eight.
+void lane_scheduler::write_bytes(lane_set finished, decoding_job& job) const
 {
     const std::size_t bytes = d_plan.bytes();
-    const lane_set* ones = d_opinions[1].ones.data();
+    const lane_set* ones = d_decisions[1].ones.data();
     for (std::size_t first = 0; first < lanes(); first += 8) {
         const unsigned group = finished >> first & 0xff;
         if (group == 0)
@@ -148,7 +129,7 @@ void lane_scheduler::unpack(lane_set finished, frame_queue& queue) const
         for (unsigned lane = 0; lane < 8; ++lane)
             if ((group & only(lane)) != 0)
                 targets[lane] =
-                    &queue.output.bytes[d_occupants[first + lane].frame * bytes];
+                    &job.output.bytes[d_occupants[first + lane].frame * bytes];
         for (std::size_t byte = 0; byte < bytes; ++byte) {
             std::uint64_t block = 0;
             for (unsigned bit = 0; bit < 8; ++bit)
@@ -161,34 +142,35 @@ void lane_scheduler::unpack(lane_set finished, frame_queue& queue) const
     }
 }
 
-void lane_scheduler::retire(lane_set finished, lane_set converged, frame_queue& queue)
+void lane_scheduler::retire(lane_set finished, lane_set converged, decoding_job& job)
 {
-    unpack(finished, queue);
+    write_bytes(finished, job);
     for (std::size_t lane = 0; lane < lanes(); ++lane) {
         if ((finished & only(lane)) == 0)
             continue;
         const auto& occupant = d_occupants[lane];
-        auto& report = queue.output.reports[occupant.frame];
+        auto& report = job.output.reports[occupant.frame];
         report.iterations = occupant.iterations;
         report.converged = (converged & only(lane)) != 0;
         if (report.converged && d_plan.bits < long_frame_bits)
             d_untested.push_back(occupant);
+        if (d_untested.size() == batch_lanes)
+            test_codewords(job);
     }
 }
 
-void lane_scheduler::test_codewords(frame_queue& queue, std::size_t count)
+void lane_scheduler::test_codewords(decoding_job& job)
 {
-    std::vector<codeword_test::decoded_frame> frames(count);
-    for (std::size_t index = 0; index < count; ++index) {
-        const occupant& done = d_untested[index];
-        frames[index] = { queue.frames.frame(done.frame),
-                          &queue.output.bytes[done.frame * d_plan.bytes()],
-                          static_cast<float>(done.channel.llr_scale()) };
-    }
+    std::vector<codeword_test::decoded_frame> frames;
+    frames.reserve(d_untested.size());
+    for (const occupant& done : d_untested)
+        frames.push_back({ job.frames.frame(done.frame),
+                           &job.output.bytes[done.frame * d_plan.bytes()],
+                           static_cast<float>(done.channel.llr_scale()) });
     const auto passes = d_codeword_test.run(frames);
-    for (std::size_t index = 0; index < count; ++index)
-        queue.output.reports[d_untested[index].frame].converged = passes[index];
-    d_untested.erase(d_untested.begin(), d_untested.begin() + count);
+    for (std::size_t index = 0; index < frames.size(); ++index)
+        job.output.reports[d_untested[index].frame].converged = passes[index];
+    d_untested.clear();
 }
 
 } // namespace gr::blindturbo

@@ -11,13 +11,17 @@
 namespace gr::blindturbo {
 
 //! One call's frames, which any number of schedulers take in turn.
-struct frame_queue {
+struct decoding_job {
     frames_view frames;
     decoded_frames& output;
     std::atomic<std::size_t> next{ 0 };
 };
 
-//! Keeps one thread's lanes full: a frame that is done makes room for the next.
+/*!
+ * Keeps one thread's lanes full. It iterates on each frame until the constituent decoders
+ * agree or the iterations run out, writes the result, and gives the lane to the next
+ * frame.
+ */
 class lane_scheduler
 {
 public:
@@ -25,8 +29,8 @@ public:
 
     std::size_t lanes() const { return d_decoder->lanes(); }
 
-    //! Returns when the queue is empty and the frames taken from it are written.
-    void drain(frame_queue& queue);
+    //! Returns when the job has no frame left, and those taken from it are written.
+    void drain(decoding_job& job);
 
 private:
     struct occupant {
@@ -36,20 +40,18 @@ private:
         unsigned agreements = 0; //!< iterations in a row
     };
 
-    bool admit_next(std::size_t lane, frame_queue& queue);
-    channel_estimate assumed_channel(const channel_estimate& estimate) const;
-    lane_set convinced(lane_set judged);
-    void unpack(lane_set finished, frame_queue& queue) const;
-    void retire(lane_set finished, lane_set converged, frame_queue& queue);
-    void test_codewords(frame_queue& queue, std::size_t count);
+    bool admit_next(std::size_t lane, decoding_job& job);
+    lane_set converged_among(lane_set checked);
+    void write_bytes(lane_set finished, decoding_job& job) const;
+    void retire(lane_set finished, lane_set converged, decoding_job& job);
+    void test_codewords(decoding_job& job);
 
     const decoding_plan& d_plan;
     const decoder_options d_options;
     std::unique_ptr<lane_decoder> d_decoder;
     codeword_test d_codeword_test;
-    std::vector<occupant>
-        d_untested; //!< short frames that converged, until a batch is full
-    lane_opinions d_opinions;
+    std::vector<occupant> d_untested; //!< short frames that converged, up to a batch
+    std::array<hard_decisions, 2> d_decisions;
     std::array<occupant, max_lanes> d_occupants;
 };
 

@@ -35,7 +35,8 @@ public:
         d_arrivals.scales[lane] = channel.llr_scale();
     }
 
-    void iterate(lane_set busy, lane_set /*judged*/, lane_opinions& opinions) override
+    void iterate(lane_set busy, lane_set /*checked*/,
+                 std::array<hard_decisions, 2>& decisions) override
     {
         load_arrivals();
         for (std::size_t encoder = 0; encoder < 2; ++encoder) {
@@ -47,8 +48,8 @@ public:
             kernels::map_exchange(
                 { d_plan.bits, d_plan.orders[encoder].data(), other_steps.data(),
                   d_systematic.data(), own.input.data(), d_extrinsic.data(),
-                  d_llrs[1 - encoder].input.data(), opinions[encoder].ones.data(),
-                  opinions[encoder].weakest.data() });
+                  d_llrs[1 - encoder].input.data(), decisions[encoder].ones.data(),
+                  decisions[encoder].weakest.data() });
         }
     }
 

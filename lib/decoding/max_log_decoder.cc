@@ -12,7 +12,7 @@ namespace gr::blindturbo {
 namespace {
 
 // Max-log needs no noise level, so symbols are scaled by their power: a byte then holds
-// four times their root mean square.
+// four times their root mean square. A higher figure clips more, a lower rounds more.
 constexpr double quantized_rms = 32;
 
 /*!
@@ -91,7 +91,8 @@ public:
         d_arrivals |= lane_set{ 1 } << lane;
     }
 
-    void iterate(lane_set busy, lane_set judged, lane_opinions& opinions) override
+    void iterate(lane_set busy, lane_set checked,
+                 std::array<hard_decisions, 2>& decisions) override
     {
         load_arrivals();
         const unsigned passes = 2 * d_max_iterations;
@@ -106,7 +107,7 @@ public:
             write_scale[lane] = extrinsic_scale(pass, passes, memory);
         }
         for (std::size_t encoder = 0; encoder < 2; ++encoder) {
-            auto& opinion = opinions[encoder];
+            auto& own = decisions[encoder];
             kernels::max_log_pass({ &d_plan.machines[encoder], d_windows[encoder],
                                     d_plan.bits, d_plan.orders[encoder].data(),
                                     encoder == 0 ? d_rows.data() + d_systematic : nullptr,
@@ -114,10 +115,10 @@ public:
                                     d_rows.data() + d_parity[encoder], read_scale.data(),
                                     write_scale.data(), d_limits.data(),
                                     d_exchange.data(),
-                                    judged != 0 ? opinion.ones.data() : nullptr,
+                                    checked != 0 ? own.ones.data() : nullptr,
                                     weakest.data(), d_scratch.data() });
             for (std::size_t lane = 0; lane < d_lanes; ++lane)
-                opinion.weakest[lane] = weakest[lane] * d_nats[lane];
+                own.weakest[lane] = weakest[lane] * d_nats[lane];
         }
     }
 

@@ -45,6 +45,7 @@ class qa_channel : public CppUnit::TestFixture
     CPPUNIT_TEST(quantized_and_clipped);
     CPPUNIT_TEST(gaps_and_impulses_are_ignored);
     CPPUNIT_TEST(nothing_usable);
+    CPPUNIT_TEST(the_assumed_noise_stays_near_the_shannon_limit);
     CPPUNIT_TEST(polarity_of_every_preset);
     CPPUNIT_TEST_SUITE_END();
 
@@ -103,6 +104,23 @@ class qa_channel : public CppUnit::TestFixture
             CPPUNIT_ASSERT_EQUAL(0.0,
                                  estimate_channel(symbols.data(), symbols.size()).level);
         }
+    }
+
+    void the_assumed_noise_stays_near_the_shannon_limit()
+    {
+        constexpr double rate = 0.5; // its limit is Eb/N0 = 0 dB, where sigma is 1
+        CPPUNIT_ASSERT_DOUBLES_EQUAL(1, sigma_at_capacity(rate), 1e-12);
+        const auto expect = [](double seen, std::optional<double> given, double sigma) {
+            const auto channel = assumed_channel({ 3, seen }, rate, given);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(sigma, channel.sigma, 1e-12);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(9 * (1 + seen * seen),
+                                         std::pow(symbol_rms(channel), 2), 1e-9);
+        };
+        expect(0.7, {}, 0.7);
+        expect(2, {}, 1);
+        expect(0.1, {}, 0.5);
+        expect(0.01, {}, 0.8); // hard decisions
+        expect(0.7, 1.5, 1.5);
     }
 
     void polarity_of_every_preset()
