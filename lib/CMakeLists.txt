@@ -7,8 +7,8 @@ pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0.3)
 pkg_check_modules(VOLK_CORE REQUIRED IMPORTED_TARGET volk)
 
 # The core knows nothing of GNU Radio. Tests link its objects to reach the internals.
-file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS *.cc)
-list(FILTER core_sources EXCLUDE REGEX "/lib/(bench|blocks|qa)/[^/]*$")
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
+list(FILTER core_sources EXCLUDE REGEX "^(bench|blocks|qa)/")
 add_library(core-objects OBJECT ${core_sources})
 target_include_directories(core-objects PUBLIC
     ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})

@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 pkg_check_modules(ITPP REQUIRED IMPORTED_TARGET itpp)
 
-add_executable(blindturbo-bench
-    main.cc report.cc measure.cc baselines.cc processor_limits.cc
-    decoding.cc kernels.cc recovery.cc)
+file(GLOB bench_sources CONFIGURE_DEPENDS *.cc)
+list(FILTER bench_sources EXCLUDE REGEX "/flowgraph\\.cc$")
+add_executable(blindturbo-bench ${bench_sources})
 target_link_libraries(blindturbo-bench PRIVATE core-objects PkgConfig::ITPP)
 set_target_properties(blindturbo-bench PROPERTIES
     RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
