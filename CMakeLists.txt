@@ -22,8 +22,9 @@ if(ENABLE_TESTING)
 endif()
 
 if(ENABLE_BLOCKS)
-    # The interpreter comes from here too, not from PATH.
-    find_package(Gnuradio 3.10 REQUIRED)
+    # The interpreter comes from here too, not from PATH. The command and the benchmarks
+    # set the log level, which needs 3.10.5.
+    find_package(Gnuradio 3.10.5 REQUIRED)
 endif()
 
 add_subdirectory(lib)
