@@ -8,6 +8,7 @@ import ctypes
 import functools
 import multiprocessing
 import os
+import pickle
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
@@ -52,20 +53,22 @@ def run_locally(jobs: int | None,
             raise
 
 
-def call(task: Callable[[], Result]) -> Result:
-    return task()
-
-
 def run_on_cluster(address: str,
                    tasks: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
     try:
         import distributed
     except ImportError:
         raise ValueError("--scheduler needs Dask: install python3-distributed") from None
+
+    # Newer schedulers unpickle what they pass on. Tasks go as bytes, and a local function
+    # travels by value, so only the workers need this module.
+    def call(pickled_task: bytes) -> Any:
+        return pickle.loads(pickled_task)()
+
     with distributed.Client(address, timeout=CONNECT_SECONDS) as client:
         if not client.nthreads():
             note(f"Waiting for a worker to join {address}")
-        submitted = client.map(call, tasks, pure=False)
+        submitted = client.map(call, [pickle.dumps(task) for task in tasks], pure=False)
         indices = {future.key: index for index, future in enumerate(submitted)}
         try:
             for future in distributed.as_completed(submitted):

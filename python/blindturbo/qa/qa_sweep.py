@@ -67,8 +67,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(command, program, sta
     grid = "sweep -K 512 --frames 60 --sigma 0.7 0.75 --method paper --trials 150"
     command(f"{grid} -o local.csv")
 
-    start(sys.executable, "-m", "distributed.cli.dask_scheduler", "--host", "127.0.0.1", "--port",
-          0, "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "where")
+    # -E hides PYTHONPATH, and with it this module, which the scheduler must not need.
+    start(sys.executable, "-E", "-m", "distributed.cli.dask_scheduler", "--host", "127.0.0.1",
+          "--port", 0, "--no-dashboard", "--dashboard-address", "127.0.0.1:0",
+          "--scheduler-file", "where")
     wait_for(lambda: Path("where").exists() and Path("where").read_text().rstrip().endswith("}"))
     address = json.loads(Path("where").read_text())["address"]
     victim, _ = (start(sys.executable, "-m", "distributed.cli.dask_worker", address, "--host",
