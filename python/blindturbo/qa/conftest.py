@@ -84,10 +84,12 @@ def test_data():
 @pytest.fixture
 def make_capture(test_data, tmp_path):
     """Run the independent generator; NAME.perm and NAME.frames hold the truth."""
+    script = test_data.parent / "make_capture.py"
+    if not script.exists():
+        pytest.skip("the outside generator is not beside the outside test data")
 
     def make(name, *arguments):
         path = tmp_path / name
-        script = test_data.parent / "make_capture.py"
         subprocess.run([sys.executable, script, path, *map(str, arguments)], check=True)
         return path
 

@@ -2,7 +2,6 @@
 """`decode` with no flag. BLINDTURBO_BLIND_TRIALS sets the number of random links."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,11 +17,12 @@ def expect_blind_decoding(command, code, framing, frames, rng):
     sent = bt.transmit(code, interleaver, bits, SIGMA, rng, framing)
     lead_in = SIGMA * rng.standard_normal(rng.integers(30_000), np.float32)
     np.concatenate([lead_in, sent.ravel()]).tofile("link.f32")
-    status = command("decode link.f32 -o out", expect=None).status
+    done = command("decode link.f32 -o out --json", expect=None)
 
     got = np.fromfile("out", np.uint8).reshape(frames, code.frame_bytes())
     wrong = np.count_nonzero((got != np.packbits(bits, axis=1)).any(axis=1))
-    assert status == 0 or wrong > frames // 20
+    assert done.status == (1 if done.json["frames_failed"] > frames // 20 else 0)
+    assert done.status == 0 or wrong > frames // 20
     if wrong:  # some random polynomials make so poor a code that knowing it is no better
         known, _ = bt.frame_decoder(code, interleaver).decode(-sent if framing.inverted else sent)
         assert np.count_nonzero((got != known).any(axis=1)) <= 1 + wrong // 4
@@ -53,9 +53,12 @@ def test_marked_and_randomized_link(command, rate):
     expect_blind_decoding(command, code, framing, 120, np.random.default_rng(rate))
 
 
-def test_telemetry_without_a_marker(command, make_capture, test_data):
-    payload = test_data / "telemetry" / "emm_k1784.u8"
-    path = make_capture("emm.f32", *"--code ccsds-1/3 -K 1784 --sigma 0.6 --lead-in 99".split(),
-                        "--payload", payload)
-    command("decode -o out", path)
-    assert Path("out").read_bytes() == payload.read_bytes()
+@pytest.mark.parametrize("spoilt, status", [(10, 0), (11, 1)])
+def test_over_a_twentieth_of_failed_frames_gives_status_1(command, spoilt, status):
+    rng = np.random.default_rng(1)
+    bits = rng.integers(0, 2, (200, 256), np.uint8)
+    sent = bt.transmit(bt.turbo_code.preset("lte", 256), rng.permutation(256), bits, SIGMA, rng)
+    faded = list(range(150, 150 + spoilt))
+    sent[faded] = rng.standard_normal(sent[faded].shape)
+    sent.tofile("link.f32")
+    assert command("decode link.f32 -o out --json", expect=status).json["failed"] == faded

@@ -1,20 +1,46 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The commands, on real telemetry and off-air symbols, and on an independent encoder."""
+"""The commands on telemetry: made up here, or real where the outside data is at hand."""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+HEADER_BYTES = 6
+
+
+def made_up_telemetry(frames: int, frame_bytes: int, data_bytes: int) -> bytes:
+    """Frames with a fixed header, a counter and some data; the rest is a fixed fill."""
+    rng = np.random.default_rng(1)
+    payload = np.tile(rng.integers(0, 256, frame_bytes, np.uint8), (frames, 1))
+    payload[:, HEADER_BYTES - 1] = np.arange(frames) % 256
+    payload[:, HEADER_BYTES:][:, :data_bytes] = rng.integers(0, 256, (frames, data_bytes))
+    return payload.tobytes()
+
+
+MADE_UP = {
+    "busy": made_up_telemetry(400, 1784 // 8, data_bytes=215),
+    "idle": made_up_telemetry(200, 8920 // 8, data_bytes=2),
+}
+
 
 @pytest.fixture
-def capture(make_capture, test_data):
-    """Make a capture, and return its path, permutation and frames."""
+def capture(command, request):
+    """Simulate a capture, and return its path, permutation and frames.
+
+    The payload is random bits, one of MADE_UP, or a spacecraft's from the outside data.
+    """
 
     def make(flags, payload=None, name="capture.f32"):
-        more = ["--payload", *test_data.glob(f"telemetry/{payload}_*")] if payload else []
-        path = make_capture(name, *flags.split(), *more)
-        return path, np.loadtxt(f"{path}.perm", int), Path(f"{path}.frames").read_bytes()
+        more = []
+        if payload in MADE_UP:
+            Path("payload").write_bytes(MADE_UP[payload])
+            more = ["--payload", "payload"]
+        elif payload:
+            folder = request.getfixturevalue("test_data")
+            more = ["--payload", *folder.glob(f"telemetry/{payload}_*")]
+        command(f"simulate {name} {flags}", *more)
+        return Path(name), np.loadtxt(f"{name}.perm", int), Path(f"{name}.frames").read_bytes()
 
     return make
 
@@ -33,6 +59,7 @@ def test_off_air_frames(command, test_data):
 
 
 @pytest.mark.parametrize("payload, code, flags", [
+    ("busy", "--code ccsds-1/4 -K 1784", "--sigma 0.9"),
     ("hera", "--code ccsds-1/4 -K 8920", "--sigma 0.7 --frames 200"),
     ("emm", "--code ccsds-1/6 -K 1784", "--sigma 1.4"),
     ("dart", "--code ccsds-1/6 -K 8920", "--sigma 1.1"),
@@ -44,16 +71,18 @@ def test_telemetry_with_a_random_interleaver(command, capture, payload, code, fl
     assert Path("out").read_bytes() == frames
 
 
-def test_nearly_identical_frames_need_more_data(command, capture):
+@pytest.mark.parametrize("payload", ["idle", "escapade"])
+def test_nearly_identical_frames_need_more_data(command, capture, payload):
     code = "--code ccsds-1/3 -K 8920"
-    path, _, _ = capture(f"{code} --sigma 0.7 --frames 200", "escapade")
+    path, _, _ = capture(f"{code} --sigma 0.7 --frames 200", payload)
     result = command(f"recover {code} --no-structure --json", path, expect=1).json
     assert (result["status"], result["success"]) == ("needs_more_data", False)
 
 
-def test_structure_completes_idle_frames(command, capture):
+@pytest.mark.parametrize("payload", ["idle", "lucy"])
+def test_structure_completes_idle_frames(command, capture, payload):
     code = "--code ccsds-1/6 -K 8920"
-    path, truth, _ = capture(f"{code} --sigma 1.5 --frames 20 --interleaver ccsds", "lucy")
+    path, truth, _ = capture(f"{code} --sigma 1.5 --frames 20 --interleaver ccsds", payload)
     result = command(f"recover {code} --json", path).json
     assert result["structure"]["name"] == "CCSDS" and result["permutation"] == truth.tolist()
 
@@ -70,10 +99,11 @@ def test_a_qpp_is_named_and_a_changed_one_is_not(command, capture):
     assert result["structure"] is None and result["permutation"] == truth.tolist()
 
 
-def test_a_marked_pass_with_and_without_a_slip(command, capture):
+@pytest.mark.parametrize("payload", ["busy", "emm"])
+def test_a_marked_pass_with_and_without_a_slip(command, capture, payload):
     code = "--code ccsds-1/6 -K 1784"
     path, _, frames = capture(f"{code} --sigma 1.2 --marker --randomize --lead-in 12345 "
-                              "--gain -20 --format i8", "emm", "pass.i8")
+                              "--gain -20 --format i8", payload, "pass.i8")
     command(f"decode {code} --sync --derandomize -o out", path)
     assert Path("out").read_bytes() == frames
 
@@ -90,11 +120,14 @@ def test_rate_one_half(command, capture):
     assert_right_outside_ties(command(f"recover {code} --no-structure --json", path).json, truth)
 
 
-@pytest.mark.parametrize("flags", [
-    "--code paper -K 333 --poly 0xB,0xD --lead-in 1717 --gain -1",
-    "--code ccsds-1/4 -K 1784 --interleaver ccsds --marker --randomize --lead-in 4000",
+@pytest.mark.parametrize("payload, flags", [
+    (None, "--code paper -K 333 --poly 15/13 --lead-in 1717 --gain -1 --frames 400"),
+    (None, "--code ccsds-1/4 -K 1784 --interleaver ccsds --marker --randomize --lead-in 4000 "
+           "--frames 400"),
+    ("busy", "--code ccsds-1/3 -K 1784 --lead-in 99"),
+    ("emm", "--code ccsds-1/3 -K 1784 --lead-in 99"),
 ])
-def test_decode_with_no_flag(command, capture, flags):
-    path, _, frames = capture(f"{flags} --sigma 0.6 --frames 400")
+def test_decode_with_no_flag(command, capture, payload, flags):
+    path, _, frames = capture(f"{flags} --sigma 0.6", payload)
     command("decode -o out", path)
     assert Path("out").read_bytes() == frames
