@@ -236,8 +236,8 @@ private:
                                    words* HWY_RESTRICT posteriors) const
     {
         // A window's run-up ends like an open trellis, unless it reaches the real end.
-        const auto ending =
-            horizon == d_job.bits ? d_job.machine->boundary : trellis_boundary();
+        static constexpr trellis_boundary open;
+        const auto& ending = horizon == d_job.bits ? d_job.machine->boundary : open;
         const std::int8_t* parity = parity_at(first);
         const std::size_t stride = d_shape.parities * row;
         metrics beta;
