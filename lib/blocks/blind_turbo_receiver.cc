@@ -5,10 +5,7 @@
 #include "turbo_decoder_impl.h"
 
 #include <gnuradio/blindturbo/blind_turbo_receiver.h>
-#include <gnuradio/blindturbo/core/files.h>
 #include <gnuradio/io_signature.h>
-
-#include <filesystem>
 
 namespace gr::blindturbo {
 
@@ -27,37 +24,25 @@ public:
           d_decoder(
               std::make_shared<turbo_decoder_impl>(options.decoder, options.holding))
     {
-        if (!options.interleaver.empty() && !options.interleaver_file.empty())
-            throw std::invalid_argument(
-                "give an interleaver or an interleaver file, not both");
-        if (options.interleaver.empty() || !options.ambiguous.empty())
+        if (needs_recovery(options))
             d_recovery = std::make_shared<interleaver_recovery_impl>(
                 options.recovery, options.interleaver_file);
         connect_messages();
     }
 
-    void use_code(const turbo_code& code, const framing& format)
+    void start_from(const known_link& link)
     {
-        d_buffer->set_code(code, format);
-        d_decoder->set_code(code, d_options.interleaver);
-        if (d_recovery)
-            d_recovery->set_code(code);
-        if (d_recovery && !d_options.interleaver.empty())
-            d_recovery->resume(d_options.interleaver, d_options.ambiguous);
+        link_handler()(link);
         if (!d_options.pdu_input)
             connect(self(), 0, d_buffer, 0);
     }
 
-    void identify_code(identification_hints hints)
+    void start_from(const identification_hints& hints)
     {
-        hints.recovery = d_options.recovery;
         d_identifier = std::make_shared<stream_identifier>(
-            std::move(hints), d_options.buffer.live,
-            [buffer = d_buffer, recovery = d_recovery,
-             decoder = d_decoder](const identification_result& found) {
-                buffer->set_code(found.code, found.format);
-                decoder->set_code(found.code, {});
-                recovery->set_identified(found);
+            hints, d_options.buffer.live,
+            [use = link_handler()](const identification_result& found) {
+                use(identified_link(found));
             });
         connect(self(), 0, d_identifier, 0);
         connect(d_identifier, 0, d_buffer, 0);
@@ -73,6 +58,17 @@ public:
     }
 
 private:
+    std::function<void(const known_link&)> link_handler() const
+    {
+        return [buffer = d_buffer, decoder = d_decoder,
+                recovery = d_recovery](const known_link& link) {
+            buffer->use(link);
+            decoder->use(link);
+            if (recovery)
+                recovery->use(link);
+        };
+    }
+
     //! A message edge keeps its blocks, so one to self() would keep this one for ever.
     basic_block_sptr unowned_self() { return { basic_block_sptr(), this }; }
 
@@ -126,39 +122,16 @@ blind_turbo_receiver::sptr blind_turbo_receiver::make(const turbo_code& code,
                                                       const receiver_options& options)
 {
     auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options);
-    receiver->use_code(code, options.buffer.format);
+    receiver->start_from(given_link(code, options));
     return receiver;
 }
 
 blind_turbo_receiver::sptr blind_turbo_receiver::make(const identification_hints& hints,
                                                       const receiver_options& options)
 {
-    if (options.pdu_input || !options.buffer.tag.empty() ||
-        !(options.buffer.format == framing{}) || !options.interleaver.empty())
-        throw std::invalid_argument("without a code, the receiver takes a bare stream; "
-                                    "PDU input, a tag, a framing or an interleaver needs "
-                                    "the code, and what else is known goes in the hints");
+    const auto start = starting_point(hints, options);
     auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options);
-    const std::string& path = options.interleaver_file;
-    if (path.empty() || !std::filesystem::exists(path)) {
-        receiver->identify_code(hints);
-        return receiver;
-    }
-
-    // The saved offset was that of another stream; only a marker makes up for it.
-    const code_file saved = load_code_file(path);
-    if (saved.format && !saved.format->marker.empty()) {
-        receiver->use_code(saved.code,
-                           { saved.format->marker, saved.format->randomized });
-        return receiver;
-    }
-    identification_hints narrowed = hints;
-    narrowed.information_bits = saved.code.information_bits;
-    narrowed.first = saved.code.first;
-    narrowed.second = saved.code.second;
-    narrowed.pattern = saved.code.pattern;
-    narrowed.tail = saved.code.tail;
-    receiver->identify_code(narrowed);
+    std::visit([&](const auto& known) { receiver->start_from(known); }, start);
     return receiver;
 }
 

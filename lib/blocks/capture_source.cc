@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "support/guarded.h"
+
 #include <gnuradio/blindturbo/capture_source.h>
 #include <gnuradio/io_signature.h>
 
 #include <boost/thread/thread.hpp>
 
 #include <atomic>
-#include <mutex>
 
 namespace gr::blindturbo {
 
@@ -23,11 +24,7 @@ public:
 
     std::uint64_t symbols_read() const override { return d_symbols_read; }
 
-    std::string error() const override
-    {
-        const std::lock_guard lock(d_mutex);
-        return d_error;
-    }
+    std::string error() const override { return d_error.get(); }
 
     int work(int room, gr_vector_const_void_star& /*unused*/,
              gr_vector_void_star& outputs) override
@@ -47,8 +44,7 @@ public:
                                d_reader->position());
         } catch (const std::exception& failure) {
             d_logger->error("{}", failure.what());
-            const std::lock_guard lock(d_mutex);
-            d_error = failure.what();
+            d_error.set(failure.what());
         }
         return WORK_DONE;
     }
@@ -56,8 +52,7 @@ public:
 private:
     std::shared_ptr<capture_reader> d_reader;
     std::atomic<std::uint64_t> d_symbols_read{ 0 };
-    mutable std::mutex d_mutex;
-    std::string d_error;
+    guarded<std::string> d_error;
 };
 
 } // namespace

@@ -1,14 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame_buffer_impl.h"
 
-#include "messages.h"
-
 #include <gnuradio/io_signature.h>
 
 #include <algorithm>
 
 namespace gr::blindturbo {
-
 namespace {
 
 // The scheduler's usual buffer would have threads change places every few microseconds.
@@ -21,18 +18,20 @@ constexpr std::chrono::seconds slow_batch{ 1 };
 frame_buffer::sptr frame_buffer::make(const turbo_code& code,
                                       const buffer_options& options)
 {
+    code.validate();
     auto block = std::make_shared<frame_buffer_impl>(options);
-    block->set_code(code, options.format);
+    block->use({ code, options.format, {} });
     return block;
 }
 
-frame_buffer_impl::frame_buffer_impl(buffer_options options)
+frame_buffer_impl::frame_buffer_impl(const buffer_options& options)
     : gr::block("frame_buffer", io_signature::make(0, 1, sizeof(float)),
                 io_signature::make(0, 0, 0)),
-      pipeline_block(port::in), d_options(std::move(options))
+      pipeline_block(pipeline_place::buffer, port::in), d_options(options),
+      d_stage(options, d_events, [this](const float* symbols, const frame_label& label) {
+          publish_frame(symbols, label);
+      })
 {
-    if (d_options.batch_frames == 0)
-        throw std::invalid_argument("a batch must have at least one frame");
     add_input(port::in, [this](const pmt::pmt_t& message) { handle_pdu(message); });
     message_port_register_out(port::frames);
     message_port_register_out(port::batch);
@@ -40,35 +39,22 @@ frame_buffer_impl::frame_buffer_impl(buffer_options options)
     set_relative_rate(1, symbols_per_call);
 }
 
-void frame_buffer_impl::set_code(const turbo_code& code, const framing& format)
-{
-    code.validate();
-    d_length = code.frame_length();
-    if (d_options.batch_frames > max_batch_bytes / frame_bytes())
-        throw std::invalid_argument(
-            "a batch of " + std::to_string(d_options.batch_frames) +
-            " frames is over the limit of " + std::to_string(max_batch_bytes >> 20) +
-            " MiB, which holds " + std::to_string(max_batch_bytes / frame_bytes()) +
-            " frames of this code");
-    if (!d_options.tag.empty() && (!format.marker.empty() || format.offset != 0))
-        throw std::invalid_argument(
-            "frames start at a tag, a marker or an offset; give only one of them");
-    d_options.format = format;
-    d_synchronizer.emplace(d_length, format);
-    d_conditioner.emplace(d_length, framing{ {}, format.randomized, format.inverted });
-    if (!d_options.tag.empty())
-        d_tag_framer.emplace(d_length);
-}
-
 buffer_counters frame_buffer_impl::counters() const
 {
-    const std::lock_guard lock(d_mutex);
-    return d_counters;
+    return { d_stage.counters(), d_events.count(event_kind::frames_lost),
+             d_events.count(event_kind::malformed_message) };
 }
 
 bool frame_buffer_impl::start()
 {
     set_relative_rate(1, 1);
+    d_last_batch = std::chrono::steady_clock::now();
+    d_stage.on_batch({});
+    if (pmt::is_pair(message_subscribers(port::batch)))
+        d_stage.on_batch(
+            [this](frames_view frames, std::uint64_t first, bool ends_batch) {
+                publish_batch(frames, first, ends_batch);
+            });
     return pipeline_block::start();
 }
 
@@ -86,23 +72,16 @@ void frame_buffer_impl::forecast(int /*outputs*/, gr_vector_int& required)
         required[0] = d_stream.items_required();
 }
 
-void frame_buffer_impl::wait_for_followers()
-{
-    while (!d_options.live &&
-           (followers_are_behind(port::frames, frame_bytes()) ||
-            followers_are_behind(port::batch, d_options.batch_frames * frame_bytes())))
-        pause();
-}
-
 int frame_buffer_impl::general_work(int /*outputs*/, gr_vector_int& available,
                                     gr_vector_const_void_star& inputs,
                                     gr_vector_void_star& /*unused*/)
 {
     wait_for_followers();
-
     const int seen = d_stream.items_seen();
-    push_stream(static_cast<const float*>(inputs[0]) + seen, available[0] - seen,
-                nitems_read(0) + seen);
+    const std::size_t count = available[0] - seen;
+    d_stage.push(static_cast<const float*>(inputs[0]) + seen, count,
+                 tagged_symbols(nitems_read(0) + seen, count));
+    hurry_slow_batch();
     if (!d_stream.consume(available[0]))
         return 0;
     finish();
@@ -110,125 +89,88 @@ int frame_buffer_impl::general_work(int /*outputs*/, gr_vector_int& available,
     return WORK_DONE;
 }
 
-void frame_buffer_impl::push_stream(const float* symbols, std::size_t count,
-                                    std::uint64_t first)
+std::vector<std::size_t> frame_buffer_impl::tagged_symbols(std::uint64_t first,
+                                                           std::size_t count)
 {
-    if (!d_tag_framer) {
-        d_synchronizer->push(symbols, count,
-                             [this](const float* frame, const frame_position& position) {
-                                 publish_found(frame, position);
-                             });
-        return;
-    }
     std::vector<tag_t> tags;
-    get_tags_in_range(tags, 0, first, first + count, pmt::intern(d_options.tag));
-    std::sort(tags.begin(), tags.end(), tag_t::offset_compare);
+    if (!d_options.tag.empty())
+        get_tags_in_range(tags, 0, first, first + count, pmt::intern(d_options.tag));
+    std::vector<std::size_t> indices;
+    indices.reserve(tags.size());
     for (const auto& tag : tags)
-        d_tag_framer->add_start(tag.offset);
-    d_tag_framer->push(
-        symbols, count, first, [this](const float* frame, std::uint64_t at) {
-            push_whole_frame(frame, pmt::dict_add(pmt::make_dict(), key::symbol_offset,
-                                                  pmt::from_uint64(at)));
-        });
+        indices.push_back(tag.offset - first);
+    std::sort(indices.begin(), indices.end());
+    return indices;
 }
 
 void frame_buffer_impl::handle_pdu(const pmt::pmt_t& message)
 {
-    frames_view frames;
-    try {
-        frames = read_frames(message, d_length);
-    } catch (const std::invalid_argument& error) {
-        const std::lock_guard lock(d_mutex);
-        if (worth_a_warning(++d_counters.malformed))
-            d_logger->warn("dropped a message ({} so far): {}", d_counters.malformed,
-                           error.what());
-        return;
-    }
+    if (d_stage.frame_length() == 0)
+        throw std::invalid_argument("the code is not known yet");
+    const frames_view frames = read_frames(message, d_stage.frame_length());
     if (is_supplied(port::in))
         wait_for_followers();
-    else if (is_flooded(frame_bytes()) && a_follower(&pipeline_block::is_full))
-        return count_dropped(frames.count);
+    const bool has_room =
+        !is_flooded(frame_bytes()) || !any_follower(&pipeline_block::is_full);
+    frame_label label;
+    label.metadata = pmt::car(message);
     for (std::size_t i = 0; i < frames.count; ++i)
-        push_whole_frame(frames.frame(i), pmt::car(message));
+        has_room ? d_stage.push_frame(frames.frame(i), label) : drop_frame();
+    hurry_slow_batch();
 }
 
-void frame_buffer_impl::push_whole_frame(const float* symbols, const pmt::pmt_t& metadata)
+void frame_buffer_impl::wait_for_followers()
 {
-    d_conditioner->push(
-        symbols, d_length, [&](const float* frame, const frame_position&) {
-            publish(frame, d_options.format.inverted
-                               ? pmt::dict_add(metadata, key::inverted, pmt::PMT_T)
-                               : metadata);
-        });
+    while (!d_options.live &&
+           (followers_are_behind(port::frames, frame_bytes()) ||
+            followers_are_behind(port::batch, d_options.batch_frames * frame_bytes())))
+        pause_briefly();
 }
 
-void frame_buffer_impl::publish_found(const float* frame, const frame_position& position)
+void frame_buffer_impl::drop_frame()
 {
-    if (position.slip != 0) {
-        const std::lock_guard lock(d_mutex);
-        d_counters.frames_lost += position.frames_lost;
-        if (worth_a_warning(++d_counters.slips))
-            d_logger->warn("slip: frame {}, at symbol {}, is {} symbols {}; the frame "
-                           "before it may be lost, and {} in the gap ({} slips so far)",
-                           d_next_index, position.symbol, std::abs(position.slip),
-                           position.slip < 0 ? "early" : "late", position.frames_lost,
-                           d_counters.slips);
-    }
-    const auto metadata = pmt::dict_add(pmt::make_dict(), key::symbol_offset,
-                                        pmt::from_uint64(position.symbol));
-    publish(frame,
-            pmt::dict_add(metadata, key::inverted, pmt::from_bool(position.inverted)));
+    d_events.add(event_kind::frames_lost,
+                 "dropped a frame: the source outruns the decoder");
 }
 
-void frame_buffer_impl::count_dropped(std::size_t frames)
+void frame_buffer_impl::publish_frame(const float* symbols, const frame_label& label)
 {
-    const std::lock_guard lock(d_mutex);
-    while (frames-- > 0)
-        if (worth_a_warning(++d_counters.dropped))
-            d_logger->warn("the source outruns the decoder; {} frames dropped so far",
-                           d_counters.dropped);
-}
-
-void frame_buffer_impl::publish(const float* frame, pmt::pmt_t metadata)
-{
-    {
-        const std::lock_guard lock(d_mutex);
-        ++d_counters.frames;
-    }
-    metadata =
-        pmt::dict_add(metadata, key::frame_index, pmt::from_uint64(d_next_index++));
     if (d_options.live && followers_are_behind(port::frames, frame_bytes(), true))
-        count_dropped(1);
-    else
-        publish_frames(port::frames, { frame, 1, d_length }, metadata);
-
-    if (!has_followers(port::batch))
-        return;
-    const auto now = std::chrono::steady_clock::now();
-    if (d_batch_frames == 0)
-        d_batch_start = now;
-    d_batch.insert(d_batch.end(), frame, frame + d_length);
-    if (++d_batch_frames == d_options.batch_frames)
-        publish_batch();
-    else if (now - d_batch_start > slow_batch &&
-             a_follower(&pipeline_block::awaits_verdict))
-        publish_batch(true);
+        return drop_frame();
+    auto metadata = label.metadata
+                        ? std::static_pointer_cast<pmt::pmt_base>(label.metadata)
+                        : pmt::make_dict();
+    if (label.symbol_offset)
+        metadata = pmt::dict_add(metadata, key::symbol_offset,
+                                 pmt::from_uint64(*label.symbol_offset));
+    if (label.symbol_offset || label.inverted)
+        metadata = pmt::dict_add(metadata, key::inverted, pmt::from_bool(label.inverted));
+    publish_frames(
+        port::frames, { symbols, 1, d_stage.frame_length() },
+        pmt::dict_add(metadata, key::frame_index, pmt::from_uint64(label.index)));
 }
 
-void frame_buffer_impl::publish_batch(bool continues)
+void frame_buffer_impl::publish_batch(frames_view frames, std::uint64_t first_frame,
+                                      bool ends_batch)
 {
-    const std::size_t frames = d_batch.size() / d_length;
-    auto metadata = pmt::dict_add(pmt::make_dict(), key::frame_index,
-                                  pmt::from_uint64(d_next_index - frames));
-    if (continues)
-        metadata = pmt::dict_add(metadata, key::batch_continues, pmt::PMT_T);
-    else
-        d_batch_frames = 0;
+    if (ends_batch)
+        d_last_batch = std::chrono::steady_clock::now();
     // No frame is lost with a batch: recovery makes do with later ones.
-    if (frames > 0 && !(d_options.live &&
-                        followers_are_behind(port::batch, frames * frame_bytes(), true)))
-        publish_frames(port::batch, { d_batch.data(), frames, d_length }, metadata);
-    d_batch.clear();
+    if (d_options.live &&
+        followers_are_behind(port::batch, frames.count * frame_bytes(), true))
+        return;
+    auto metadata =
+        pmt::dict_add(pmt::make_dict(), key::frame_index, pmt::from_uint64(first_frame));
+    if (!ends_batch)
+        metadata = pmt::dict_add(metadata, key::batch_continues, pmt::PMT_T);
+    publish_frames(port::batch, frames, metadata);
+}
+
+void frame_buffer_impl::hurry_slow_batch()
+{
+    if (std::chrono::steady_clock::now() - d_last_batch > slow_batch &&
+        any_follower(&pipeline_block::awaits_recovery))
+        d_stage.flush_batch();
 }
 
 void frame_buffer_impl::input_ended(const pmt::pmt_t& /*port*/)
@@ -239,23 +181,8 @@ void frame_buffer_impl::input_ended(const pmt::pmt_t& /*port*/)
 
 void frame_buffer_impl::finish()
 {
-    const std::uint64_t before = d_synchronizer->counters().leftover_symbols;
-    d_synchronizer->finish([this](const float* frame, const frame_position& position) {
-        publish_found(frame, position);
-    });
-    const std::uint64_t leftover =
-        d_tag_framer ? d_tag_framer->finish()
-                     : d_synchronizer->counters().leftover_symbols - before;
-    if (d_next_index == 0)
-        d_logger->warn("the input ended without one whole frame of {} symbols", d_length);
-    else if (leftover > 0)
-        d_logger->warn("the last {} symbols hold no whole frame of {}", leftover,
-                       d_length);
-    {
-        const std::lock_guard lock(d_mutex);
-        d_counters.leftover_symbols += leftover;
-    }
-    publish_batch();
+    d_stage.finish();
+    d_stage.flush_batch(true);
     complete();
 }
 

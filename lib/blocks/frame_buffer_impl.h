@@ -2,23 +2,20 @@
 #pragma once
 
 #include "pipeline_block.h"
+#include "receiver/framing_stage.h"
 #include "stream_end.h"
-#include "tag_framer.h"
 
 #include <gnuradio/blindturbo/frame_buffer.h>
-
-#include <mutex>
-#include <optional>
 
 namespace gr::blindturbo {
 
 class frame_buffer_impl : public frame_buffer, public pipeline_block
 {
 public:
-    explicit frame_buffer_impl(buffer_options options);
+    explicit frame_buffer_impl(const buffer_options& options);
 
     //! Once, before the first symbol comes; the flowgraph may be running by then.
-    void set_code(const turbo_code& code, const framing& format);
+    void use(const known_link& link) { d_stage.use(link); }
 
     buffer_counters counters() const override;
 
@@ -31,30 +28,20 @@ public:
 private:
     void handle_pdu(const pmt::pmt_t& message);
     void input_ended(const pmt::pmt_t& port) override;
-    void push_stream(const float* symbols, std::size_t count, std::uint64_t first);
-    void push_whole_frame(const float* symbols, const pmt::pmt_t& metadata);
-    void publish_found(const float* frame, const frame_position& position);
-    void publish(const float* frame, pmt::pmt_t metadata);
-    void publish_batch(bool continues = false);
+    std::vector<std::size_t> tagged_symbols(std::uint64_t first, std::size_t count);
+    void publish_frame(const float* symbols, const frame_label& label);
+    void publish_batch(frames_view frames, std::uint64_t first_frame, bool ends_batch);
     void wait_for_followers();
-    void count_dropped(std::size_t frames);
+    void hurry_slow_batch();
+    void drop_frame();
     void finish();
-    std::size_t frame_bytes() const { return d_length * sizeof(float); }
+
+    std::size_t frame_bytes() const { return d_stage.frame_length() * sizeof(float); }
 
     buffer_options d_options;
-    std::size_t d_length = 0;
+    framing_stage d_stage;
     stream_end d_stream{ *this };
-    std::optional<frame_synchronizer> d_synchronizer;
-    std::optional<frame_synchronizer> d_conditioner; //!< for frames that are cut already
-    std::optional<tag_framer> d_tag_framer;
-
-    std::uint64_t d_next_index = 0;
-    std::vector<float> d_batch; //!< the part that has not been published
-    std::size_t d_batch_frames = 0;
-    std::chrono::steady_clock::time_point d_batch_start;
-
-    mutable std::mutex d_mutex;
-    buffer_counters d_counters;
+    std::chrono::steady_clock::time_point d_last_batch;
 };
 
 } // namespace gr::blindturbo

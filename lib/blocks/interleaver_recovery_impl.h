@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "interleaver_tracker.h"
+#include "receiver/recovery_stage.h"
 #include "worker_block.h"
 
-#include <gnuradio/blindturbo/core/identification.h>
 #include <gnuradio/blindturbo/interleaver_recovery.h>
 
 namespace gr::blindturbo {
@@ -12,49 +11,33 @@ namespace gr::blindturbo {
 class interleaver_recovery_impl : public interleaver_recovery, public worker_block
 {
 public:
-    interleaver_recovery_impl(const recovery_options& options, std::string file);
+    interleaver_recovery_impl(const recovery_options& options, const std::string& file);
 
-    //! One of these, once, before the first frame; the flowgraph may be running by then.
-    void set_code(const turbo_code& code);
-    void set_identified(const identification_result& found);
+    //! Once, before the first frame comes; the flowgraph may be running by then.
+    void use(const known_link& link);
 
     void resume(const permutation& entries,
                 const std::vector<std::int32_t>& ambiguous) override;
     recovery_counters counters() const override;
-    std::optional<recovery_result> result() const override;
-    recovery_progress progress() const override;
-    std::string error() const override;
+    std::optional<recovery_result> result() const override { return d_stage.result(); }
+    recovery_progress progress() const override { return d_progress.get(); }
+    std::string error() const override { return d_stage.error(); }
 
 private:
+    receiver_handlers handlers();
     bool is_behind(bool live) const override;
     step_result step() override;
-    void prepare(const turbo_code& code, const std::optional<recovery_result>& known);
-    void start_from(const recovery_result& known);
-    void reset();
-    void announce(const pmt::pmt_t& notice, std::uint64_t& announced,
-                  std::uint64_t frame);
-    void attempt(frame_supply supply);
-    bool note_progress(const recovery_progress& progress);
-    void publish(const tracker_finding& finding);
-    void save(const recovery_result& result);
+    step_result feed_stage();
+    void announce_horizon();
 
-    recovery_options d_options;
-    std::string d_file;
-    turbo_code d_code;
-    std::optional<framing> d_format; //!< to be saved with the code, if it was identified
-    std::optional<interleaver_tracker> d_tracker;
+    recovery_stage d_stage;
+    std::optional<frame_spool> d_backlog;
     std::optional<recovery_result>
-        d_unannounced; //!< resumed from, for the decoder to use
+        d_unannounced; //!< started from, for the decoder to use
     std::atomic<bool> d_reset_requested{ false };
-    std::chrono::steady_clock::time_point d_last_work;
-    std::uint64_t d_settled = 0;
-    std::uint64_t d_caught_up = 0;
-
-    mutable std::mutex d_mutex;
-    recovery_counters d_counters;
-    std::optional<recovery_result> d_result;
-    recovery_progress d_progress;
-    std::string d_error;
+    double d_last_work = 0;
+    recovery_horizon d_announced;
+    guarded<recovery_progress> d_progress;
 };
 
 } // namespace gr::blindturbo

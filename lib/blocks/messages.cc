@@ -44,11 +44,9 @@ pmt::pmt_t structure_to_pmt(const std::optional<interleaver_structure>& structur
 
 } // namespace
 
-pmt::pmt_t done_message() { return pmt::cons(pmt::intern("done"), pmt::from_long(1)); }
-
-bool is_done(const pmt::pmt_t& message)
+pmt::pmt_t done_message(bool done)
 {
-    return pmt::is_pair(message) && pmt::eq(pmt::car(message), pmt::intern("done"));
+    return pmt::cons(pmt::intern("done"), pmt::from_long(done ? 1 : 0));
 }
 
 frames_view read_frames(const pmt::pmt_t& message, std::size_t frame_length)
@@ -72,9 +70,22 @@ std::pair<const std::uint8_t*, std::size_t> read_bytes(const pmt::pmt_t& message
     return { bytes, count };
 }
 
-permutation read_entries(const pmt::pmt_t& message)
+recovery_result read_result(const pmt::pmt_t& message)
 {
-    return pmt::s32vector_elements(read_vector(message, pmt::is_s32vector, "s32"));
+    recovery_result result;
+    result.permutation =
+        pmt::s32vector_elements(read_vector(message, pmt::is_s32vector, "s32"));
+    const pmt::pmt_t fields = pmt::car(message);
+    if (pmt::eq(pmt::dict_ref(fields, key::status, pmt::PMT_NIL),
+                pmt::intern(to_string(recovery_status::needs_more_data))))
+        result.status = recovery_status::needs_more_data;
+    else if (read_flag(fields, key::success).value_or(true))
+        result.status = recovery_status::recovered;
+    result.success = result.status == recovery_status::recovered;
+    if (const auto ties = pmt::dict_ref(fields, key::ambiguous, pmt::PMT_NIL);
+        pmt::is_s32vector(ties))
+        result.ambiguous = pmt::s32vector_elements(ties);
+    return result;
 }
 
 std::optional<std::uint64_t> read_count(const pmt::pmt_t& metadata, const pmt::pmt_t& key)
@@ -115,6 +126,10 @@ pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_fra
     const auto trace = [](const std::vector<float>& values) {
         return pmt::init_f32vector(values.size(), values);
     };
+    // A symbol is never freed, so only the clause without figures becomes one.
+    const std::string& reason = result.reason;
+    const std::string cause =
+        reason.substr(0, std::min(reason.find(": "), reason.find("; ")));
     const std::pair<const char*, pmt::pmt_t> fields[] = {
         { "permutation", entries(result.permutation) },
         { "success", pmt::from_bool(result.success) },
@@ -126,7 +141,9 @@ pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_fra
         { "seconds", pmt::from_double(result.seconds) },
         { "structure", structure_to_pmt(result.structure) },
         { "inverted", pmt::from_bool(result.inverted) },
-        { "reason", pmt::intern(result.reason) },
+        { "reason", pmt::intern(cause) },
+        { "explanation",
+          pmt::init_u8vector(reason.size(), { reason.begin(), reason.end() }) },
         { "frames_needed", pmt::from_long(result.frames_needed) },
         { "epsilon", trace(result.epsilon) },
         { "evidence", trace(result.evidence) },

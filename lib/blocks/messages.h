@@ -37,20 +37,18 @@ inline const pmt::pmt_t symbol_offset = pmt::intern("symbol_offset");
 //! Messages that only pass between pipeline blocks, and never through a public port.
 namespace notice {
 inline const pmt::pmt_t end = pmt::intern("blindturbo:end");
-//! Paired with a frame index: see interleaver_tracker::settled().
-inline const pmt::pmt_t settled = pmt::intern("blindturbo:settled");
-//! Paired with a frame index: recovery has nothing left to do on the frames before it.
-inline const pmt::pmt_t caught_up = pmt::intern("blindturbo:caught_up");
+//! Paired with a u64 vector: `settled` and `caught_up` of a recovery_horizon.
+inline const pmt::pmt_t horizon = pmt::intern("blindturbo:horizon");
 } // namespace notice
 
 //! The scheduler's word, on the system port, that a supplier has ended.
-pmt::pmt_t done_message();
-bool is_done(const pmt::pmt_t& message);
+pmt::pmt_t done_message(bool done = true);
 
 //! Views of a PDU's vector. They throw std::invalid_argument, saying what came instead.
 frames_view read_frames(const pmt::pmt_t& message, std::size_t frame_length);
 std::pair<const std::uint8_t*, std::size_t> read_bytes(const pmt::pmt_t& message);
-permutation read_entries(const pmt::pmt_t& message);
+//! The fields that decoding needs. A bare permutation counts as a success.
+recovery_result read_result(const pmt::pmt_t& message);
 
 //! Empty if the key is missing or holds another type.
 std::optional<std::uint64_t> read_count(const pmt::pmt_t& metadata,

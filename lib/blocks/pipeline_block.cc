@@ -1,32 +1,51 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "pipeline_block.h"
 
-#include "messages.h"
-
-#include <gnuradio/block_detail.h>
 #include <gnuradio/block_registry.h>
 
-#include <boost/thread/thread.hpp>
-
 #include <algorithm>
-#include <utility>
 
 namespace gr::blindturbo {
-
 namespace {
 
+// A follower's queue: long enough that neither thread waits, short enough to be cheap.
 constexpr std::size_t max_queued_bytes = std::size_t{ 8 } << 20;
-constexpr std::size_t flood_bytes = std::size_t{ 64 } << 20;
 constexpr std::size_t min_queued_messages = 2;
 constexpr std::size_t max_queued_messages = 4096;
 // A live source comes in bursts, and must not lose frames to a late thread.
 constexpr std::size_t live_queue_factor = 4;
-// There is no way to ask a foreign block whether it has ended.
-constexpr std::chrono::seconds presumed_dead{ 5 };
+// More than any burst of PDUs; beyond it, the queue would only grow until memory is gone.
+constexpr std::size_t flood_bytes = std::size_t{ 64 } << 20;
+
+std::vector<pmt::pmt_t> outputs_of(gr::block& block)
+{
+    const pmt::pmt_t ports = block.message_ports_out();
+    std::vector<pmt::pmt_t> outputs;
+    for (std::size_t i = 0; i < pmt::length(ports); ++i)
+        outputs.push_back(pmt::vector_ref(ports, i));
+    return outputs;
+}
 
 } // namespace
 
-pipeline_block::pipeline_block(pmt::pmt_t data_port) : d_data_port(std::move(data_port))
+std::function<void(const receiver_event&)> log_to(const gr::logger_ptr& logger)
+{
+    return [logger](const receiver_event& event) {
+        const std::string text =
+            event.text +
+            (event.count > 1 ? " (" + std::to_string(event.count) + " so far)" : "");
+        if (event.kind == event_kind::error)
+            logger->error("{}", text);
+        else if (event.kind == event_kind::new_interleaver ||
+                 event.kind == event_kind::no_new_interleaver)
+            logger->info("{}", text);
+        else
+            logger->warn("{}", text);
+    };
+}
+
+pipeline_block::pipeline_block(pipeline_place place, pmt::pmt_t data_port)
+    : d_events(log_to(d_logger)), d_place(place), d_data_port(std::move(data_port))
 {
     set_msg_handler(port::system,
                     [this](const pmt::pmt_t& message) { handle_system(message); });
@@ -39,12 +58,17 @@ void pipeline_block::add_input(const pmt::pmt_t& port,
     d_suppliers[port] = 0;
     set_msg_handler(
         port, [this, port, handler = std::move(handler)](const pmt::pmt_t& message) {
-            if (!pmt::eq(message, notice::end))
-                return handler(message);
-            if (--d_suppliers.at(port) > 0)
-                return;
-            d_data_ended = d_data_ended || pmt::eq(port, d_data_port);
-            input_ended(port);
+            if (!pmt::eq(message, notice::end)) {
+                try {
+                    handler(message);
+                } catch (const std::invalid_argument& error) {
+                    d_events.add(event_kind::malformed_message,
+                                 "dropped a message: ", error.what());
+                }
+            } else if (--d_suppliers.at(port) <= 0) {
+                d_data_ended = d_data_ended || pmt::eq(port, d_data_port);
+                input_ended(port);
+            }
         });
 }
 
@@ -53,7 +77,8 @@ void pipeline_block::handle_system(const pmt::pmt_t& message)
     if (d_complete)
         return system_handler(message);
     const bool has_stream = detail()->ninputs() > 0;
-    if (!is_done(message) || d_data_ended || has_stream || is_supplied(d_data_port))
+    if (!pmt::equal(message, done_message()) || d_data_ended || has_stream ||
+        is_supplied(d_data_port))
         return;
     // The scheduler serves this port ahead of messages that were sent earlier.
     for (const auto& input : d_suppliers)
@@ -69,25 +94,47 @@ bool pipeline_block::start()
     d_complete = false;
     d_data_ended = false;
     d_running = true;
-    const pmt::pmt_t outputs = message_ports_out();
-    for (std::size_t i = 0; i < pmt::length(outputs); ++i) {
-        const pmt::pmt_t output = pmt::vector_ref(outputs, i);
-        for (auto list = message_subscribers(output); pmt::is_pair(list);
-             list = pmt::cdr(list)) {
-            follower next;
-            next.output = output;
-            next.input = pmt::cdar(list);
-            next.block = global_block_registry.block_lookup(pmt::caar(list));
-            next.peer = dynamic_cast<pipeline_block*>(next.block.get());
-            // Waiting for a block that is only being reset could close a loop.
-            if (pmt::eq(next.input, port::reset))
-                continue;
-            if (next.peer != nullptr)
-                ++next.peer->d_suppliers.at(next.input);
-            d_followers.push_back(std::move(next));
-        }
-    }
+    for (const auto& output : outputs_of(*this))
+        find_followers(output, { this }, output);
     return true;
+}
+
+//! Adds those behind `last_output` of the last block on `path`. True if a peer is there.
+bool pipeline_block::find_followers(const pmt::pmt_t& output,
+                                    std::vector<gr::block*> path,
+                                    const pmt::pmt_t& last_output)
+{
+    bool found_peer = false;
+    for (auto list = path.back()->message_subscribers(last_output); pmt::is_pair(list);
+         list = pmt::cdr(list)) {
+        follower next;
+        next.output = output;
+        next.input = pmt::cdar(list);
+        next.block =
+            gr::cast_to_block_sptr(global_block_registry.block_lookup(pmt::caar(list)));
+        next.is_direct = path.size() == 1;
+        next.peer = dynamic_cast<pipeline_block*>(next.block.get());
+        // Waiting for a block that is only being reset, or is upstream, could close a
+        // loop.
+        if (!next.block || pmt::eq(next.input, port::reset) ||
+            std::count(path.begin(), path.end(), next.block.get()) > 0 ||
+            (next.peer != nullptr && !next.is_direct && next.peer->d_place <= d_place))
+            continue;
+        const std::size_t index = d_followers.size();
+        d_followers.push_back(next);
+        if (next.peer != nullptr) {
+            ++next.peer->d_suppliers.at(next.input);
+            found_peer = true;
+            continue;
+        }
+        d_followers[index].stock.emplace(next.block, next.input);
+        path.push_back(next.block.get());
+        for (const auto& onward : outputs_of(*next.block))
+            if (find_followers(output, path, onward))
+                found_peer = d_followers[index].leads_to_peer = true;
+        path.pop_back();
+    }
+    return found_peer;
 }
 
 bool pipeline_block::stop()
@@ -103,13 +150,7 @@ bool pipeline_block::stop()
     return true;
 }
 
-bool pipeline_block::has_followers(const pmt::pmt_t& port) const
-{
-    return std::any_of(d_followers.begin(), d_followers.end(),
-                       [&](const follower& next) { return pmt::eq(next.output, port); });
-}
-
-bool pipeline_block::a_follower(bool (pipeline_block::*condition)() const) const
+bool pipeline_block::any_follower(bool (pipeline_block::*condition)() const) const
 {
     return std::any_of(d_followers.begin(), d_followers.end(), [&](const follower& next) {
         return next.peer != nullptr && (next.peer->*condition)();
@@ -127,23 +168,14 @@ bool pipeline_block::followers_are_behind(const pmt::pmt_t& port,
     const std::size_t limit = std::clamp(max_queued_bytes / message_bytes,
                                          min_queued_messages, max_queued_messages) *
                               (live ? live_queue_factor : 1);
-    for (auto& next : d_followers) {
+    return std::any_of(d_followers.begin(), d_followers.end(), [&](follower& next) {
         if (!pmt::eq(next.output, port))
-            continue;
-        const std::size_t queued = next.block->nmsgs(next.input);
-        if (next.peer != nullptr) {
-            if (next.peer->d_running && (queued > limit || next.peer->is_behind(live)))
-                return true;
-            continue;
-        }
-        const auto now = std::chrono::steady_clock::now();
-        if (next.last_queued <= limit || queued < next.last_queued)
-            next.last_progress = now;
-        next.last_queued = queued;
-        if (queued > limit && (live || now - next.last_progress < presumed_dead))
-            return true;
-    }
-    return false;
+            return false;
+        if (next.stock)
+            return next.stock->is_behind(limit, live);
+        return next.peer->d_running &&
+               (next.block->nmsgs(next.input) > limit || next.peer->is_behind(live));
+    });
 }
 
 void pipeline_block::publish_frames(const pmt::pmt_t& port, frames_view frames,
@@ -151,7 +183,7 @@ void pipeline_block::publish_frames(const pmt::pmt_t& port, frames_view frames,
 {
     pmt::pmt_t pdu;
     for (const auto& next : d_followers) {
-        if (!pmt::eq(next.output, port) ||
+        if (!next.is_direct || !pmt::eq(next.output, port) ||
             (next.peer != nullptr && pmt::eq(next.input, next.peer->d_data_port) &&
              next.peer->take_frames(frames, metadata)))
             continue;
@@ -164,9 +196,14 @@ void pipeline_block::publish_frames(const pmt::pmt_t& port, frames_view frames,
 
 void pipeline_block::post_notice(const pmt::pmt_t& port, const pmt::pmt_t& notice)
 {
-    for (const auto& next : d_followers)
-        if (next.peer != nullptr && pmt::eq(next.output, port))
+    for (const auto& next : d_followers) {
+        if (!pmt::eq(next.output, port))
+            continue;
+        if (next.leads_to_peer)
+            next.stock->flush();
+        else if (next.peer != nullptr && pmt::eq(next.input, port))
             next.block->_post(next.input, notice);
+    }
 }
 
 void pipeline_block::tell_of_end()
@@ -178,18 +215,19 @@ void pipeline_block::tell_of_end()
 
 void pipeline_block::complete()
 {
-    tell_of_end();
     for (const auto& next : d_followers)
+        if (next.leads_to_peer)
+            next.stock->flush();
+    tell_of_end();
+    for (const auto& next : d_followers) {
+        if (next.stock)
+            next.stock->flush();
         while (next.peer != nullptr && next.peer->d_running && !next.peer->d_complete)
-            pause();
+            pause_briefly();
+    }
     d_complete = true;
     if (detail()->ninputs() == 0)
         _post(port::system, done_message());
-}
-
-void pipeline_block::pause()
-{
-    boost::this_thread::sleep_for(boost::chrono::milliseconds(1));
 }
 
 } // namespace gr::blindturbo

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "codeword_check.h"
 #include "messages.h"
 
 #include <gnuradio/blindturbo/core/encoder.h>
@@ -26,9 +25,7 @@ public:
         format.validate();
         validate_permutation(interleaver, code.information_bits);
         d_period = format.marker.size() + code.frame_length();
-        d_randomizer = format.randomized
-                           ? ccsds_randomizer(code.frame_length())
-                           : std::vector<std::uint8_t>(code.frame_length(), 0);
+        d_scrambling = format.scrambling().bits(code.frame_length());
         set_output_multiple(d_period);
         set_relative_rate(d_period, code.frame_bytes());
         message_port_register_in(port::in);
@@ -84,12 +81,13 @@ private:
     void encode_frame(const std::uint8_t* bytes, float* symbols)
     {
         const std::lock_guard lock(d_mutex);
-        const auto coded = encode(d_code, d_interleaver, unpack_frame(d_code, bytes));
+        const auto coded =
+            encode(d_code, d_interleaver, unpack_bits(bytes, d_code.information_bits));
         const float one = d_format.inverted ? -1.0F : 1.0F;
         for (const auto bit : d_format.marker)
             *symbols++ = bit != 0 ? one : -one;
         for (std::size_t i = 0; i < coded.size(); ++i)
-            symbols[i] = coded[i] != d_randomizer[i] ? one : -one;
+            symbols[i] = coded[i] != d_scrambling[i] ? one : -one;
     }
 
     turbo_code d_code;
@@ -97,7 +95,7 @@ private:
     permutation d_interleaver;
     framing d_format;
     std::size_t d_period = 0;
-    std::vector<std::uint8_t> d_randomizer;
+    std::vector<std::uint8_t> d_scrambling;
 };
 
 } // namespace

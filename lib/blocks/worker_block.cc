@@ -1,28 +1,30 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "worker_block.h"
 
-#include <boost/thread/thread.hpp>
-
 namespace gr::blindturbo {
-
 namespace {
 
+// How late a timeout may be noticed, against how often an idle block wakes.
 constexpr int idle_milliseconds = 100;
 
 } // namespace
 
-worker_block::worker_block(const pmt::pmt_t& data_port)
-    : pipeline_block(data_port), d_port(data_port)
+worker_block::worker_block(pipeline_place place, const pmt::pmt_t& data_port)
+    : pipeline_block(place, data_port), d_port(data_port)
 {
-    add_input(data_port, [this](const pmt::pmt_t& message) { handle_frames(message); });
+    add_input(data_port, [this](const pmt::pmt_t& message) {
+        if (spool() == nullptr)
+            throw std::invalid_argument("the code is not known yet");
+        const frames_view frames = read_frames(message, spool()->frame_length());
+        take_frames(frames, pmt::car(message));
+    });
 }
 
-void worker_block::create_queue(std::size_t frame_length, std::size_t memory_bytes,
-                                std::uint64_t disk_bytes)
+double worker_block::seconds_now()
 {
-    d_frame_length = frame_length;
-    d_queue = std::make_unique<frame_queue>(frame_length, memory_bytes, disk_bytes);
-    d_published_queue = d_queue.get();
+    return std::chrono::duration<double>(
+               std::chrono::steady_clock::now().time_since_epoch())
+        .count();
 }
 
 bool worker_block::start()
@@ -52,22 +54,13 @@ void worker_block::work_until_finished()
                             [this] { return d_woken; });
             d_woken = false;
         }
-        if (queue() == nullptr) {
-            last = d_ended ? step_result::finished : step_result::idle;
-            continue;
-        }
+        const auto without_work = d_ended ? step_result::finished : step_result::idle;
         try {
-            last = step();
+            last = spool() != nullptr ? step() : without_work;
         } catch (const std::exception& error) {
-            // Leaving the frames in the queue would only fail again.
-            const std::size_t count = queue()->front().count;
-            queue()->pop(count);
-            d_dropped += count;
-            d_logger->error("{}; {} frames are dropped", error.what(), count);
-            last = d_ended && count == 0 ? step_result::finished : step_result::idle;
+            d_events.add(event_kind::error, error.what());
+            last = spool()->size() > 0 ? step_result::idle : without_work;
         }
-        if (const auto warning = queue()->take_warning(); !warning.empty())
-            d_logger->warn("{}", warning);
     }
     complete();
 }
@@ -86,52 +79,33 @@ void worker_block::input_ended(const pmt::pmt_t& port)
     wake();
 }
 
-void worker_block::refuse(const std::string& reason)
-{
-    if (worth_a_warning(++d_malformed))
-        d_logger->warn("dropped a message ({} so far): {}", d_malformed.load(), reason);
-}
-
-void worker_block::handle_frames(const pmt::pmt_t& message)
-{
-    if (queue() == nullptr)
-        return refuse("the code is not known yet");
-    try {
-        const frames_view frames = read_frames(message, d_frame_length);
-        take_frames(frames, pmt::car(message));
-    } catch (const std::invalid_argument& error) {
-        refuse(error.what());
-    }
-}
-
 bool worker_block::take_frames(frames_view frames, const pmt::pmt_t& metadata)
 {
-    if (queue() == nullptr || frames.length != d_frame_length)
+    if (spool() == nullptr || frames.length != spool()->frame_length())
         return false;
-    const std::uint64_t first =
-        read_count(metadata, key::frame_index).value_or(d_next_index);
-    d_next_index = first + frames.count;
+    frame_label label;
+    label.index = read_count(metadata, key::frame_index).value_or(d_next_index);
+    label.arrival = seconds_now();
+    label.metadata = metadata;
+    d_next_index = label.index + frames.count;
     const bool ends_batch = !read_flag(metadata, key::batch_continues).value_or(false);
-    const auto now = std::chrono::steady_clock::now();
-    for (std::size_t i = 0; i < frames.count; ++i)
-        enqueue(frames.frame(i),
-                { first + i, ends_batch && i + 1 == frames.count, now, metadata });
+    for (std::size_t i = 0; i < frames.count; ++i, ++label.index) {
+        label.ends_batch = ends_batch && i + 1 == frames.count;
+        push(frames.frame(i), label);
+    }
     wake();
     return true;
 }
 
-void worker_block::enqueue(const float* frame, const frame_label& label)
+void worker_block::push(const float* frame, const frame_label& label)
 {
-    while (!queue()->push(frame, label)) {
-        if (is_flooded(d_frame_length * sizeof(float))) {
-            if (worth_a_warning(++d_dropped))
-                d_logger->warn("frames come faster than they can be worked on or held; "
-                               "{} dropped so far",
-                               d_dropped.load());
-            return;
-        }
+    while (!spool()->push(frame, label)) {
+        if (is_flooded(spool()->frame_length() * sizeof(float)))
+            return d_events.add(
+                event_kind::frames_lost,
+                "dropped a frame: they come faster than they can be worked on or held");
         wake();
-        pause();
+        pause_briefly();
     }
 }
 

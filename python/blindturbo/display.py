@@ -27,13 +27,16 @@ def _read_result(message: Any) -> SimpleNamespace:
         raise ValueError("it is not a PDU with an s32 vector")
     structure = _field(message, "structure")
     name = pmt.dict_ref(structure, pmt.intern("name"), pmt.PMT_NIL)
+    explanation = _field(message, "explanation")
     return SimpleNamespace(
         permutation=np.array(pmt.s32vector_elements(pmt.cdr(message)), int),
         ambiguous=np.array(pmt.s32vector_elements(_field(message, "ambiguous")), int),
         epsilon=np.array(pmt.f32vector_elements(_field(message, "epsilon"))),
         evidence=np.array(pmt.f32vector_elements(_field(message, "evidence"))),
         status=pmt.symbol_to_string(_field(message, "status")),
-        reason=pmt.symbol_to_string(_field(message, "reason")),
+        reason=(bytes(pmt.u8vector_elements(explanation)).decode(errors="replace")
+                if pmt.is_u8vector(explanation)
+                else pmt.symbol_to_string(_field(message, "reason"))),
         frames_used=pmt.to_long(_field(message, "frames_used")),
         sigma=pmt.to_double(_field(message, "sigma")),
         structure=pmt.symbol_to_string(name) if pmt.is_symbol(name) else "",

@@ -9,17 +9,6 @@
 
 namespace gr::blindturbo {
 
-struct receiver_options {
-    bool pdu_input = false;  //!< frames come as f32 PDUs on `in`, not as a stream
-    permutation interleaver; //!< if known; without `ambiguous`, there is no recovery
-    std::vector<std::int32_t> ambiguous; //!< indices of `interleaver` still to be settled
-    std::string interleaver_file;        //!< see interleaver_recovery
-    buffer_options buffer;
-    recovery_options recovery;
-    decoder_options decoder;
-    holding_options holding;
-};
-
 /*!
  * Frame Buffer, Interleaver Recovery and Turbo Decoder, wired together.
  *

@@ -1,24 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/blindturbo/core/framing.h>
+#include <gnuradio/blindturbo/core/receiver_options.h>
 #include <gnuradio/block.h>
 
 namespace gr::blindturbo {
-
-constexpr std::size_t max_batch_bytes = std::size_t{ 1 } << 30;
-
-struct buffer_options {
-    std::size_t batch_frames = 32; //!< M; method `best` adds batches up, so any will do
-    framing format;
-    std::string tag;   //!< if not empty, a frame starts at each stream tag with this key
-    bool live = false; //!< drop frames, rather than stall the source, when too far behind
-};
-
-struct buffer_counters : sync_counters {
-    std::uint64_t dropped = 0;   //!< frames that a live source lost
-    std::uint64_t malformed = 0; //!< messages that were not frames
-};
 
 /*!
  * Cuts soft symbols into frames, and gathers frames into batches.

@@ -1,17 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/blindturbo/core/recovery.h>
+#include <gnuradio/blindturbo/core/receiver_options.h>
 #include <gnuradio/block.h>
 
 namespace gr::blindturbo {
-
-struct recovery_counters {
-    std::uint64_t frames = 0;       //!< frames examined
-    std::uint64_t attempts = 0;     //!< searches and refinements
-    std::uint64_t interleavers = 0; //!< different ones found; refinements do not count
-    std::uint64_t malformed = 0;    //!< messages that were not frames
-};
 
 /*!
  * Recovers the interleaver on a thread of its own, which stopping the flowgraph cancels.

@@ -1,28 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/blindturbo/core/decoder.h>
+#include <gnuradio/blindturbo/core/receiver_options.h>
 #include <gnuradio/block.h>
 
 namespace gr::blindturbo {
-
-//! Limits on the frames that wait for a permutation.
-struct holding_options {
-    std::size_t memory_bytes = std::size_t{ 48 } << 20;
-    std::uint64_t disk_bytes = std::uint64_t{ 8 } << 30; //!< in a temporary file
-
-    //! Seconds to wait for a permutation from another process, whose end is not seen.
-    double patience = 10;
-};
-
-struct decoder_counters {
-    std::uint64_t frames = 0;      //!< delivered
-    std::uint64_t converged = 0;   //!< of those, the ones that decoded
-    std::uint64_t held = 0;        //!< waiting now
-    std::uint64_t dropped = 0;     //!< lost because there was no room to hold them
-    std::uint64_t malformed = 0;   //!< messages that were not frames or permutations
-    std::uint64_t bad_symbols = 0; //!< NaN or infinite, and so treated as erased
-};
 
 /*!
  * Decodes frames, in order, in either polarity.

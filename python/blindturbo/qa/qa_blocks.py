@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pmt
@@ -13,7 +14,7 @@ import pytest
 from flowgraphs import Link, Store, end, pdu, post, run, source, wait, wait_until
 from gnuradio import blindturbo as bt
 from gnuradio import blocks, digital, gr
-from gnuradio.pdu import pdu_set
+from gnuradio.pdu import pdu_filter, pdu_set
 from numpy.testing import assert_array_equal
 
 CODE = bt.turbo_code.preset("lte", 252)
@@ -94,6 +95,60 @@ def test_three_blocks_by_hand_end_after_the_last_frame_even_with_one_sink_for_al
     assert_array_equal(recovery.result().permutation, link.interleaver)
 
 
+class SlowRelay(gr.basic_block):
+    """Passes messages on, and is always in the middle of one."""
+
+    def __init__(self):
+        gr.basic_block.__init__(self, "slow relay", None, None)
+        self.message_port_register_in(pmt.intern("pdus"))
+        self.message_port_register_out(pmt.intern("pdus"))
+        self.set_msg_handler(pmt.intern("pdus"), self.relay)
+
+    def relay(self, message):
+        time.sleep(0.002)
+        self.message_port_pub(pmt.intern("pdus"), message)
+
+
+@pytest.mark.parametrize("ports", ["frames", "batch", "permutation", "out",
+                                   "frames batch permutation out"])
+def test_stock_blocks_on_the_way_lose_no_frame(ports, tmp_path):
+    links = [Link(100, seed=1), Link(45, seed=2)]
+    flowgraph = gr.top_block()
+    buffer, recovery = bt.frame_buffer(CODE), bt.interleaver_recovery(CODE)
+    # With no patience, only word from the recovery keeps a frame waiting.
+    decoder = bt.turbo_decoder(CODE, holding=bt.holding_options(patience=0))
+    sink = bt.frame_sink(tmp_path / "frames.u8")
+    flowgraph.connect(source(np.vstack([link.symbols for link in links])), buffer)
+    kept = []
+    for supplier, port, follower, inlet in [
+            (buffer, "frames", decoder, "frames"), (buffer, "batch", recovery, "batch"),
+            (recovery, "permutation", decoder, "permutation"), (decoder, "out", sink, "in")]:
+        if port in ports.split():
+            kept += [SlowRelay(), pdu_filter(pmt.intern("unwanted"), pmt.PMT_T, True)]
+            for block in kept[-2:]:
+                flowgraph.msg_connect(supplier, port, block, "pdus")
+                supplier, port = block, "pdus"
+        flowgraph.msg_connect(supplier, port, follower, inlet)
+    run(flowgraph)
+    assert (tmp_path / "frames.u8").read_bytes() == b"".join(
+        link.frames.tobytes() for link in links)
+
+
+def test_a_failure_becomes_a_symbol_without_its_figures():
+    causes, texts = set(), set()
+    for frames in (9, 8, 7):
+        flowgraph, recovery = gr.top_block(), bt.interleaver_recovery(CODE)
+        results = Store(flowgraph, recovery, "permutation")
+        post(recovery, "batch", pdu(Link(frames, sigma=1.0).symbols.ravel()))
+        end(recovery)
+        run(flowgraph)
+        cause, text = results.field("reason")[-1], bytes(results.field("explanation")[-1]).decode()
+        assert text == recovery.result().reason and text.startswith(cause)
+        causes.add(cause)
+        texts.add(text)
+    assert len(causes) == 1 and len(texts) == 3
+
+
 def test_the_decoder_holds_frames_for_a_permutation_and_refuses_what_is_none():
     link = Link(5)
     flowgraph, decoder = gr.top_block(), bt.turbo_decoder(CODE)
@@ -165,6 +220,8 @@ def test_recovery_survives_malformed_messages_and_reports_every_field():
     (lambda: bt.turbo_encoder(CODE, range(251)), "251"),
     (lambda: bt.interleaver_recovery(CODE).resume(range(252), [252]), "ambiguous"),
     (lambda: bt.interleaver_recovery(CODE, interleaver_file="/no/such/link.json"), "no folder"),
+    (lambda: bt.interleaver_recovery(bt.turbo_code.preset("ccsds-1/2", 252), bt.recovery_options(
+        method=bt.recovery_method.paper)), "punctured"),
     (lambda: bt.frame_sink("/no/such/folder/frames.u8"), "No such file"),
 ])
 def test_bad_parameters_are_refused_with_the_reason(make, cause):

@@ -16,27 +16,19 @@ class tag_framer
 public:
     explicit tag_framer(std::size_t frame_length) : d_length(frame_length) {}
 
-    //! In order, and before the symbol at `symbol` is pushed.
-    void add_start(std::uint64_t symbol)
-    {
-        if (d_starts.empty() || d_starts.back() != symbol)
-            d_starts.push_back(symbol);
-    }
-
-    //! `symbols` start at `first`. The handler gets each frame and its start.
+    /*!
+     * `starts` are rising indices into `symbols`. The handler gets each frame that is now
+     * whole, and its start counted from the first symbol of the stream.
+     */
     template <typename Handler>
-    void push(const float* symbols, std::size_t count, std::uint64_t first,
-              const Handler& handler)
+    void push(const float* symbols, std::size_t count,
+              const std::vector<std::size_t>& starts, const Handler& handler)
     {
-        if (first != d_end) {
-            // The stream has started anew.
-            d_window.clear();
-            while (!d_starts.empty() &&
-                   (d_starts.front() < first || d_starts.front() >= first + count))
-                d_starts.pop_front();
-        }
+        for (const std::size_t start : starts)
+            if (d_starts.empty() || d_starts.back() != d_end + start)
+                d_starts.push_back(d_end + start);
         d_window.insert(d_window.end(), symbols, symbols + count);
-        d_end = first + count;
+        d_end += count;
         for (; !d_starts.empty() && d_starts.front() + d_length <= d_end;
              d_starts.pop_front())
             handler(&*(d_window.end() - (d_end - d_starts.front())), d_starts.front());
@@ -45,12 +37,11 @@ public:
                            (d_starts.empty() ? 0 : d_end - d_starts.front()));
     }
 
-    //! Drops the frames that are not whole, and returns the symbols that they had.
+    //! Ends the stream, and returns the symbols of the frames that are not whole.
     std::size_t finish()
     {
         const std::size_t leftover = d_window.size();
-        d_window.clear();
-        d_starts.clear();
+        *this = tag_framer(d_length);
         return leftover;
     }
 

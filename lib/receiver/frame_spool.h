@@ -1,36 +1,41 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "receiver/event_log.h"
+
 #include <gnuradio/blindturbo/core/frames.h>
 
-#include <any>
-#include <chrono>
 #include <cstdint>
 #include <deque>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <vector>
 
 namespace gr::blindturbo {
 
+//! What travels with a frame's symbols.
 struct frame_label {
     std::uint64_t index = 0;
+    std::optional<std::uint64_t> symbol_offset; //!< if it was cut from a stream
+    bool inverted = false;                      //!< it came upside down, and was turned
     bool ends_batch = false;
-    std::chrono::steady_clock::time_point arrival;
-    std::any metadata;
+    double arrival = 0;             //!< in seconds, on the clock of whoever holds it
+    std::shared_ptr<void> metadata; //!< the caller's, handed back untouched
 };
 
 /*!
- * Frames in order of arrival, in slabs that the core takes whole. Slabs that do not fit
- * in memory go to a temporary file. One thread may push while another reads and pops.
+ * Where every stage holds its frames: in order of arrival, in slabs that a decoder takes
+ * whole. Slabs that do not fit in memory go to a temporary file. One thread may push
+ * while another reads and pops.
  */
-class frame_queue
+class BLINDTURBO_API frame_spool
 {
 public:
-    frame_queue(std::size_t frame_length, std::size_t memory_bytes,
-                std::uint64_t disk_bytes);
-    ~frame_queue();
+    frame_spool(std::size_t frame_length, std::size_t memory_bytes,
+                std::uint64_t disk_bytes, event_log& events);
+    ~frame_spool();
 
     //! False if there is no room.
     bool push(const float* frame, frame_label label);
@@ -45,12 +50,10 @@ public:
     {
         return std::uint64_t{ size() } * d_length * sizeof(float);
     }
+    std::size_t frame_length() const { return d_length; }
     std::size_t slab_frames() const { return d_slab_frames; }
     std::size_t memory_frames() const { return d_memory_slabs * d_slab_frames; }
     bool full() const;
-
-    //! Why the temporary file could not be written, once; otherwise empty.
-    std::string take_warning();
 
 private:
     struct slab {
@@ -65,12 +68,14 @@ private:
     std::unique_ptr<float[]> allocate();
     bool spill(slab& newest);
 
+    event_log& d_events;
     std::size_t d_length;
     std::size_t d_slab_frames;
     std::size_t d_memory_slabs;
     std::size_t d_disk_slabs;
 
-    mutable std::mutex d_mutex;
+    //! Recursive, since the handler of an event may ask how many frames are held.
+    mutable std::recursive_mutex d_mutex;
     std::deque<slab> d_slabs;
     std::deque<frame_label> d_labels;
     std::size_t d_popped = 0; //!< from the first slab
@@ -78,7 +83,6 @@ private:
     int d_file = -1;
     std::size_t d_disk_slots = 0;
     std::vector<std::size_t> d_free_slots;
-    std::string d_warning;
 };
 
 } // namespace gr::blindturbo

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame_queue.h"
+#include "receiver/frame_spool.h"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -14,6 +14,7 @@ namespace gr::blindturbo {
 namespace {
 
 // A slab fills every lane of the decoder, if that takes no more than max_slab_bytes.
+// Short frames get more, up to usual_slab_bytes, so that each call has work enough.
 constexpr std::size_t decoder_lanes = 64;
 constexpr std::size_t usual_slab_bytes = std::size_t{ 4 } << 20;
 constexpr std::size_t max_slab_bytes = std::size_t{ 16 } << 20;
@@ -60,22 +61,22 @@ bool transfer_all(Transfer transfer, int file, float* symbols, std::size_t bytes
 
 } // namespace
 
-frame_queue::frame_queue(std::size_t frame_length, std::size_t memory_bytes,
-                         std::uint64_t disk_bytes)
-    : d_length(frame_length),
+frame_spool::frame_spool(std::size_t frame_length, std::size_t memory_bytes,
+                         std::uint64_t disk_bytes, event_log& events)
+    : d_events(events), d_length(frame_length),
       d_slab_frames(frames_per_slab(frame_length * sizeof(float), memory_bytes)),
       d_memory_slabs(std::max(min_memory_slabs, memory_bytes / slab_bytes())),
       d_disk_slabs(disk_bytes / slab_bytes())
 {
 }
 
-frame_queue::~frame_queue()
+frame_spool::~frame_spool()
 {
     if (d_file >= 0)
         close(d_file);
 }
 
-bool frame_queue::lacks_room() const
+bool frame_spool::lacks_room() const
 {
     if (d_labels.size() >= max_frames)
         return true;
@@ -83,13 +84,13 @@ bool frame_queue::lacks_room() const
            d_slabs.back().filled == d_slab_frames && slabs_on_disk() >= d_disk_slabs;
 }
 
-std::unique_ptr<float[]> frame_queue::allocate()
+std::unique_ptr<float[]> frame_spool::allocate()
 {
     return d_spare ? std::move(d_spare)
                    : std::unique_ptr<float[]>(new float[d_slab_frames * d_length]);
 }
 
-bool frame_queue::spill(slab& newest)
+bool frame_spool::spill(slab& newest)
 {
     if (d_file < 0) {
         std::string path = temporary_directory() + "/blindturbo-XXXXXX";
@@ -101,8 +102,9 @@ bool frame_queue::spill(slab& newest)
     if (d_file < 0 || !transfer_all(pwrite, d_file, newest.symbols.get(), slab_bytes(),
                                     newest.disk_slot * slab_bytes())) {
         const std::string cause = std::generic_category().message(errno);
-        d_warning = "cannot hold more frames in " + temporary_directory() + ": " + cause;
         d_disk_slabs = slabs_on_disk();
+        d_events.add(event_kind::error, "cannot hold more frames in ",
+                     temporary_directory(), ": ", cause);
         return false;
     }
     if (d_free_slots.empty())
@@ -113,7 +115,7 @@ bool frame_queue::spill(slab& newest)
     return true;
 }
 
-bool frame_queue::push(const float* frame, frame_label label)
+bool frame_spool::push(const float* frame, frame_label label)
 {
     const std::lock_guard lock(d_mutex);
     if (lacks_room())
@@ -129,7 +131,7 @@ bool frame_queue::push(const float* frame, frame_label label)
     return true;
 }
 
-frames_view frame_queue::front()
+frames_view frame_spool::front()
 {
     const std::lock_guard lock(d_mutex);
     if (d_labels.empty())
@@ -139,8 +141,9 @@ frames_view frame_queue::front()
         oldest.symbols = allocate();
         if (!transfer_all(pread, d_file, oldest.symbols.get(), slab_bytes(),
                           oldest.disk_slot * slab_bytes())) {
-            d_warning = "cannot read held frames back, so they are erased: " +
-                        std::generic_category().message(errno);
+            d_events.add(event_kind::error,
+                         "cannot read held frames back, so they are erased: ",
+                         std::generic_category().message(errno));
             std::fill_n(oldest.symbols.get(), d_slab_frames * d_length, 0.0F);
         }
         d_free_slots.push_back(oldest.disk_slot);
@@ -153,13 +156,13 @@ frames_view frame_queue::front()
              d_length };
 }
 
-frame_label frame_queue::label(std::size_t position) const
+frame_label frame_spool::label(std::size_t position) const
 {
     const std::lock_guard lock(d_mutex);
     return d_labels[position];
 }
 
-void frame_queue::pop(std::size_t frames)
+void frame_spool::pop(std::size_t frames)
 {
     const std::lock_guard lock(d_mutex);
     d_labels.erase(d_labels.begin(), d_labels.begin() + frames);
@@ -171,22 +174,16 @@ void frame_queue::pop(std::size_t frames)
     }
 }
 
-std::size_t frame_queue::size() const
+std::size_t frame_spool::size() const
 {
     const std::lock_guard lock(d_mutex);
     return d_labels.size();
 }
 
-bool frame_queue::full() const
+bool frame_spool::full() const
 {
     const std::lock_guard lock(d_mutex);
     return lacks_room();
-}
-
-std::string frame_queue::take_warning()
-{
-    const std::lock_guard lock(d_mutex);
-    return std::exchange(d_warning, {});
 }
 
 } // namespace gr::blindturbo

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "interleaver_history.h"
+#include "receiver/interleaver_history.h"
 
 #include <algorithm>
 
@@ -7,7 +7,9 @@ namespace gr::blindturbo {
 
 namespace {
 
+// Each one kept may save a frame near a change, and costs every failed frame a decoding.
 constexpr std::size_t earlier_versions_kept = 2;
+// How far recovery may run ahead of decoding, against K entries of memory for each.
 constexpr std::size_t max_versions = 256;
 
 } // namespace
@@ -28,10 +30,10 @@ void interleaver_history::add(interleaver_version added)
     d_versions.push_back({ std::move(added), nullptr });
 }
 
-two_way_decoder& interleaver_history::decoder_of(version& chosen)
+polarity_decoder& interleaver_history::decoder_of(version& chosen)
 {
     if (!chosen.decoder)
-        chosen.decoder = std::make_unique<two_way_decoder>(
+        chosen.decoder = std::make_unique<polarity_decoder>(
             d_code, chosen.entries, d_options, chosen.inverted.value_or(d_inverted),
             chosen.has_ties);
     return *chosen.decoder;
@@ -51,7 +53,7 @@ std::vector<decoded_frame> interleaver_history::decode(frames_view frames,
         frames.count = std::min<std::uint64_t>(
             frames.count, d_versions[current + 1].first_frame - first_frame);
 
-    two_way_decoder& decoder = decoder_of(d_versions[current]);
+    polarity_decoder& decoder = decoder_of(d_versions[current]);
     auto results = decoder.decode(frames);
     d_inverted = decoder.inverted();
     d_provisional = d_versions[current].provisional;

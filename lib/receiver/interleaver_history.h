@@ -1,18 +1,27 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "two_way_decoder.h"
+#include "receiver/polarity_decoder.h"
+
+#include <gnuradio/blindturbo/core/recovery.h>
 
 #include <deque>
 
 namespace gr::blindturbo {
 
+//! A permutation, as far as decoding needs to know it.
 struct interleaver_version {
+    interleaver_version(const recovery_result& result, std::uint64_t from)
+        : entries(result.permutation), first_frame(from), inverted(result.inverted),
+          has_ties(!result.ambiguous.empty()), provisional(!result.success)
+    {
+    }
+
     permutation entries;
-    std::uint64_t first_frame = 0;
-    std::optional<bool> inverted;
-    bool has_ties = false;
-    bool provisional = false; //!< mostly guessed, and so possibly a weak interleaver
+    std::uint64_t first_frame;
+    std::optional<bool> inverted; //!< if not known, as the last frame was
+    bool has_ties;
+    bool provisional; //!< mostly guessed, and so possibly a weak interleaver
 };
 
 /*!
@@ -30,16 +39,15 @@ public:
 
     //! Decodes at least the first of `frames`, which has the index `first_frame`.
     std::vector<decoded_frame> decode(frames_view frames, std::uint64_t first_frame);
-
     //! Whether the last decode() used a provisional permutation.
     bool was_provisional() const { return d_provisional; }
 
 private:
     struct version : interleaver_version {
-        std::unique_ptr<two_way_decoder> decoder;
+        std::unique_ptr<polarity_decoder> decoder;
     };
 
-    two_way_decoder& decoder_of(version& chosen);
+    polarity_decoder& decoder_of(version& chosen);
 
     turbo_code d_code;
     decoder_options d_options;

@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindturbo/core/identification.h>
+#include <gnuradio/blindturbo/core/receiver_options.h>
+
+namespace gr::blindturbo {
+
+struct received_frame {
+    std::uint64_t index = 0;         //!< counted from 0, failed frames included
+    std::uint64_t symbol_offset = 0; //!< where it starts in the stream, after its marker
+    std::vector<std::uint8_t> bytes; //!< packed MSB first; a guess unless it converged
+    frame_report report;
+    bool inverted = false; //!< it came upside down
+};
+
+enum class event_kind {
+    new_interleaver,
+    no_new_interleaver, //!< frames stopped decoding, and a search found no other
+    no_code,
+    slip,
+    leftover_symbols,
+    bad_symbols,
+    frame_failed,
+    frames_lost,
+    malformed_message,
+    error,
+};
+
+//! Something that an operator would want to see in a log.
+struct receiver_event {
+    event_kind kind = event_kind::error;
+    std::string text;
+    std::uint64_t count = 0; //!< of this kind so far
+};
+
+//! Any may be empty. They run inside the receiver's calls, and may throw to end them.
+struct receiver_handlers {
+    std::function<void(const std::vector<received_frame>&)> frames;
+    //! After each search and each refinement. It applies from `first_frame` on.
+    std::function<void(const recovery_result&, std::uint64_t first_frame)> result;
+    //! The first few events of a kind, and then one each time that the count has doubled.
+    std::function<void(const receiver_event&)> event;
+    //! The code was found. Now that K is known, it may set `interleaver` and `recovery`.
+    std::function<void(const identification_result&, receiver_options&)> identified;
+    std::function<void(const recovery_progress&)> progress;
+};
+
+struct receiver_report {
+    /*!
+     * The goal was reached: the interleaver is known and, if frames were wanted, enough
+     * of them decoded to show that code and interleaver are right.
+     */
+    bool success = false;
+    std::string reason;                                  //!< why not
+    std::optional<identification_result> identification; //!< the last try, if any
+    std::optional<recovery_result> recovery;             //!< the last result, if any
+    sync_counters sync;
+    decoder_counters decoder;
+    std::uint64_t interleavers = 0;           //!< different ones found
+    std::vector<std::uint64_t> failed_frames; //!< the first 10000
+};
+
+enum class receiver_goal {
+    frames,
+    interleaver, //!< nothing is held or decoded, and either method adds batches up
+};
+
+/*!
+ * Soft symbols in; frames, permutations and events out. It runs, on the caller's thread,
+ * the same stages that the Blind Turbo Receiver block runs on several.
+ *
+ * Every frame is delivered once, in order. A frame is held while there is no permutation,
+ * and from one that fails for as long as recovery may yet find a better permutation.
+ * After an exception from a handler, only report() may be called.
+ */
+class BLINDTURBO_API receiver
+{
+public:
+    //! The options `pdu_input`, `tag` and `live` need a flowgraph, and are refused.
+    receiver(const turbo_code& code, const receiver_options& options,
+             receiver_handlers handlers, receiver_goal goal = receiver_goal::frames);
+    //! Holds the stream until its code is identified, and then takes it from the start.
+    receiver(const identification_hints& hints, const receiver_options& options,
+             receiver_handlers handlers, receiver_goal goal = receiver_goal::frames);
+    ~receiver();
+
+    //! Takes symbols in pieces of any size. Pieces of many frames decode fastest.
+    void push(const float* symbols, std::size_t count);
+    //! A live source has been silent this long, so a search need not wait for more
+    //! frames.
+    void idle(double seconds);
+    //! Ends the stream: searches as hard as it can, and delivers all that is held.
+    void finish();
+
+    //! False once the goal is the interleaver, and no later frame could improve it.
+    bool wants_symbols() const;
+    receiver_report report() const;
+
+private:
+    class stages;
+    std::unique_ptr<stages> d_stages;
+};
+
+} // namespace gr::blindturbo

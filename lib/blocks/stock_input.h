@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "messages.h"
+
+#include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+
+#include <boost/thread/thread.hpp>
+
+#include <chrono>
+
+namespace gr::blindturbo {
+
+//! A short sleep that stopping the flowgraph interrupts.
+inline void pause_briefly()
+{
+    boost::this_thread::sleep_for(boost::chrono::milliseconds(1));
+}
+
+//! A message input of a block from another module, of which only the queue can be seen.
+class stock_input
+{
+public:
+    stock_input(gr::block_sptr block, pmt::pmt_t port)
+        : d_block(std::move(block)), d_port(std::move(port))
+    {
+    }
+
+    //! Whether over `limit` messages wait. Unless `live`, they must also be moving.
+    bool is_behind(std::size_t limit, bool live)
+    {
+        const std::size_t queued = d_block->nmsgs(d_port);
+        const auto now = std::chrono::steady_clock::now();
+        if (d_last_queued <= limit || queued < d_last_queued)
+            d_last_progress = now;
+        d_last_queued = queued;
+        return queued > limit && (live || now - d_last_progress < presumed_stuck);
+    }
+
+    //! Returns when the block has handled all that was sent to it, or has ended.
+    void flush() const
+    {
+        wait_until_empty(d_port);
+        // The last message may still be in its handler. The same thread takes this one.
+        d_block->_post(port::system, done_message(false));
+        wait_until_empty(port::system);
+    }
+
+private:
+    // Longer would keep a slow block's queue short, and stall more for a stuck one.
+    static constexpr std::chrono::seconds presumed_stuck{ 5 };
+
+    void wait_until_empty(const pmt::pmt_t& port) const
+    {
+        while (!d_block->empty_handled_p(port) && !d_block->detail()->done() &&
+               !d_block->finished())
+            pause_briefly();
+    }
+
+    gr::block_sptr d_block;
+    pmt::pmt_t d_port;
+    std::size_t d_last_queued = 0;
+    std::chrono::steady_clock::time_point d_last_progress;
+};
+
+} // namespace gr::blindturbo

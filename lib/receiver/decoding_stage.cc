@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receiver/decoding_stage.h"
+
+namespace gr::blindturbo {
+namespace {
+
+// More than anyone would look up, yet bounded on a link that runs for days.
+constexpr std::size_t max_failures_listed = 10000;
+
+} // namespace
+
+decoding_stage::decoding_stage(const decoder_options& options,
+                               const holding_options& holding, event_log& events)
+    : d_options(options), d_holding(holding), d_events(events)
+{
+    if (!(holding.patience >= 0))
+        throw std::invalid_argument("the patience must be zero or more seconds");
+}
+
+void decoding_stage::use(const known_link& link)
+{
+    // Bad options are better refused now than at the first frame.
+    const frame_decoder trial(
+        link.code, random_interleaver(link.code.information_bits, 0), d_options);
+    d_code = link.code;
+    d_history.emplace(d_code, d_options);
+    d_held.emplace(d_code.frame_length(), d_holding.memory_bytes, d_holding.disk_bytes,
+                   d_events);
+    if (link.interleaver)
+        add({ *link.interleaver, 0 });
+}
+
+void decoding_stage::add(interleaver_version version)
+{
+    d_history->add(std::move(version));
+    d_decoded.clear();
+    d_has_permutation = true;
+}
+
+void decoding_stage::decode(frames_view frames)
+{
+    d_waiting = false;
+    try {
+        for (auto& frame : d_history->decode(frames, d_held->label(0).index))
+            d_decoded.push_back(std::move(frame));
+    } catch (const std::exception& error) {
+        // Trying again would fail again, and the frames after these would never come.
+        d_decoded.clear();
+        for (std::size_t i = 0; i < frames.count; ++i)
+            d_decoded.push_back(undecoded(d_code, frames.frame(i)));
+        d_events.add(event_kind::error, error.what(), "; ", frames.count,
+                     " frames are not decoded");
+    }
+}
+
+bool decoding_stage::must_wait(const frame_label& label,
+                               const recovery_horizon& horizon) const
+{
+    if (label.index < horizon.settled || label.arrival <= horizon.overdue ||
+        d_held->full())
+        return false;
+    // Recovery that is behind, as on a file, may well have a full permutation soon.
+    return d_decoded.empty() || worth_retrying(d_decoded.front()) ||
+           (d_history->was_provisional() && label.index >= horizon.caught_up);
+}
+
+decoding_stage::delivery decoding_stage::take(const recovery_horizon& horizon)
+{
+    const frames_view frames = d_held->front();
+    if (frames.count > 0 && d_decoded.empty() && !d_history->empty())
+        decode(frames);
+
+    delivery taken;
+    const std::size_t ready = d_history->empty() ? frames.count : d_decoded.size();
+    // With the room taken beforehand, nothing can throw between a result and its pop().
+    taken.reserve(ready);
+    while (taken.size() < ready) {
+        frame_label label = d_held->label(taken.size());
+        d_waiting = must_wait(label, horizon);
+        if (d_waiting)
+            break;
+        if (d_decoded.empty())
+            d_decoded.push_back(undecoded(d_code, frames.frame(taken.size())));
+        taken.emplace_back(std::move(label), std::move(d_decoded.front()));
+        d_decoded.pop_front();
+    }
+    d_held->pop(taken.size());
+    for (const auto& [label, frame] : taken)
+        count(label, frame.report);
+    return taken;
+}
+
+void decoding_stage::count(const frame_label& label, const frame_report& report)
+{
+    const std::uint64_t place = d_counters.update([&](decoder_counters& counters) {
+        counters.converged += report.converged ? 1 : 0;
+        counters.bad_symbols += report.bad_symbols;
+        return counters.frames++;
+    });
+    if (report.bad_symbols > 0)
+        d_events.add(event_kind::bad_symbols, "frame ", label.index, " has ",
+                     report.bad_symbols,
+                     " NaN or infinite symbols, which count as erased");
+    if (report.converged)
+        return;
+    d_failed_frames.update([&](std::vector<std::uint64_t>& failed) {
+        if (failed.size() < max_failures_listed)
+            failed.push_back(place);
+    });
+    d_events.add(event_kind::frame_failed, "frame ", label.index,
+                 d_history->empty() ? " is passed on without a permutation"
+                                    : " did not converge");
+}
+
+} // namespace gr::blindturbo

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "framing/tag_framer.h"
+#include "receiver/event_log.h"
+#include "receiver/frame_spool.h"
+#include "receiver/known_link.h"
+#include "support/guarded.h"
+
+namespace gr::blindturbo {
+
+/*!
+ * Turns symbols into numbered frames, upright and descrambled, for decoding; and gathers
+ * the same frames into batches for recovery.
+ */
+class BLINDTURBO_API framing_stage
+{
+public:
+    using frame_handler = std::function<void(const float* symbols, const frame_label&)>;
+    //! A batch may come in parts. Its last has `ends_batch`.
+    using batch_handler =
+        std::function<void(frames_view, std::uint64_t first_frame, bool ends_batch)>;
+
+    framing_stage(buffer_options options, event_log& events, frame_handler on_frame);
+    //! Until this is given a handler, no batch is gathered.
+    void on_batch(batch_handler handler) { d_on_batch = std::move(handler); }
+    void use(const known_link& link);
+
+    //! If the options name a tag, `tagged` are the rising indices of the symbols with it.
+    void push(const float* symbols, std::size_t count,
+              const std::vector<std::size_t>& tagged = {});
+    //! For a frame that was cut elsewhere, and has no marker.
+    void push_frame(const float* symbols, frame_label label);
+    //! Hands over what there is of the batch, because something waits for it.
+    void flush_batch(bool ends_batch = false);
+    //! Ends the stream. The last batch is the caller's to flush.
+    void finish();
+
+    std::size_t frame_length() const { return d_length; }
+    std::size_t gathered_symbols() const { return d_batch.size(); }
+    //! Any thread may ask.
+    sync_counters counters() const { return d_counters.get(); }
+
+private:
+    frame_synchronizer::frame_handler synchronized();
+    void deliver(const float* symbols, frame_label label);
+
+    buffer_options d_options;
+    event_log& d_events;
+    frame_handler d_on_frame;
+    batch_handler d_on_batch;
+    std::size_t d_length = 0;
+    std::optional<frame_synchronizer> d_synchronizer;
+    std::optional<frame_synchronizer> d_descrambler; //!< for frames that are cut already
+    std::optional<tag_framer> d_tag_framer;
+    std::uint64_t d_next_index = 0;
+    std::vector<float> d_batch;     //!< the part that has not been handed over
+    std::size_t d_batch_frames = 0; //!< in all its parts
+    guarded<sync_counters> d_counters;
+};
+
+} // namespace gr::blindturbo

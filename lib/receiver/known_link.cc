@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receiver/known_link.h"
+
+#include "recovery/request.h"
+
+#include <gnuradio/blindturbo/core/files.h>
+
+#include <filesystem>
+
+namespace gr::blindturbo {
+
+bool needs_recovery(const receiver_options& options)
+{
+    if (!options.interleaver.empty() && !options.interleaver_file.empty())
+        throw std::invalid_argument(
+            "give an interleaver or an interleaver file, not both");
+    return options.interleaver.empty() || !options.ambiguous.empty();
+}
+
+known_link given_link(const turbo_code& code, const receiver_options& options)
+{
+    code.validate();
+    known_link link{ code, options.buffer.format, {} };
+    if (!options.interleaver.empty())
+        link.interleaver = assumed_result(code, options.interleaver, options.ambiguous);
+    return link;
+}
+
+known_link identified_link(const identification_result& found)
+{
+    // Many ties are better settled by a search that has seen the frames behind them.
+    return { found.code, found.format,
+             found.recovery.success ? std::optional(found.recovery) : std::nullopt,
+             true };
+}
+
+std::variant<known_link, identification_hints>
+starting_point(identification_hints hints, const receiver_options& options)
+{
+    if (options.pdu_input || !options.buffer.tag.empty() ||
+        !(options.buffer.format == framing{}) || !options.interleaver.empty())
+        throw std::invalid_argument("without a code, the receiver takes a bare stream; "
+                                    "PDU input, a tag, a framing or an interleaver needs "
+                                    "the code, and what else is known goes in the hints");
+    hints.recovery = options.recovery;
+    const std::string& path = options.interleaver_file;
+    if (path.empty() || !std::filesystem::exists(path))
+        return hints;
+
+    // The saved offset was that of another stream; only a marker makes up for it.
+    code_file saved = load_code_file(path);
+    if (saved.format && !saved.format->marker.empty()) {
+        saved.format->offset = 0;
+        saved.format->inverted = false;
+        return known_link{ saved.code, *saved.format, {} };
+    }
+    auto narrowed = identification_hints::from_code(saved.code);
+    narrowed.marker = hints.marker;
+    narrowed.randomized = hints.randomized;
+    narrowed.inverted = hints.inverted;
+    narrowed.offset = hints.offset;
+    narrowed.recovery = hints.recovery;
+    return narrowed;
+}
+
+} // namespace gr::blindturbo

@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindturbo/core/identification.h>
+#include <gnuradio/blindturbo/core/receiver_options.h>
+
+#include <variant>
+
+namespace gr::blindturbo {
+
+//! What every stage of a receiver is told before the first frame.
+struct known_link {
+    turbo_code code;
+    framing format;
+    std::optional<recovery_result> interleaver; //!< given, or found with the code
+    bool identified = false;
+};
+
+//! Throws std::invalid_argument if the options give the interleaver in two ways.
+BLINDTURBO_API bool needs_recovery(const receiver_options& options);
+
+BLINDTURBO_API known_link given_link(const turbo_code& code,
+                                     const receiver_options& options);
+BLINDTURBO_API known_link identified_link(const identification_result& found);
+
+/*!
+ * Where a receiver without a code starts: at the link in its interleaver file if that is
+ * enough to find frames, and otherwise at identification, with these hints.
+ */
+BLINDTURBO_API std::variant<known_link, identification_hints>
+starting_point(identification_hints hints, const receiver_options& options);
+
+} // namespace gr::blindturbo
