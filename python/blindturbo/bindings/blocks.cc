@@ -67,24 +67,6 @@ void bind_interleaver_recovery(py::module_& module)
 
 void bind_turbo_decoder(py::module_& module)
 {
-    const holding_options usual;
-    py::class_<holding_options>(module, "holding_options",
-                                "Limits on the frames that wait for a permutation.")
-        .def(py::init<std::size_t, std::uint64_t, double>(), py::kw_only(),
-             "memory_bytes"_a = usual.memory_bytes, "disk_bytes"_a = usual.disk_bytes,
-             "patience"_a = usual.patience)
-        .def_readwrite("memory_bytes", &holding_options::memory_bytes)
-        .def_readwrite("disk_bytes", &holding_options::disk_bytes)
-        .def_readwrite("patience", &holding_options::patience);
-
-    py::class_<decoder_counters>(module, "decoder_counters")
-        .def_readonly("frames", &decoder_counters::frames)
-        .def_readonly("converged", &decoder_counters::converged)
-        .def_readonly("held", &decoder_counters::held)
-        .def_readonly("dropped", &decoder_counters::dropped)
-        .def_readonly("malformed", &decoder_counters::malformed)
-        .def_readonly("bad_symbols", &decoder_counters::bad_symbols);
-
     block_class<turbo_decoder>(module, "turbo_decoder",
                                "Decodes frames in order, holding them for a permutation.")
         .def(
@@ -94,12 +76,12 @@ void bind_turbo_decoder(py::module_& module)
                                            holding);
             }),
             "code"_a, "interleaver"_a = py::none(), "options"_a = decoder_options(),
-            py::kw_only(), "holding"_a = usual)
+            py::kw_only(), "holding"_a = holding_options())
         .def("counters", &turbo_decoder::counters)
         .def("failed_frames", &turbo_decoder::failed_frames);
 }
 
-void bind_receiver(py::module_& module)
+void bind_blind_turbo_receiver(py::module_& module)
 {
     const auto make = [](const std::optional<turbo_code>& code,
                          const std::optional<identification_hints>& hints,
@@ -176,6 +158,6 @@ void bind_blocks(py::module_& module)
     bind_frame_buffer(module);
     bind_interleaver_recovery(module);
     bind_turbo_decoder(module);
-    bind_receiver(module);
+    bind_blind_turbo_receiver(module);
     bind_sources_and_sinks(module);
 }

@@ -38,6 +38,8 @@ void bind_hints(py::module_& module)
              "recovery"_a = recovery_options())
         .def_static("from_names", &hints::from_names, "preset"_a, "polynomials"_a = "",
                     "The hints in a preset's name and in polynomials; either may be ''.")
+        .def_static("from_code", &hints::from_code, "code"_a,
+                    "The hints that fix this code.")
         .def_readwrite("recovery", &hints::recovery);
     def_hint(type, "information_bits", &hints::information_bits);
     def_hint(type, "first", &hints::first);

@@ -147,6 +147,17 @@ void bind_capture(py::module_& module)
         .def("read", &read_symbols, "count"_a, "wait"_a = true,
              "Read count symbols; fewer at the end, and without wait when a pipe pauses.")
         .def(
+            "read_some",
+            [](capture_reader& self, std::size_t count) {
+                const exclusive_use claim(&self);
+                std::vector<float> symbols(count);
+                symbols.resize(
+                    without_gil([&] { return self.read(symbols.data(), count); }));
+                return to_array(symbols);
+            },
+            "count"_a,
+            "Read what has come, up to count; nothing if a pipe stays silent for 0.1 s.")
+        .def(
             "unread",
             [](capture_reader& self, const input_array<float>& symbols) {
                 const exclusive_use claim(&self);

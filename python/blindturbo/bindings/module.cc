@@ -11,6 +11,7 @@ void bind_decoding(py::module_& module);
 void bind_recovery(py::module_& module);
 void bind_streams(py::module_& module);
 void bind_identification(py::module_& module);
+void bind_receiver(py::module_& module);
 
 namespace {
 
@@ -59,5 +60,6 @@ PYBIND11_MODULE(blindturbo_python, module)
     bind_recovery(module);
     bind_streams(module);
     bind_identification(module);
+    bind_receiver(module);
     bind_blocks(module);
 }

@@ -1,11 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The options of commands that read a capture, and the way from a capture to frames."""
+"""The options of commands that read a capture, and the checks of its length and state."""
 
 import argparse
-from collections.abc import Iterator
-
-import numpy as np
-from numpy.typing import NDArray
 
 from .. import blindturbo_python as bt
 from .console import counted, note, warn
@@ -14,8 +10,6 @@ from .options import integer, text
 FORMATS = [name for name in bt.capture_format.__members__ if name != "automatic"]
 FORMAT_ALIASES = {"complex": "cf32", "fc32": "cf32", "c64": "cf32", "s8": "i8", "s16": "i16"}
 MAX_CHUNK_SYMBOLS = 1 << 21
-# A search with plenty of frames is one pass, and one with too few is many.
-FIRST_TRY_FRAMES = 128
 
 
 def format_name(name: str) -> str:
@@ -122,38 +116,3 @@ def warn_of_damage(args: argparse.Namespace, reader: bt.capture_reader, bad_symb
     if counters.slips:
         warn(f"{counted(counters.slips, 'slip')} of frame sync; the frame before a slip may be "
              f"lost, and {counted(counters.frames_lost, 'frame')} lost in gaps")
-
-
-class FrameReader:
-    """Aligned, derandomized frames, a chunk at a time."""
-
-    def __init__(self, args: argparse.Namespace, code: bt.turbo_code,
-                 framing: bt.framing) -> None:
-        self._args, self._code, self._framing = args, code, framing
-        self._reader = open_capture(args)
-        self._synchronizer = bt.frame_synchronizer(code.frame_length(), framing)
-        self._bad_symbols = 0
-        self.frames_read = 0
-        self.paused = False  # A live source has no more for now.
-        self.expected = frames_expected(self._reader, code, framing)
-        check_length(args, self._reader.size(), code, framing)
-
-    def __iter__(self) -> Iterator[NDArray[np.float32]]:
-        period = self._code.frame_length() + len(self._framing.marker)
-        while not self._reader.at_end():
-            wanted = min(max(FIRST_TRY_FRAMES, self.frames_read) * period, MAX_CHUNK_SYMBOLS)
-            symbols = self._reader.read(wanted, wait=False)
-            self.paused = symbols.size < wanted and not self._reader.at_end()
-            self._bad_symbols += symbols.size - np.count_nonzero(np.isfinite(symbols))
-            yield from self._counted(self._synchronizer.push(symbols)[0])
-        yield from self._counted(self._synchronizer.finish()[0])
-        if self.expected is None:
-            check_length(self._args, self._reader.position(), self._code, self._framing)
-
-    def _counted(self, frames: NDArray[np.float32]) -> Iterator[NDArray[np.float32]]:
-        self.frames_read += len(frames)
-        if len(frames):
-            yield frames
-
-    def warn_of_damage(self) -> None:
-        warn_of_damage(self._args, self._reader, self._bad_symbols, self._synchronizer.counters())

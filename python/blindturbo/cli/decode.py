@@ -5,26 +5,15 @@ from __future__ import annotations
 
 import argparse
 import sys
-import threading
 import time
-from collections.abc import Callable
 from typing import Any
 
-from gnuradio import gr
-
 from .. import blindturbo_python as bt
-from . import captures, identify, links, options, reports
+from . import captures, identify, links, options, playback, reports
 from .console import (Exit, Progress, abridged, counted, error, note, print_fields, print_json,
                       warn)
 
-POLL_SECONDS = 0.1
-MAX_BATCH_SYMBOLS = 1 << 23
 PAPER_BATCH_FRAMES = 256  # This method takes each batch by itself, and needs many frames.
-
-# Some frames decode even through a wrong interleaver, or with a code that is nearly right.
-# So unless method best has verified a given code, only this share may fail in a success.
-FAILURES_WITH_AN_UNVERIFIED_INTERLEAVER = 0.5
-FAILURES_WITH_A_FOUND_CODE = 0.05
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -84,83 +73,105 @@ def with_interleaver(link: bt.code_file, args: argparse.Namespace) -> bt.code_fi
                         framing=link.framing)
 
 
-def batch_frames(args: argparse.Namespace, code: bt.turbo_code, from_file: bool) -> int | None:
-    """None leaves it to the block, whose small batches suit a slow live source."""
-    if args.frames:
-        return int(args.frames)
-    if args.method == "paper":
-        return PAPER_BATCH_FRAMES
-    fitting = max(1, MAX_BATCH_SYMBOLS // code.frame_length())
-    return min(captures.FIRST_TRY_FRAMES, fitting) if from_file else None
+class Decoding:
+    """A receiver between the capture and the output file."""
+
+    def __init__(self, args: argparse.Namespace, link: bt.code_file | None) -> None:
+        self._args, self._link = args, link
+        self._framing = captures.chosen_framing(args, link) if link else bt.framing()
+        self._reader = captures.open_capture(args)
+        self._window = identify.Window()
+        self._progress = Progress()
+        self._expected: int | None = None
+        self._writer: bt.frame_writer | None = None
+        self.interleaver_given = bool(link and link.permutation.size)
+
+    def frames_written(self) -> str:
+        return counted(self._writer.frames_written() if self._writer else 0, "whole frame")
+
+    def _make_receiver(self) -> bt.receiver:
+        args, link = self._args, self._link
+        settings: dict[str, Any] = {
+            "batch_frames": args.frames or (PAPER_BATCH_FRAMES if args.method == "paper"
+                                            else playback.batch_frames(self._reader)),
+            "decoder": bt.decoder_options(
+                mode=bt.decoder_mode.__members__[args.mode], sigma=args.sigma,
+                max_iterations=args.iterations, threads=args.threads),
+            "on_frames": self._write, "on_event": self._log, "progress": self._progress}
+        if not link:
+            return bt.receiver(hints=identify.hints_from(args), on_identified=self._identified,
+                               recovery=options.search_options(args), **settings)
+        captures.check_length(args, self._reader.size(), link.code, self._framing)
+        receiver = bt.receiver(link.code, framing=self._framing, interleaver=link.permutation,
+                               ambiguous=link.ambiguous,
+                               recovery=options.method_options(args, link.code), **settings)
+        self._open_output(link.code, self._framing)
+        return receiver
+
+    def _identified(self, found: bt.identification_result) -> dict[str, Any]:
+        """The options that had to wait for K."""
+        recovery = options.method_options(self._args, found.code)
+        entries = with_interleaver(bt.code_file(found.code), self._args).permutation
+        self.interleaver_given = bool(entries.size)
+        self._open_output(found.code, found.framing)
+        return {"interleaver": entries, "recovery": recovery}
+
+    def _open_output(self, code: bt.turbo_code, framing: bt.framing) -> None:
+        """Not before the code is known, so that a failure leaves an earlier file alone."""
+        self._writer = bt.frame_writer(self._args.output)
+        self._expected = captures.frames_expected(self._reader, code, framing)
+
+    def _write(self, frames: list[bt.received_frame]) -> None:
+        assert self._writer
+        for frame in frames:
+            if not self._args.skip_failed or frame.report.converged:
+                self._writer.write(frame.bytes)
+        self._progress.show("decoding frames", frames[-1].index + 1, self._expected)
+
+    def _log(self, event: bt.receiver_event) -> None:
+        # The report sums up a file's events. A live source needs them at once.
+        if event.kind == bt.event_kind.error or (self._writer and self._reader.size() is None):
+            warn(event.text + (f" ({event.count} so far)" if event.count > 1 else ""))
+
+    def run(self) -> bt.receiver_report:
+        receiver = self._make_receiver()
+        with self._progress:
+            playback.play(self._reader, receiver,
+                          lambda piece: bool(self._writer) or self._window.is_open(piece))
+        report = receiver.report()
+        if not self._writer:
+            self._window.warn_of_bad_symbols()
+            return report
+        if self._link and self._reader.size() is None:
+            captures.check_length(self._args, self._reader.position(), self._link.code,
+                                  self._framing)
+        captures.warn_of_damage(self._args, self._reader, report.decoder.bad_symbols, report.sync)
+        return report
 
 
-def make_receiver(args: argparse.Namespace, link: bt.code_file, framing: bt.framing,
-                  from_file: bool) -> bt.blind_turbo_receiver:
-    batch = batch_frames(args, link.code, from_file)
-    given: dict[str, Any] = {"batch_frames": batch} if batch else {}
-    if link.permutation.size:
-        given |= {"interleaver": link.permutation, "ambiguous": link.ambiguous}
-    decoder = bt.decoder_options(mode=bt.decoder_mode.__members__[args.mode], sigma=args.sigma,
-                                 max_iterations=args.iterations, threads=args.threads)
-    return bt.blind_turbo_receiver(link.code, framing=framing, decoder=decoder,
-                                   recovery=options.method_options(args, link.code), **given)
-
-
-def run_flowgraph(flowgraph: gr.top_block, watch: Callable[[], bool]) -> bool:
-    """Run to the end, or until `watch` returns False. Return whether Ctrl-C ended it."""
-    ended = threading.Event()
-
-    def wait() -> None:
-        flowgraph.wait()
-        ended.set()
-
-    flowgraph.start()
-    threading.Thread(target=wait, daemon=True).start()
-    try:
-        while not ended.wait(POLL_SECONDS) and watch():
-            pass
-        return False
-    except KeyboardInterrupt:
-        return True
-    finally:
-        if not ended.is_set():
-            flowgraph.stop()
-            ended.wait()
-
-
-def summarize(receiver: bt.blind_turbo_receiver, given: bool, tolerated: float,
-              result: bt.recovery_result | None) -> dict[str, Any]:
-    buffer, decoder = receiver.buffer().counters(), receiver.decoder().counters()
-    recovery = receiver.recovery()
-    interleavers = recovery.counters().interleavers if recovery else 0
-    failed = decoder.frames - decoder.converged
-    if not buffer.frames:
-        reason = reports.NO_MARKER
-    elif not (given or interleavers or (result and result.success)):
-        reason = "the interleaver was not recovered" + (f": {result.reason}" if result else "")
-    elif not decoder.converged or failed - buffer.slips > tolerated * decoder.frames:
-        reason = (f"{'too many frames failed' if decoder.converged else 'no frame decoded'}; "
-                  "check the signal, the code, K and the framing"
-                  + (", and which way the interleaver maps (--inverse)" if given else ""))
-    else:
-        reason = ""
+def summarize(report: bt.receiver_report, interleaver_given: bool) -> dict[str, Any]:
+    decoder = report.decoder
+    may_be_inverse = interleaver_given and decoder.frames and not report.success
     return {
-        "success": not reason,
-        "reason": reason,
+        "success": report.success,
+        "reason": report.reason + (" (--inverse)" if may_be_inverse else ""),
         "frames": decoder.frames,
         "frames_decoded": decoder.converged,
-        "frames_failed": failed,
-        "failed": list(receiver.decoder().failed_frames()),
-        "frames_lost": buffer.frames_lost + buffer.dropped + decoder.dropped,
-        "slips": buffer.slips,
+        "frames_failed": decoder.frames - decoder.converged,
+        "failed": report.failed_frames,
+        "frames_lost": report.sync.frames_lost,
+        "slips": report.sync.slips,
         "bad_symbols": decoder.bad_symbols,
-        "leftover_symbols": buffer.leftover_symbols,
-        "interleavers": interleavers,
+        "leftover_symbols": report.sync.leftover_symbols,
+        "interleavers": report.interleavers,
     }
 
 
-def report(args: argparse.Namespace, summary: dict[str, Any], result: bt.recovery_result | None,
-           identified: bt.identification_result | None) -> None:
+def print_report(args: argparse.Namespace, report: bt.receiver_report,
+                 summary: dict[str, Any]) -> None:
+    identified, result = report.identification, report.recovery
+    if result and result.success and not result.frames_used:  # It is the one that was given.
+        result = None
     stream = sys.stderr if args.output == "-" else sys.stdout
     if args.json:
         print_json((identify.link_json(identified) if identified else {})
@@ -173,76 +184,27 @@ def report(args: argparse.Namespace, summary: dict[str, Any], result: bt.recover
         fields += [("decoded", f"{summary['frames_decoded']} of {summary['frames']} frames"),
                    ("seconds", f"{summary['seconds']:.2f}")]
         print_fields(fields, stream)
-    if summary.get("frames_failed"):
+    if summary["frames_failed"]:
         fate = "left out" if args.skip_failed else "written, but not to be trusted"
         warn(f"{counted(summary['frames_failed'], 'frame')} did not decode ({fate}), counting "
              f"from 0: {abridged(summary['failed'])}")
+    if not report.success:
+        note(f"blindturbo: {summary['reason']}")
 
 
 def run(args: argparse.Namespace) -> Exit:
     link = stated_link(args)
     options.check_output(args.output, args.capture, args.code, args.interleaver)
-    reader = captures.open_capture(args)
     start = time.perf_counter()
-
-    identified = None
-    if link:
-        framing = captures.chosen_framing(args, link)
-        captures.check_length(args, reader.size(), link.code, framing)
-    else:
-        identified = identify.identify_capture(reader, identify.hints_from(args), False)
-        if not identified.found:
-            report(args, {"success": False, "reason": identified.reason, "frames": 0},
-                   identified.recovery, identified)
-            note(f"blindturbo: {identified.reason}")
-            return Exit.NOT_RECOVERED
-        link, framing = with_interleaver(bt.code_file(identified.code), args), identified.framing
-
-    from_file = reader.size() is not None
-    if from_file:  # The report sums up the blocks' warnings, which a live source needs at once.
-        gr.logging().set_default_level(gr.log_levels.err)
-    receiver = make_receiver(args, link, framing, from_file)
-    recovery = receiver.recovery()
-    if identified and recovery and not link.permutation.size and identified.recovery.success:
-        recovery.resume(identified.recovery.permutation, identified.recovery.ambiguous)
-    expected = captures.frames_expected(reader, link.code, framing)
-    source, sink = bt.capture_source(reader), bt.frame_sink(args.output)
-    flowgraph = gr.top_block("blindturbo decode")
-    flowgraph.connect(source, receiver)
-    flowgraph.msg_connect(receiver, "ok" if args.skip_failed else "out", sink, "in")
-
-    def watch() -> bool:
-        if recovery and (search := recovery.progress()).total:
-            progress(search)
-        else:
-            progress.show("decoding frames", receiver.decoder().counters().frames, expected)
-        return not sink.error()
-
-    with Progress() as progress:
-        interrupted = run_flowgraph(flowgraph, watch)
-    if sink.error() or source.error():
-        error(f"{sink.error() or source.error()}; "
-              f"{counted(sink.frames_written(), 'whole frame')} written")
-        return Exit.BAD_INPUT
-    if interrupted:
-        error(f"interrupted; {counted(sink.frames_written(), 'whole frame')} written")
+    decoding = Decoding(args, link)
+    try:
+        report = decoding.run()
+    except KeyboardInterrupt:
+        error(f"interrupted; {decoding.frames_written()} written")
         return Exit.INTERRUPTED
-    if not from_file:
-        captures.check_length(args, reader.position(), link.code, framing)
-
-    result = recovery.result() if recovery else None
-    if not result or (result.success and not result.frames_used):  # It had nothing to add.
-        result = identified.recovery if identified else None
-    given = bool(link.permutation.size)
-    tolerated = (FAILURES_WITH_A_FOUND_CODE if identified
-                 else FAILURES_WITH_AN_UNVERIFIED_INTERLEAVER if given or args.method == "paper"
-                 else 1)
-    summary = summarize(receiver, given, tolerated, result)
-    summary["seconds"] = time.perf_counter() - start
-    captures.warn_of_damage(args, reader, summary["bad_symbols"], receiver.buffer().counters())
-    if dropped := receiver.decoder().counters().dropped:
-        warn(f"{counted(dropped, 'frame')} lost, with no room to hold them during recovery")
-    report(args, summary, result, identified)
-    if not summary["success"]:
-        note(f"blindturbo: {summary['reason']}")
-    return Exit.DONE if summary["success"] else Exit.NOT_RECOVERED
+    except OSError as failure:
+        error(f"{failure.strerror}; {decoding.frames_written()} written")
+        return Exit.BAD_INPUT
+    print_report(args, report, summarize(report, decoding.interleaver_given)
+                 | {"seconds": time.perf_counter() - start})
+    return Exit.DONE if report.success else Exit.NOT_RECOVERED

@@ -4,16 +4,12 @@
 from __future__ import annotations
 
 import argparse
+import time
 from typing import Any
 
-import numpy as np
-
 from .. import blindturbo_python as bt
-from . import captures, links, options, reports
+from . import captures, links, options, playback, reports
 from .console import Exit, Progress, note, print_fields, print_json, warn
-
-FIRST_TRY_ON_A_PIPE = 1 << 18
-FIRST_TRY_ON_A_FILE = 1 << 23
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -32,10 +28,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 
 def hints_from(args: argparse.Namespace) -> bt.identification_hints:
     if args.code and not links.names_preset(args.code):
-        code = links.load_link(args.code, args).code
-        hints = bt.identification_hints(
-            information_bits=code.information_bits, first=code.first, second=code.second,
-            pattern=code.pattern, tail=code.tail)
+        hints = bt.identification_hints.from_code(links.load_link(args.code, args).code)
     else:
         hints = bt.identification_hints.from_names((args.code or "").lower(), args.poly or "")
         hints.information_bits = args.K
@@ -49,36 +42,46 @@ def hints_from(args: argparse.Namespace) -> bt.identification_hints:
     return hints
 
 
-def identify_capture(reader: bt.capture_reader, hints: bt.identification_hints,
-                     settle_ties: bool) -> bt.identification_result:
-    """Try on more and more of the capture, and then put back all that was read."""
-    wanted = FIRST_TRY_ON_A_PIPE if reader.size() is None else FIRST_TRY_ON_A_FILE
-    symbols = np.empty(bt.max_identification_symbols, np.float32)  # untouched pages are free
-    held = 0
+class Window:
+    """The commands look for a code in the first symbols of a capture only."""
+
+    def __init__(self) -> None:
+        self._symbols = self._bad_symbols = 0
+
+    def is_open(self, piece: playback.Symbols) -> bool:
+        self._symbols += piece.size
+        self._bad_symbols += playback.count_bad(piece)
+        return self._symbols < bt.max_identification_symbols
+
+    def warn_of_bad_symbols(self) -> None:
+        if self._bad_symbols:
+            warn(f"{self._bad_symbols} of {self._symbols} symbols are NaN or infinite; "
+                 "is --format right?")
+
+
+def identify_capture(reader: bt.capture_reader,
+                     hints: bt.identification_hints) -> bt.receiver_report:
+    """Read on until the code is found and its interleaver recovered."""
     with Progress() as progress:
-        while True:
-            while held < wanted and not reader.at_end():
-                chunk = reader.read(min(wanted - held, captures.MAX_CHUNK_SYMBOLS))
-                symbols[held:held + chunk.size] = chunk
-                held += chunk.size
-            result = bt.identify(symbols[:held], hints, progress)
-            enough = result.found and (result.recovery.success or not settle_ties)
-            if enough or reader.at_end() or held in (symbols.size, reader.size()):
-                break
-            wanted = min(2 * wanted, symbols.size)
-    reader.unread(symbols[:held])
-    bad_symbols = held - np.count_nonzero(np.isfinite(symbols[:held]))
-    if bad_symbols and not result.found:
-        warn(f"{bad_symbols} of {held} symbols are NaN or infinite; is --format right?")
-    return result
+        receiver = bt.receiver(hints=hints, recovery=hints.recovery, progress=progress,
+                               batch_frames=playback.batch_frames(reader),
+                               goal=bt.receiver_goal.interleaver)
+        window = Window()
+        ended = playback.play(
+            reader, receiver, lambda piece: window.is_open(piece) and not receiver.report().success)
+        report = receiver.report()
+        if not (report.identification and report.identification.found):
+            window.warn_of_bad_symbols()
+        elif not (ended or report.success):
+            receiver.finish()
+    return receiver.report()
 
 
-def as_link(result: bt.identification_result) -> bt.code_file:
-    recovery = result.recovery
+def as_link(found: bt.identification_result, recovery: bt.recovery_result) -> bt.code_file:
     if not recovery.success:
-        return bt.code_file(result.code, framing=result.framing)
-    return bt.code_file(result.code, recovery.permutation, ambiguous=recovery.ambiguous,
-                        structure=recovery.structure, framing=result.framing)
+        return bt.code_file(found.code, framing=found.framing)
+    return bt.code_file(found.code, recovery.permutation, ambiguous=recovery.ambiguous,
+                        structure=recovery.structure, framing=found.framing)
 
 
 def link_json(result: bt.identification_result) -> dict[str, Any]:
@@ -113,22 +116,26 @@ def run(args: argparse.Namespace) -> Exit:
     if args.output == "-":
         raise ValueError("-o takes a file; --json prints the result")
     options.check_output(args.output, args.capture)
-    result = identify_capture(captures.open_capture(args), hints, settle_ties=True)
-    success = result.found and result.recovery.success
-    reason = result.recovery.reason if result.found else result.reason
+    start = time.perf_counter()
+    report = identify_capture(captures.open_capture(args), hints)
+    result, recovery = report.identification, report.recovery
+    assert result and recovery
+    success = result.found and recovery.success
+    reason = recovery.reason if result.found else result.reason
 
     if args.json:
-        print_json(link_json(result) | reports.recovery_json(result.recovery)
-                   | {"success": success, "reason": reason, "seconds": result.seconds})
+        print_json(link_json(result) | reports.recovery_json(recovery)
+                   | {"success": success, "reason": reason,
+                      "seconds": time.perf_counter() - start})
         if not success:
             note(f"blindturbo: {reason}")
     else:
         if result.found:
-            print_fields(link_fields(result) + reports.recovery_fields(result.recovery))
+            print_fields(link_fields(result) + reports.recovery_fields(recovery))
         else:
             print(reason)
         if result.evidence:
             print("\nEvidence:", *result.evidence, sep="\n  ")
     if args.output and result.found:
-        bt.save_code_file(args.output, as_link(result))
+        bt.save_code_file(args.output, as_link(result, recovery))
     return Exit.DONE if success else Exit.NOT_RECOVERED

@@ -8,11 +8,13 @@ import argparse
 import numpy as np
 
 from .. import blindturbo_python as bt
-from . import captures, links, options, plots, reports
+from . import captures, links, options, playback, plots, reports
 from .console import Exit, Progress, note, print_fields, print_json, warn
 
 # A pipe may never end, and the constant bits of telemetry stay tied for ever.
 PIPE_FRAMES_WITHOUT_GAIN = 10_000
+# A refinement moves few entries, and another interleaver nearly all.
+SHARE_KEPT_BY_A_REFINEMENT = 0.5
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -35,57 +37,83 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     return parser
 
 
-def recover_from_first(count: int, source: captures.FrameReader, code: bt.turbo_code,
-                       settings: bt.recovery_options,
-                       progress: Progress) -> bt.recovery_result:
-    room = count if source.expected is None else min(count, source.expected + 1)
-    options.check_memory(room * code.frame_length() * options.RECOVERY_BYTES_PER_SYMBOL,
-                         f"--frames {count}")
-    frames = np.empty((room, code.frame_length()), np.float32)
-    held = 0
-    for chunk in source:
-        chunk = chunk[:room - held]
-        frames[held:held + len(chunk)] = chunk
-        held += len(chunk)
-        progress.show("reading frames", held, room)
-        if held == room:
-            break
-    if 0 < held < count:
-        warn(f"--frames is {count}, but the capture holds only {held}")
-    return bt.recover(code, frames[:held], settings, progress)
+class Reception:
+    """The first interleaver of a capture, as the receiver finds and refines it."""
 
+    def __init__(self, args: argparse.Namespace, code: bt.turbo_code, framing: bt.framing) -> None:
+        self._args, self._code, self._framing = args, code, framing
+        self._period = code.frame_length() + len(framing.marker)
+        self._reader = captures.open_capture(args)
+        captures.check_length(args, self._reader.size(), code, framing)
+        self._expected = captures.frames_expected(self._reader, code, framing)
+        self._bad_symbols = self._symbols = self._last_gain = 0
+        self._success: bt.recovery_result | None = None
+        self._has_changed = False
 
-def recover_from_stream(source: captures.FrameReader, code: bt.turbo_code,
-                        settings: bt.recovery_options,
-                        progress: Progress) -> bt.recovery_result:
-    session = bt.recovery_session(code, settings)
-    success: bt.recovery_result | None = None
-    next_try, last_gain = captures.FIRST_TRY_FRAMES, 0
-    try:
-        for chunk in source:
-            progress.show("reading frames", source.frames_read, source.expected)
-            session.add_frames(chunk)
-            if not session.attempt_is_due() or (source.frames_read < next_try
-                                                and not source.paused):
-                continue
-            result = session.attempt(progress, bt.recovery_effort.quick)
-            if not result.success:
-                next_try = source.frames_read + max(session.frames_held(), 1)
-            else:
-                if not session.wants_frames():
-                    return result
-                if not success or result.ambiguous.size < success.ambiguous.size:
-                    last_gain = source.frames_read
-                success = result
-            if (success and source.expected is None
-                    and source.frames_read - last_gain > PIPE_FRAMES_WITHOUT_GAIN):
-                break
-        return session.attempt(progress)
-    except KeyboardInterrupt:
-        if not success:
-            raise
-        warn("interrupted; later frames might have settled more of the ambiguous entries")
-        return success
+    def _take_result(self, result: bt.recovery_result, first_frame: int) -> None:
+        if self._has_changed or not result.success:
+            return
+        if self._success and (np.mean(result.permutation == self._success.permutation)
+                              < SHARE_KEPT_BY_A_REFINEMENT):
+            warn(f"the interleaver changes near frame {first_frame}; this is the first one")
+            self._has_changed = True
+            return
+        if not self._success or result.ambiguous.size < self._success.ambiguous.size:
+            self._last_gain = self._symbols
+        self._success = result
+
+    def _go_on(self, piece: playback.Symbols, progress: Progress) -> bool:
+        self._symbols += piece.size
+        self._bad_symbols += playback.count_bad(piece)
+        progress.show("reading frames", self._symbols // self._period, self._expected)
+        is_stale = (self._success is not None and self._expected is None and
+                    self._symbols - self._last_gain > PIPE_FRAMES_WITHOUT_GAIN * self._period)
+        return not (self._has_changed or is_stale)
+
+    def recover(self, settings: bt.recovery_options, progress: Progress) -> bt.recovery_result:
+        receiver = bt.receiver(
+            self._code, framing=self._framing, batch_frames=playback.batch_frames(self._reader),
+            recovery=settings, goal=bt.receiver_goal.interleaver, on_result=self._take_result,
+            progress=progress)
+        try:
+            playback.play(self._reader, receiver, lambda piece: self._go_on(piece, progress))
+        except KeyboardInterrupt:
+            if not self._success:
+                raise
+            warn("interrupted; later frames might have settled more of the ambiguous entries")
+        report = receiver.report()
+        self._warn_of_damage(report.sync)
+        return self._success or report.recovery or bt.recover(self._code, [], settings)
+
+    def recover_from_first(self, count: int, settings: bt.recovery_options,
+                           progress: Progress) -> bt.recovery_result:
+        """One search, on exactly these frames."""
+        length = self._code.frame_length()
+        room = count if self._expected is None else min(count, self._expected + 1)
+        options.check_memory(room * length * options.RECOVERY_BYTES_PER_SYMBOL,
+                             f"--frames {count}")
+        synchronizer = bt.frame_synchronizer(length, self._framing)
+        frames = np.empty((room, length), np.float32)
+        held, ended = 0, False
+        while held < room and not ended:
+            symbols = self._reader.read(min((room - held) * self._period, playback.PIECE_SYMBOLS))
+            self._bad_symbols += playback.count_bad(symbols)
+            ended = not symbols.size
+            found = (synchronizer.finish() if ended else synchronizer.push(symbols))[0]
+            frames[held:held + len(found)] = found[:room - held]
+            held = min(held + len(found), room)
+            progress.show("reading frames", held, room)
+        self._warn_of_damage(synchronizer.counters())
+        if 0 < held < count:
+            warn(f"--frames is {count}, but the capture holds only {held}")
+        return bt.recover(self._code, frames[:held], settings, progress)
+
+    def _warn_of_damage(self, counters: bt.sync_counters) -> None:
+        if self._expected is None and self._reader.at_end():
+            captures.check_length(self._args, self._reader.position(), self._code, self._framing)
+        captures.warn_of_damage(self._args, self._reader, self._bad_symbols, counters)
+        if not counters.frames:
+            warn("the sync marker was not found; check the code, K and marker")
 
 
 def run(args: argparse.Namespace) -> Exit:
@@ -96,16 +124,11 @@ def run(args: argparse.Namespace) -> Exit:
         raise ValueError("-o takes a file; --json prints the permutation")
     options.check_output(args.output, args.capture)
     plots.check_path(args.plot, args.capture)
-    source = captures.FrameReader(args, link.code, framing)
 
+    reception = Reception(args, link.code, framing)
     with Progress() as progress:
-        if args.frames:
-            result = recover_from_first(args.frames, source, link.code, settings, progress)
-        else:
-            result = recover_from_stream(source, link.code, settings, progress)
-    source.warn_of_damage()
-    if not source.frames_read:
-        warn(reports.NO_MARKER)
+        result = (reception.recover_from_first(args.frames, settings, progress) if args.frames
+                  else reception.recover(settings, progress))
 
     if args.json:
         print_json(reports.recovery_json(result))

@@ -8,8 +8,6 @@ import numpy as np
 from .. import blindturbo_python as bt
 from .console import abridged
 
-NO_MARKER = "the sync marker was not found; check the code, K and marker"
-
 
 def code_json(code: bt.turbo_code) -> dict[str, Any]:
     return {"information_bits": code.information_bits, "first": str(code.first),

@@ -2,6 +2,7 @@
 """The commands, on simulated links."""
 
 import json
+import re
 import signal
 import subprocess
 import time
@@ -33,7 +34,7 @@ def test_every_command_has_help(command):
 def test_demo(command):
     shown = command("demo").out
     assert "1024 of 1024 right" in shown and "200 of 200 right" in shown
-    assert shown.count("stopped after") == 2
+    assert re.findall(r"method (\w+) +stopped after", shown) == ["best", "paper"]
 
 
 @pytest.mark.parametrize("flags", ["", "--frames 100", "--method paper", "--frames 100 "
@@ -50,6 +51,37 @@ def test_recover_reads_on_until_it_has_enough(command):
     result = command("recover link.f32 --code paper -K 256 --json").json
     assert result["permutation"] == np.loadtxt("link.f32.perm", int).tolist()
     assert 32 < result["frames_used"] < 2000
+
+
+def test_recover_gives_the_permutation_that_decode_uses(command):
+    payload = np.random.default_rng(1).integers(0, 256, (400, 32), np.uint8)
+    payload[:300, :3] = 0
+    payload[:, 0] = 0
+    payload.tofile("payload")
+    command(f"simulate x.f32 {LTE} --payload payload --sigma 0.95")
+    recovered = command(f"recover x.f32 {LTE} --json").json
+    decoded = command(f"decode x.f32 {LTE} -o out --json").json
+    assert len(recovered["ambiguous"]) == 8
+    assert all(recovered[key] == decoded[key] for key in ("permutation", "ambiguous"))
+
+
+def test_recover_keeps_to_the_first_interleaver(command):
+    payload = np.random.default_rng(1).integers(0, 256, (200, 32), np.uint8)
+    payload[:, 0] = 0
+    payload.tofile("payload")
+    for seed in (1, 2):
+        command(f"simulate {seed}.f32 {LTE} --payload payload --seed {seed}")
+    Path("both.f32").write_bytes(Path("1.f32").read_bytes() + Path("2.f32").read_bytes())
+    done = command(f"recover both.f32 {LTE} --json")
+    right = np.equal(done.json["permutation"], np.loadtxt("1.f32.perm", int))
+    assert np.delete(right, done.json["ambiguous"]).all() and "changes near frame 200" in done.err
+
+
+@pytest.mark.parametrize("flags", ["--interleaver lte", "--method paper --waste 9"])
+def test_options_that_need_k_wait_for_identification(command, flags):
+    command(f"simulate x.f32 {LTE} --frames 300 --sigma 0.6 --interleaver lte")
+    command(f"decode x.f32 {flags} -o out")
+    assert Path("out").read_bytes() == Path("x.f32.frames").read_bytes()
 
 
 def test_a_saved_recovery_decodes_another_capture(command):

@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "conversions.h"
+
+#include <gnuradio/blindturbo/core/frame_writer.h>
+#include <gnuradio/blindturbo/core/receiver.h>
+
+#include <pybind11/functional.h>
+#include <pybind11/stl/filesystem.h>
+
+using namespace gr::blindturbo;
+using namespace py::literals;
+using std::filesystem::path;
+
+namespace {
+
+struct array_receiver {
+    //! Runs `work` without the GIL; the handlers take it back.
+    template <typename Work>
+    void run(const Work& work)
+    {
+        const exclusive_use claim(this);
+        without_gil([&] { work(*core); });
+    }
+
+    py::object progress;
+    std::optional<receiver> core;
+};
+
+std::unique_ptr<array_receiver>
+make_receiver(const std::optional<turbo_code>& code,
+              const std::optional<identification_hints>& hints,
+              const std::optional<permutation>& interleaver, const permutation& ambiguous,
+              const std::optional<path>& file, const framing& format,
+              std::size_t batch_frames, const recovery_options& recovery,
+              const decoder_options& decoder, const holding_options& holding,
+              receiver_goal goal, const decltype(receiver_handlers::frames)& on_frames,
+              const decltype(receiver_handlers::result)& on_result,
+              const decltype(receiver_handlers::event)& on_event,
+              const std::function<std::optional<py::dict>(const identification_result&)>&
+                  on_identified,
+              const py::object& progress)
+{
+    if (code && hints)
+        throw py::value_error("give a code, or hints to find it, not both");
+    auto made = std::make_unique<array_receiver>();
+    made->progress = progress;
+    const receiver_options options{ false,
+                                    interleaver.value_or(permutation()),
+                                    ambiguous,
+                                    file.value_or(""),
+                                    { batch_frames, format, "", false },
+                                    recovery,
+                                    decoder,
+                                    holding };
+    receiver_handlers handlers{
+        on_frames, on_result, on_event, {}, to_progress(made->progress)
+    };
+    if (on_identified)
+        handlers.identified = [on_identified](const identification_result& found,
+                                              receiver_options& later) {
+            const py::gil_scoped_acquire held;
+            const py::dict given = on_identified(found).value_or(py::dict());
+            for (const auto& [name, value] : given) {
+                if (name.equal(py::str("interleaver")))
+                    later.interleaver = value.cast<permutation>();
+                else if (name.equal(py::str("recovery")))
+                    later.recovery = value.cast<recovery_options>();
+                else
+                    throw py::value_error(
+                        "on_identified may give only 'interleaver' and 'recovery'");
+            }
+        };
+    if (code)
+        made->core.emplace(*code, options, handlers, goal);
+    else
+        made->core.emplace(hints.value_or(identification_hints()), options, handlers,
+                           goal);
+    return made;
+}
+
+void bind_options_and_counters(py::module_& module)
+{
+    const holding_options usual;
+    py::class_<holding_options>(module, "holding_options",
+                                "Limits on the frames that wait for a permutation.")
+        .def(py::init<std::size_t, std::uint64_t, double>(), py::kw_only(),
+             "memory_bytes"_a = usual.memory_bytes, "disk_bytes"_a = usual.disk_bytes,
+             "patience"_a = usual.patience)
+        .def_readwrite("memory_bytes", &holding_options::memory_bytes)
+        .def_readwrite("disk_bytes", &holding_options::disk_bytes)
+        .def_readwrite("patience", &holding_options::patience);
+    py::class_<decoder_counters>(module, "decoder_counters")
+        .def_readonly("frames", &decoder_counters::frames)
+        .def_readonly("converged", &decoder_counters::converged)
+        .def_readonly("held", &decoder_counters::held)
+        .def_readonly("dropped", &decoder_counters::dropped)
+        .def_readonly("malformed", &decoder_counters::malformed)
+        .def_readonly("bad_symbols", &decoder_counters::bad_symbols);
+    py::enum_<receiver_goal>(module, "receiver_goal")
+        .value("frames", receiver_goal::frames)
+        .value("interleaver", receiver_goal::interleaver, "nothing is held or decoded");
+}
+
+void bind_outputs(py::module_& module)
+{
+    py::class_<received_frame>(module, "received_frame",
+                               "A frame as a receiver delivers it.")
+        .def_readonly("index", &received_frame::index)
+        .def_readonly("symbol_offset", &received_frame::symbol_offset)
+        .def_property_readonly(
+            "bytes",
+            [](const received_frame& self) {
+                return py::bytes(reinterpret_cast<const char*>(self.bytes.data()),
+                                 self.bytes.size());
+            },
+            "Packed MSB first; a guess unless report.converged.")
+        .def_readonly("report", &received_frame::report)
+        .def_readonly("inverted", &received_frame::inverted);
+    py::enum_<event_kind>(module, "event_kind")
+        .value("new_interleaver", event_kind::new_interleaver)
+        .value("no_new_interleaver", event_kind::no_new_interleaver)
+        .value("no_code", event_kind::no_code)
+        .value("slip", event_kind::slip)
+        .value("leftover_symbols", event_kind::leftover_symbols)
+        .value("bad_symbols", event_kind::bad_symbols)
+        .value("frame_failed", event_kind::frame_failed)
+        .value("frames_lost", event_kind::frames_lost)
+        .value("malformed_message", event_kind::malformed_message)
+        .value("error", event_kind::error);
+    py::class_<receiver_event>(module, "receiver_event", "Something for a log.")
+        .def_readonly("kind", &receiver_event::kind)
+        .def_readonly("text", &receiver_event::text)
+        .def_readonly("count", &receiver_event::count, "Of this kind so far.");
+    py::class_<receiver_report>(module, "receiver_report", "How a link has fared so far.")
+        .def_readonly("success", &receiver_report::success)
+        .def_readonly("reason", &receiver_report::reason, "Why there is no success.")
+        .def_readonly("identification", &receiver_report::identification)
+        .def_readonly("recovery", &receiver_report::recovery)
+        .def_readonly("sync", &receiver_report::sync)
+        .def_readonly("decoder", &receiver_report::decoder)
+        .def_readonly("interleavers", &receiver_report::interleavers)
+        .def_readonly("failed_frames", &receiver_report::failed_frames);
+}
+
+void bind_frame_writer(py::module_& module)
+{
+    py::class_<frame_writer>(module, "frame_writer",
+                             "Writes whole frames to a file; '-' is standard output.")
+        .def(py::init<path, bool>(), "path"_a, "append"_a = false)
+        .def(
+            "write",
+            [](frame_writer& self, const py::bytes& frame) {
+                const exclusive_use claim(&self);
+                const std::string bytes = frame;
+                const py::object unwatched = py::none();
+                without_gil([&] {
+                    self.write(reinterpret_cast<const std::uint8_t*>(bytes.data()),
+                               bytes.size(), [&] { to_progress(unwatched)({}); });
+                });
+            },
+            "frame"_a)
+        .def("frames_written", &frame_writer::frames_written);
+}
+
+} // namespace
+
+void bind_receiver(py::module_& module)
+{
+    bind_options_and_counters(module);
+    bind_outputs(module);
+    bind_frame_writer(module);
+    py::class_<array_receiver>(
+        module, "receiver",
+        "Soft symbols in; frames, permutations and events out, without a flowgraph. It "
+        "calls on_frames(frames), on_result(result, first_frame), on_event(event), "
+        "on_identified(identification) and progress(progress). Without a code, it "
+        "identifies that too.")
+        .def(py::init(&make_receiver), "code"_a = py::none(), py::kw_only(),
+             "hints"_a = py::none(), "interleaver"_a = py::none(),
+             "ambiguous"_a = permutation(), "interleaver_file"_a = py::none(),
+             "framing"_a = framing(), "batch_frames"_a = buffer_options().batch_frames,
+             "recovery"_a = recovery_options(), "decoder"_a = decoder_options(),
+             "holding"_a = holding_options(), "goal"_a = receiver_goal::frames,
+             "on_frames"_a = py::none(), "on_result"_a = py::none(),
+             "on_event"_a = py::none(), "on_identified"_a = py::none(),
+             "progress"_a = py::none())
+        .def(
+            "push",
+            [](array_receiver& self, const input_array<float>& symbols) {
+                const auto* data = symbols.data();
+                const auto count = symbols.size();
+                self.run([&](receiver& core) { core.push(data, count); });
+            },
+            "symbols"_a, "Take symbols in pieces of any size.")
+        .def(
+            "idle",
+            [](array_receiver& self, double seconds) {
+                self.run([&](receiver& core) { core.idle(seconds); });
+            },
+            "seconds"_a, "Say for how long a live source has been silent.")
+        .def(
+            "finish",
+            [](array_receiver& self) { self.run([](receiver& core) { core.finish(); }); },
+            "End the stream: search as hard as possible, and deliver all that is held.")
+        .def(
+            "wants_symbols",
+            [](const array_receiver& self) {
+                const exclusive_use claim(&self);
+                return self.core->wants_symbols();
+            },
+            "False once the goal is the interleaver, and no frame could improve it.")
+        .def("report", [](const array_receiver& self) { return self.core->report(); });
+}
