@@ -14,18 +14,33 @@ namespace gr::blindturbo {
 
 namespace {
 
-// A marker that is due must score this share of the usual, and stand out from noise.
+// A marker that is due must reach this share of the usual score, and this many deviations
+// of noise. Both are low, as only one place is tested and a miss starts a new search.
 constexpr float due_share = 0.6F;
 constexpr float min_due_score = 1.5F;
+// The usual score follows a fade over about eight frames.
 constexpr float score_tracking = 0.125F;
+
+//! What is known of the markers while they come where they are due.
+struct marker_lock {
+    std::uint64_t next;      //!< where the next one starts
+    std::uint64_t confirmed; //!< the search has vouched for the frames up to here
+    float usual_score;
+};
 
 } // namespace
 
+/*!
+ * Without a marker, frames are counted off from the offset. With one, two modes take
+ * turns: search() scores whole periods until the markers stand out, and follow() then
+ * delivers frames until a marker is missing. Positions count from the stream's start.
+ */
 class frame_synchronizer::state
 {
 public:
-    state(std::size_t length, const framing& format)
-        : d_length(length), d_period(length + format.marker.size()), d_format(format)
+    state(std::size_t length, const framing& format, const sync_counters& so_far = {})
+        : counters(so_far), d_length(length), d_period(length + format.marker.size()),
+          d_format(format), d_search_start(format.offset), d_inverted(format.inverted)
     {
         if (!format.marker.empty())
             d_search.emplace(format.marker, d_period);
@@ -34,63 +49,59 @@ public:
             sign = -sign;
         if (!format.scrambling())
             d_signs[0].clear();
-        restart();
     }
 
     void push(const float* symbols, std::size_t count, const frame_handler& handler)
     {
-        const float* end = symbols + count;
-        if (d_received < d_format.offset)
-            symbols += skip(std::min<std::uint64_t>(count, d_format.offset - d_received));
-        while (symbols != end) {
-            const std::size_t left = end - symbols;
-            if (!d_search && d_window.empty() && left >= d_length) {
-                deliver(symbols, d_received, handler);
-                symbols += skip(d_length);
-                continue;
-            }
-            const std::size_t taken =
-                std::min(left, d_search ? d_period : d_length - d_window.size());
-            d_window.insert(d_window.end(), symbols, symbols + taken);
-            symbols += taken;
+        for (const float* end = symbols + count; symbols != end;) {
+            const std::size_t taken = std::min<std::uint64_t>(end - symbols, wanted());
             d_received += taken;
-            advance(false, handler);
+            if (d_received > d_format.offset)
+                take(symbols, taken, handler);
+            symbols += taken;
         }
     }
 
     void finish(const frame_handler& handler)
     {
-        advance(true, handler);
-        // A slip may have brought the last frame forward, so that it is whole after all.
-        if (d_locked && d_due) {
-            d_locked = false;
+        if (d_search) {
             advance(true, handler);
+            // A slip may have brought the last frame forward, so that it is whole.
+            if (d_lock && d_last_end) {
+                d_lock.reset();
+                advance(true, handler);
+            }
         }
         counters.leftover_symbols +=
             d_received -
-            d_due.value_or(std::min<std::uint64_t>(d_received, d_format.offset));
-        restart();
+            d_last_end.value_or(std::min<std::uint64_t>(d_received, d_format.offset));
+        *this = state(d_length, d_format, counters);
     }
 
     sync_counters counters;
 
 private:
-    void restart()
+    //! Symbols up to the offset, or else a period at most, which keeps the window short.
+    std::uint64_t wanted() const
     {
-        d_window.clear();
-        d_received = 0;
-        d_origin = d_format.offset;
-        d_due.reset();
-        d_locked = false;
-        d_inverted = d_format.inverted;
-        if (d_search)
-            d_search->clear();
+        if (d_received < d_format.offset)
+            return d_format.offset - d_received;
+        return d_search ? d_period : d_period - d_window.size();
     }
 
-    std::size_t skip(std::size_t count)
+    void take(const float* symbols, std::size_t count, const frame_handler& handler)
     {
-        d_received += count;
-        return count;
+        if (!d_search && count == d_length) { // a whole frame needs no copy
+            deliver(symbols, d_received - d_length, handler);
+            return;
+        }
+        d_window.insert(d_window.end(), symbols, symbols + count);
+        if (d_search) {
+            advance(false, handler);
+        } else if (d_window.size() == d_length) {
+            deliver(d_window.data(), d_received - d_length, handler);
+            d_window.clear();
+        }
     }
 
     const float* at(std::uint64_t symbol) const
@@ -100,85 +111,77 @@ private:
 
     void advance(bool at_end, const frame_handler& handler)
     {
-        if (!d_search) {
-            if (d_window.size() == d_length) {
-                deliver(d_window.data(), d_received - d_length, handler);
-                d_window.clear();
-            }
-            return;
+        while (d_lock ? follow(*d_lock, handler) : search(*d_search, at_end)) {
         }
-        while (d_locked ? follow(handler) : search(at_end)) {
-        }
-        d_window.erase(d_window.begin(), d_window.end() - (d_received - d_origin));
+        const auto needed = d_received - std::min(d_received, d_search_start);
+        d_window.erase(d_window.begin(), d_window.end() - needed);
     }
 
-    //! Delivers the next frame, or falls back to searching. False if symbols are lacking.
-    bool follow(const frame_handler& handler)
+    //! Delivers the next frame, or drops the lock. False if symbols are lacking.
+    bool follow(marker_lock& lock, const frame_handler& handler)
     {
-        if (d_received < d_next + d_period)
+        if (d_received < lock.next + d_period)
             return false;
-        const float score = d_search->score(at(d_next));
-        const float needed = std::max(min_due_score, due_share * d_usual_score);
-        if (d_next > d_confirmed && (d_inverted ? -score : score) < needed) {
-            d_locked = false;
+        const float score = marker_score(at(lock.next), d_format.marker);
+        const float needed = std::max(min_due_score, due_share * lock.usual_score);
+        if (lock.next > lock.confirmed && (d_inverted ? -score : score) < needed) {
+            d_lock.reset();
             return true;
         }
         if (std::abs(score) >= needed) {
             d_inverted = score < 0;
-            d_usual_score += score_tracking * (std::abs(score) - d_usual_score);
+            lock.usual_score += score_tracking * (std::abs(score) - lock.usual_score);
         }
-        d_origin = d_next + d_format.marker.size();
-        deliver(at(d_origin), d_next, handler);
-        d_next += d_period;
+        d_search_start = lock.next + d_format.marker.size();
+        deliver(at(d_search_start), lock.next, handler);
+        lock.next += d_period;
         return true;
     }
 
-    //! Scores one more period. False if symbols are lacking.
-    bool search(bool at_end)
+    //! Scores one more period, and locks if it can. False if symbols are lacking.
+    bool search(marker_search& scores, bool at_end)
     {
-        const std::uint64_t row = d_origin + d_search->rows() * d_period;
-        if (d_received < row + (at_end ? d_period : d_search->row_symbols())) {
-            if (!at_end || !d_due || d_search->rows() == 0)
+        const std::uint64_t row = d_search_start + scores.rows() * d_period;
+        if (d_received < row + (at_end ? d_period : scores.row_symbols())) {
+            if (!at_end || !d_last_end || scores.rows() == 0)
                 return false;
-            const std::size_t lag = (d_origin + d_period - *d_due) % d_period;
-            return lock(d_search->find_near((d_period - lag) % d_period));
+            // No more proof will come, so settle for a weak marker near where one is due.
+            const std::size_t lag = (d_search_start + d_period - *d_last_end) % d_period;
+            lock_on(scores, scores.find_near((d_period - lag) % d_period));
+            return d_lock.has_value();
         }
-        if (d_search->full()) {
-            d_search->drop_oldest_row();
-            d_origin += d_period;
+        if (scores.full()) {
+            scores.drop_oldest_row();
+            d_search_start += d_period;
         }
-        d_search->add_row(at(row), d_received - row);
-        lock(d_search->find());
+        scores.add_row(at(row), d_received - row);
+        lock_on(scores, scores.find());
         return true;
     }
 
-    bool lock(const std::optional<marker_search::match>& found)
+    void lock_on(marker_search& scores, const std::optional<marker_search::match>& found)
     {
         if (!found)
-            return false;
-        const std::uint64_t oldest = d_origin + found->column;
+            return;
+        const std::uint64_t oldest = d_search_start + found->column;
+        d_lock = { oldest, oldest + (scores.rows() - 1) * d_period,
+                   std::abs(found->score) };
         // Where the old rhythm goes on, the frames with faded markers are real too.
-        if (d_due == oldest) {
-            d_next = oldest;
-        } else {
-            d_next = oldest + d_search->first_row(*found) * d_period;
+        if (d_last_end != oldest) {
+            d_lock->next += scores.first_row(*found) * d_period;
             d_inverted = found->score < 0;
         }
-        d_confirmed = oldest + (d_search->rows() - 1) * d_period;
-        d_usual_score = std::abs(found->score);
-        d_search->clear();
-        d_locked = true;
-        return true;
+        scores.clear();
     }
 
     //! `start` is where the frame's marker starts, if it has one.
     void deliver(const float* symbols, std::uint64_t start, const frame_handler& handler)
     {
         frame_position position{ start + d_format.marker.size(), d_inverted };
-        position.slip = static_cast<std::int64_t>(start - d_due.value_or(start));
+        position.slip = static_cast<std::int64_t>(start - d_last_end.value_or(start));
         if (position.slip > 0)
             position.frames_lost = (position.slip + d_period / 2) / d_period;
-        d_due = start + d_period;
+        d_last_end = start + d_period;
         ++counters.frames;
         counters.slips += position.slip != 0 ? 1 : 0;
         counters.frames_lost += position.frames_lost;
@@ -194,21 +197,17 @@ private:
     std::size_t d_length;
     std::size_t d_period;
     framing d_format;
-    std::optional<marker_search> d_search;
-    std::vector<float> d_window; //!< the latest symbols
-    std::vector<float> d_frame;
     //! Factors that descramble an upright frame and an inverted one; empty if all are 1.
     std::array<std::vector<float>, 2> d_signs;
+    std::vector<float> d_frame; //!< room for the product
 
-    // Positions count symbols from the start of the stream.
     std::uint64_t d_received = 0;
-    std::uint64_t d_origin = 0;         //!< where a search starts, or its oldest row
-    std::uint64_t d_next = 0;           //!< the next marker, when locked
-    std::uint64_t d_confirmed = 0;      //!< markers up to here need no check
-    std::optional<std::uint64_t> d_due; //!< the end of the last frame delivered
-    bool d_locked = false;
-    bool d_inverted = false;
-    float d_usual_score = 0;
+    std::vector<float> d_window;             //!< the latest symbols, while still needed
+    std::optional<std::uint64_t> d_last_end; //!< of the last frame delivered
+    std::optional<marker_search> d_search;   //!< none without a marker
+    std::optional<marker_lock> d_lock;       //!< none while searching
+    std::uint64_t d_search_start; //!< after the last good marker, or at the oldest row
+    bool d_inverted;
 };
 
 frame_synchronizer::frame_synchronizer(std::size_t frame_length, const framing& format)

@@ -7,7 +7,6 @@
 
 #include <algorithm>
 #include <cctype>
-#include <cmath>
 #include <stdexcept>
 #include <tuple>
 
@@ -109,7 +108,9 @@ std::vector<std::uint8_t> ccsds_randomizer(std::size_t count)
 void derandomize(float* frame, std::size_t length)
 {
     // Several periods at a time make the vector loop long enough to pay.
-    static const auto signs = scrambler::ccsds().signs(16 * scrambler::ccsds().period());
+    constexpr std::size_t periods = 16;
+    static const auto signs =
+        scrambler::ccsds().signs(periods * scrambler::ccsds().period());
     for (std::size_t done = 0; done < length; done += signs.size())
         volk_32f_x2_multiply_32f(frame + done, frame + done, signs.data(),
                                  std::min(signs.size(), length - done));

@@ -12,7 +12,7 @@ namespace {
 
 // Noise passes this at one position in 10^9.
 constexpr float search_threshold = 6.2F;
-// Noise passes this at one of the near columns once in a few thousand tries.
+// Within a slip of near_columns, noise passes this once in a few thousand tries.
 constexpr float near_threshold = 4.2F;
 constexpr std::size_t near_columns = 4;
 // Too few bits cannot reach the threshold. From this many, a near-perfect match will do.
@@ -23,6 +23,7 @@ constexpr std::size_t min_depth = 8;
 constexpr std::size_t bits_kept = 384;
 // Markers scatter less than noise does, so the line between them lies above one half.
 constexpr float min_share = 0.56F;
+// Each bit of the marker makes a pass over this many sums, which stay in the L1 cache.
 constexpr std::size_t cached_symbols = 2048;
 
 float finite_or_zero(float symbol) { return std::isfinite(symbol) ? symbol : 0.0F; }
@@ -44,22 +45,22 @@ float normalized(double correlation, double energy)
 
 } // namespace
 
+float marker_score(const float* symbols, const std::vector<std::uint8_t>& marker)
+{
+    double correlation = 0;
+    double energy = 0;
+    for (std::size_t i = 0; i < marker.size(); ++i) {
+        const double symbol = finite_or_zero(symbols[i]);
+        correlation += marker[i] != 0 ? symbol : -symbol;
+        energy += symbol * symbol;
+    }
+    return normalized(correlation, energy);
+}
+
 marker_search::marker_search(const std::vector<std::uint8_t>& marker, std::size_t period)
     : d_marker(marker), d_period(period),
       d_depth(std::max(min_depth, bits_kept / marker.size()))
 {
-}
-
-float marker_search::score(const float* symbols) const
-{
-    double correlation = 0;
-    double energy = 0;
-    for (std::size_t i = 0; i < d_marker.size(); ++i) {
-        const double symbol = finite_or_zero(symbols[i]);
-        correlation += d_marker[i] != 0 ? symbol : -symbol;
-        energy += symbol * symbol;
-    }
-    return normalized(correlation, energy);
 }
 
 void marker_search::add_row(const float* symbols, std::size_t available)

@@ -10,9 +10,15 @@
 namespace gr::blindturbo {
 
 /*!
- * Looks for a marker that repeats. A score is the correlation with the marker, divided by
- * the symbols' norm, so that away from a marker it has deviation 1 at any level. A row
- * holds the scores of one period, and a marker adds up down a column.
+ * The correlation of `symbols` with a marker, divided by their norm. Away from a marker
+ * it has deviation 1 at any level, and it is negative for an inverted marker. Non-finite
+ * symbols count as 0.
+ */
+float marker_score(const float* symbols, const std::vector<std::uint8_t>& marker);
+
+/*!
+ * Looks for a marker that repeats at a known period. A row holds the marker_score() of
+ * each place in one period, so that weak markers add up down a column.
  */
 class marker_search
 {
@@ -23,8 +29,6 @@ public:
         std::size_t column = 0;
         float score = 0; //!< the mean over the rows that showed it; negative if inverted
     };
-
-    float score(const float* symbols) const;
 
     //! The symbols that add_row() reads: it looks past the period, for sidelobes.
     std::size_t row_symbols() const { return d_period + 2 * d_marker.size(); }

@@ -45,9 +45,8 @@ scrambler scrambler::sequence(std::vector<std::uint8_t> bits)
 
 std::uint32_t scrambler::next(std::uint32_t contents) const
 {
-    return (contents | gf2::parity(contents & d_polynomial)
-                           << gf2::degree(d_polynomial)) >>
-           1;
+    const std::uint32_t fed_back = gf2::parity(contents & d_polynomial);
+    return (contents | fed_back << gf2::degree(d_polynomial)) >> 1;
 }
 
 std::vector<std::uint8_t> scrambler::bits(std::size_t count) const
@@ -68,13 +67,13 @@ std::vector<float> scrambler::signs(std::size_t count) const
     return signs;
 }
 
-std::size_t scrambler::period() const
+std::size_t scrambler::period(std::size_t limit) const
 {
     if (!d_sequence.empty())
-        return d_sequence.size();
+        return std::min(d_sequence.size(), limit);
     std::size_t steps = 1;
-    for (auto contents = next(d_start); contents != d_start; contents = next(contents))
-        ++steps;
+    for (auto contents = next(d_start); contents != d_start && steps < limit; ++steps)
+        contents = next(contents);
     return steps;
 }
 

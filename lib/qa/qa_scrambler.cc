@@ -24,6 +24,7 @@ class qa_scrambler : public CppUnit::TestFixture
         for (std::size_t n = 0; n + 17 < bits.size(); ++n)
             CPPUNIT_ASSERT_EQUAL(bits[n + 14] ^ bits[n], +bits[n + 17]);
         CPPUNIT_ASSERT_EQUAL(std::size_t{ 131071 }, made.period());
+        CPPUNIT_ASSERT_EQUAL(std::size_t{ 1000 }, made.period(1000));
         CPPUNIT_ASSERT_EQUAL(std::size_t{ 255 }, scrambler::ccsds().period());
         CPPUNIT_ASSERT(!scrambler() && scrambler().signs(3) == std::vector<float>(3, 1));
     }

@@ -56,7 +56,7 @@ struct sync_counters {
 };
 
 /*!
- * Cuts a stream of soft symbols into frames that are upright, derandomized and without
+ * Cuts a stream of soft symbols into frames that are upright, descrambled and without
  * marker. The result does not depend on how the stream is divided among calls.
  *
  * A marker is found in either polarity. Weak markers add up over several frames, and the

@@ -28,7 +28,8 @@ public:
     std::vector<std::uint8_t> bits(std::size_t count) const;
     //! The same as factors for soft symbols: -1 where the bit is 1.
     std::vector<float> signs(std::size_t count) const;
-    std::size_t period() const;
+    //! Counting stops at `limit`, since a long register would take seconds.
+    std::size_t period(std::size_t limit = SIZE_MAX) const;
 
     //! Whether it changes any bit.
     explicit operator bool() const { return d_polynomial != 0 || !d_sequence.empty(); }
@@ -47,7 +48,7 @@ struct named_scrambler {
     scrambler value;
 };
 
-//! The scramblers that identification tries, beside none at all.
+//! The scramblers that identify() tries, beside none. A new row is all that it needs.
 BLINDTURBO_API std::vector<named_scrambler> standard_scramblers();
 
 } // namespace gr::blindturbo
