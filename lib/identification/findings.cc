@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/findings.h"
 
+#include "framing/puncturing.h"
+
 #include <cmath>
+#include <utility>
 
 namespace gr::blindturbo::identification {
 
@@ -12,21 +15,29 @@ std::string nats_text(double nats) { return std::to_string(std::lround(nats)) + 
 //! Such as "x a b": the information bit, encoder 1's parity, encoder 2's.
 std::string order_text(const turbo_code& code)
 {
-    const std::size_t of_first = code.first.forward.size();
-    const auto name = [](const char* letter, std::size_t number, std::size_t count) {
-        return letter + (count > 1 ? std::to_string(number) : "");
-    };
+    auto order = transmission_order(code);
+    order.resize(puncturing_period(code).symbols);
     std::string text;
-    for (const auto& bit_time : code.pattern) {
-        text += text.empty() ? "" : ", then";
-        for (const unsigned stream : bit_time) {
-            text += stream == 0 ? " x"
-                    : stream <= of_first
-                        ? name(" a", stream, of_first)
-                        : name(" b", stream - of_first, code.second.forward.size());
-        }
+    std::size_t step = 0;
+    for (const auto& symbol : order) {
+        const code_bit bit = symbol.value_or(code_bit());
+        text += std::exchange(step, bit.step) != bit.step ? ", then " : " ";
+        text += bit.stream == 0 ? 'x' : bit.encoder == 0 ? 'a' : 'b';
+        if (bit.stream > 0 &&
+            (bit.encoder == 0 ? code.first : code.second).forward.size() > 1)
+            text += std::to_string(bit.stream);
     }
     return text;
+}
+
+//! Such as " once the CCSDS randomizer is removed", or nothing for none.
+std::string descrambling_text(const scrambler& scrambling)
+{
+    for (const named_scrambler& standard : standard_scramblers()) {
+        if (standard.value == scrambling)
+            return " once " + standard.name + " is removed";
+    }
+    return "";
 }
 
 const char* tail_text(termination tail)
@@ -43,21 +54,22 @@ const char* tail_text(termination tail)
 
 } // namespace
 
-std::string describe(const found_check& found, bool randomized)
+std::string describe(const found_check& found)
 {
     return "A parity check on " + std::to_string(found.check.taps().size()) +
            " symbols holds every " + std::to_string(found.check.stride()) + " symbols" +
-           (randomized ? " once the CCSDS randomizer is cancelled (" : " (") +
+           descrambling_text(found.scrambling) + " (" +
            deviations_text(found.deviations) + ").";
 }
 
-std::string describe(const half_code& half)
+std::string describe(const hypothesis& guess)
 {
-    const framing& format = half.where.format;
-    return "Read " + std::string(format.inverted ? "inverted" : "upright") +
-           (format.randomized ? " and derandomized" : "") + ", in the order" +
-           order_text(half.body) + ", the frames fit " + to_string(half.body.first) +
-           " as encoder 1 (" + nats_text(half.fit) + " a frame).";
+    const framing& format = guess.where.format;
+    return "Taken " + std::string(format.inverted ? "inverted" : "upright") +
+           ", in the order" + order_text(guess.body) + ", the frames fit " +
+           to_string(guess.body.first) + " as encoder 1" +
+           descrambling_text(format.scrambling()) + " (" + nats_text(guess.fit) +
+           " a frame).";
 }
 
 std::string describe(const second_encoder& second)
@@ -66,7 +78,7 @@ std::string describe(const second_encoder& second)
     for (const transfer& output : second.outputs)
         polynomials += (polynomials.empty() ? "" : " and ") +
                        to_string(constituent_code{ output.feedback, { output.forward } });
-    return "Encoder 2's first " + std::to_string(trial_steps) + " bit times fit " +
+    return "Encoder 2's first " + std::to_string(trial_steps) + " steps fit " +
            polynomials + " (" + nats_text(second.evidence) + ").";
 }
 
@@ -80,12 +92,13 @@ std::string describe_ending(const turbo_code& code, const framing& format)
 
 std::string describe(const recovery_result& recovery)
 {
-    const std::string ties =
-        recovery.ambiguous.empty()
-            ? ""
-            : ", but for " + std::to_string(recovery.ambiguous.size()) + " tied entries";
+    const std::string ambiguous = recovery.ambiguous.empty()
+                                      ? ""
+                                      : ", but for " +
+                                            std::to_string(recovery.ambiguous.size()) +
+                                            " ambiguous entries";
     return "An interleaver that decodes the frames was recovered from " +
-           std::to_string(recovery.frames_used) + " of them" + ties + ".";
+           std::to_string(recovery.frames_used) + " of them" + ambiguous + ".";
 }
 
 std::string preset_name(const turbo_code& code, const recovery_result& recovery)

@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "identification/check_search.h"
-#include "identification/second_encoder.h"
+#include "identification/encoders/encoder_search.h"
+#include "identification/framing/frame_search.h"
 
-//! The sentences of the report.
+//! The sentences of identification_result::evidence, one for each finding.
 namespace gr::blindturbo::identification {
 
-std::string describe(const found_check& found, bool randomized);
-std::string describe(const half_code& half);
+std::string describe(const found_check& found);
+std::string describe(const hypothesis& guess);
 std::string describe(const second_encoder& second);
 std::string describe_ending(const turbo_code& code, const framing& format);
 std::string describe(const recovery_result& recovery);

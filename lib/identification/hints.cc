@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/hints.h"
 
+#include "identification/encoders/transfer.h"
+
+#include <algorithm>
+
 namespace gr::blindturbo {
 
 identification_hints identification_hints::from_names(const std::string& preset,
@@ -51,6 +55,41 @@ void validate_hints(const identification_hints& hints)
     }
 }
 
+bool allows_puncturing(const identification_hints& hints, unsigned steps, unsigned width)
+{
+    return hints.pattern.empty() ||
+           (hints.pattern.size() == steps && hints.pattern[0].size() == width);
+}
+
+std::vector<scrambler> possible_scramblers(const identification_hints& hints)
+{
+    std::vector<scrambler> possible;
+    if (allows(hints.randomized, false))
+        possible.emplace_back();
+    if (allows(hints.randomized, true))
+        for (const named_scrambler& standard : standard_scramblers())
+            possible.push_back(standard.value);
+    return possible;
+}
+
+interval possible_periods(const identification_hints& hints, interval widths)
+{
+    if (!hints.information_bits)
+        return { min_width * min_information_bits, max_blind_period + 1 };
+
+    std::size_t narrowest = hints.pattern.empty() ? widths.begin : SIZE_MAX;
+    std::size_t widest = hints.pattern.empty() ? widths.end - 1 : 0;
+    for (const auto& streams : hints.pattern) {
+        narrowest = std::min(narrowest, streams.size());
+        widest = std::max(widest, streams.size());
+    }
+    constexpr std::size_t longest_tail =
+        2 * max_encoder_memory * (1 + max_encoder_parities);
+    const std::size_t marker = hints.marker ? hints.marker->size() : max_marker_bits;
+    return { std::max(min_information_bits, narrowest * *hints.information_bits),
+             widest * *hints.information_bits + longest_tail + marker + 1 };
+}
+
 std::vector<alignment> hinted_alignments(const search_context& context)
 {
     const identification_hints& hints = context.hints;
@@ -59,20 +98,16 @@ std::vector<alignment> hinted_alignments(const search_context& context)
         return {};
     const turbo_code code{ *hints.information_bits, *hints.first, *hints.second,
                            hints.pattern, *hints.tail };
+    framing format{ hints.marker.value_or(std::vector<std::uint8_t>()) };
+    const std::size_t period = code.frame_length() + format.marker.size();
+    format.offset = *hints.offset % period;
     std::vector<alignment> starts;
-    for (const bool randomized : { false, true }) {
+    for (const scrambler& scrambling : possible_scramblers(hints)) {
+        format.set_scrambling(scrambling);
         for (const bool inverted : { false, true }) {
-            if (!search_context::allows(hints.randomized, randomized) ||
-                !search_context::allows(hints.inverted, inverted))
-                continue;
-            alignment start;
-            start.format.marker = hints.marker.value_or(start.format.marker);
-            start.period = code.frame_length() + start.format.marker.size();
-            start.format.randomized = randomized;
-            start.format.inverted = inverted;
-            start.format.offset = *hints.offset % start.period;
-            start.signal = { *hints.offset, context.count };
-            starts.push_back(std::move(start));
+            format.inverted = inverted;
+            if (allows(hints.inverted, inverted))
+                starts.push_back({ format, period, { *hints.offset, context.count } });
         }
     }
     return starts;

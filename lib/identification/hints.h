@@ -3,12 +3,28 @@
 
 #include "identification/search_context.h"
 
+//! What the hints leave open.
 namespace gr::blindturbo::identification {
 
 //! Throws std::invalid_argument, naming the hint at fault.
 void validate_hints(const identification_hints& hints);
 
-//! If the hints fix the frames' length and offset, each polarity and randomizer left.
+template <typename T>
+bool allows(const std::optional<T>& hint, const T& value)
+{
+    return !hint || *hint == value;
+}
+
+//! Whether the puncturing may repeat after `steps`, the first of which has `width` slots.
+bool allows_puncturing(const identification_hints& hints, unsigned steps, unsigned width);
+
+//! None, and then standard_scramblers(), as far as the hints allow.
+std::vector<scrambler> possible_scramblers(const identification_hints& hints);
+
+//! The frame periods that are left, if a step has one of these `widths`.
+interval possible_periods(const identification_hints& hints, interval widths);
+
+//! If the hints fix the frames' length and offset, each polarity and scrambler left.
 std::vector<alignment> hinted_alignments(const search_context& context);
 
 } // namespace gr::blindturbo::identification

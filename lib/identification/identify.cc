@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindturbo/core/identification.h>
 
+#include "identification/encoders/encoder_search.h"
 #include "identification/findings.h"
-#include "identification/frame_ending.h"
+#include "identification/framing/frame_search.h"
 #include "identification/hints.h"
-#include "identification/markers.h"
-#include "identification/start_search.h"
 #include "identification/verification.h"
 
 #include <algorithm>
@@ -17,22 +16,29 @@ namespace gr::blindturbo {
 namespace identification {
 namespace {
 
-// The bounds on work. The first three hold for each set of alignments.
-constexpr std::size_t max_trials = 24;
-constexpr std::size_t max_guesses = 2;
-constexpr std::size_t max_endings = 4;
-constexpr std::size_t max_recoveries = 8;
-constexpr unsigned max_halvings = 3;
+// The bounds on work, which matter where there is nothing to find. The truth ranks high,
+// so each is as low as leaves room for its look-alikes.
+constexpr std::size_t max_hypotheses = 24; //!< for each set of alignments
+constexpr std::size_t max_guesses = 2;     //!< of those, tried again without new evidence
+constexpr std::size_t max_endings = 4;     //!< for each hypothesis
+constexpr std::size_t max_recoveries = 8;  //!< in all; they are by far the dearest step
+constexpr unsigned max_halvings = 3;       //!< of the stream
 //! Fewer frames than this prove little, and are not worth another try.
 constexpr std::size_t enough_frames = 24;
-//! Readings of the same parities fit equally but for noise. A named one then goes first,
-//! and next one that sends the information bit first.
-constexpr double named_advantage = 1.03;
-constexpr double natural_advantage = 1.015;
+
+bool has_enough_frames(const alignment& where)
+{
+    return where.signal.size() >= enough_frames * where.period;
+}
 
 //! How far a line of search got. The report of a failure is that of the furthest.
 enum class stage { nothing, check, frames, first_encoder, second_encoder, recovery };
 
+/*!
+ * Goes depth first from alignments through hypotheses and endings to verification, with
+ * the cheapest source of alignments first. Each try_ function returns whether the search
+ * is over.
+ */
 class search
 {
 public:
@@ -49,11 +55,8 @@ public:
         if (try_alignments(hinted_alignments(d_context)) ||
             try_alignments(find_known_marker(d_context)))
             return;
-        for (const bool randomized : { false, true }) {
-            if (d_framing_is_sure)
-                return;
-            if (search_context::allows(d_context.hints.randomized, randomized) &&
-                follow_checks(randomized))
+        for (const scrambler& scrambling : possible_scramblers(d_context.hints)) {
+            if (d_framing_is_sure || try_checks(scrambling))
                 return;
         }
     }
@@ -61,6 +64,7 @@ public:
 private:
     using sentences = std::vector<std::string>;
 
+    //! Notes what to report if the search gets no further than this.
     void fail(stage reached, const sentences& evidence, const std::string& cause)
     {
         if (reached <= d_furthest && !d_result.reason.empty())
@@ -70,43 +74,31 @@ private:
         d_result.reason = "no turbo code found: " + cause;
     }
 
-    //! Returns whether the search is over, for better or worse.
-    bool follow_checks(bool randomized)
+    bool try_checks(const scrambler& scrambling)
     {
-        for (const found_check& found : find_checks(d_context, randomized)) {
-            const std::string finding = describe(found, randomized);
-            const bool has_room_for_second = found.check.stride() > min_width;
-            fail(stage::check, { finding },
-                 has_room_for_second
-                     ? "a convolutional code is there, but no frames show in it; it is "
-                       "not a "
-                       "turbo code, or the frames are too few"
-                     : "one convolutional code of rate 1/2 explains every symbol");
+        for (const found_check& found : find_checks(d_context, scrambling)) {
+            const std::string finding = describe(found);
             std::vector<alignment> starts;
-            if (has_room_for_second)
-                starts = with_markers(find_frame_starts(d_context, found, randomized));
+            if (found.check.stride() > min_width) {
+                fail(stage::check, { finding },
+                     "a convolutional code is there, but no frames show in it; it is not "
+                     "a turbo code, or the frames are too few");
+                starts = with_markers(d_context, find_frame_starts(d_context, found));
+            } else {
+                fail(stage::check, { finding },
+                     "one convolutional code of rate 1/2 explains every symbol");
+            }
+            // If it holds in most of the stream, any other check is of the same encoder.
+            // Only another scrambler with the same period could still show the frames.
             if (starts.empty() && found.always_holds &&
                 2 * found.signal.size() > d_context.count)
-                return true; // any other check is of the same encoder
+                return !scrambling;
             for (alignment& start : starts)
                 start.evidence.insert(start.evidence.begin(), finding);
             if (try_alignments(starts))
                 return true;
         }
         return false;
-    }
-
-    std::vector<alignment> with_markers(const std::vector<alignment>& starts) const
-    {
-        const identification_hints& hints = d_context.hints;
-        std::vector<alignment> all;
-        for (const alignment& start : starts) {
-            if (auto marked = with_marker(d_context, start))
-                all.push_back(std::move(*marked));
-            if (!hints.marker || hints.marker->empty())
-                all.push_back(start);
-        }
-        return all;
     }
 
     //! Whether the hints allow it, and it has not been tried before.
@@ -124,9 +116,9 @@ private:
         return true;
     }
 
-    std::vector<half_code> rank_readings(const std::vector<alignment>& starts)
+    std::vector<hypothesis> best_hypotheses(const std::vector<alignment>& starts)
     {
-        std::vector<half_code> halves;
+        std::vector<hypothesis> ranked;
         for (const alignment& where : starts) {
             d_context.report("trying polynomials for encoder 1", &where - starts.data(),
                              starts.size());
@@ -135,125 +127,111 @@ private:
             fail(stage::frames, where.evidence,
                  "the symbols have a period, but do not fit as two encoders' output");
             const auto found = find_first_encoders(d_context, where);
-            halves.insert(halves.end(), found.begin(), found.end());
+            ranked.insert(ranked.end(), found.begin(), found.end());
         }
-        const auto merit = [](const half_code& half) {
-            const auto& opening = half.body.pattern.front();
-            const bool is_natural = !opening.empty() && opening.front() == 0;
-            return half.fit * (half.is_named ? named_advantage
-                               : is_natural  ? natural_advantage
-                                             : 1);
-        };
-        std::stable_sort(halves.begin(), halves.end(), [&](const auto& a, const auto& b) {
-            return merit(a) > merit(b);
-        });
-        halves.resize(std::min(halves.size(), max_trials));
-        return halves;
+        std::stable_sort(ranked.begin(), ranked.end(),
+                         [](const auto& a, const auto& b) { return a.merit > b.merit; });
+        ranked.resize(std::min(ranked.size(), max_hypotheses));
+        for (hypothesis& guess : ranked)
+            guess.where.evidence.push_back(describe(guess));
+        return ranked;
     }
 
     bool try_alignments(const std::vector<alignment>& starts)
     {
-        auto halves = rank_readings(starts);
-        if (try_readings(halves))
+        auto ranked = best_hypotheses(starts);
+        if (try_hypotheses(ranked))
             return true;
 
         // The transmitter may have changed its interleaver, so try the earlier frames.
-        halves.resize(std::min(halves.size(), max_guesses));
-        for (unsigned halving = 0; halving < max_halvings && !halves.empty(); ++halving) {
-            for (half_code& half : halves) {
-                stretch& signal = half.where.signal;
-                signal.end -= signal.size() / 2;
-                half.where.ends_with_signal = true;
-                if (signal.size() < enough_frames * half.where.period)
+        ranked.resize(std::min(ranked.size(), max_guesses));
+        for (unsigned halving = 0; halving < max_halvings; ++halving) {
+            for (hypothesis& guess : ranked) {
+                guess.where.signal.end -= guess.where.signal.size() / 2;
+                guess.where.ends_with_signal = true;
+                if (!has_enough_frames(guess.where))
                     return false;
             }
-            if (try_readings(halves))
+            if (try_hypotheses(ranked))
                 return true;
         }
         return false;
     }
 
-    bool try_readings(const std::vector<half_code>& halves)
+    bool try_hypotheses(const std::vector<hypothesis>& ranked)
     {
         const auto& hinted = d_context.hints.second;
-        std::vector<const half_code*> undecided;
-        for (const half_code& half : halves) {
-            sentences evidence = evidence_for(half);
+        std::vector<const hypothesis*> undecided;
+        for (const hypothesis& guess : ranked) {
+            sentences evidence = guess.where.evidence;
             fail(stage::first_encoder, evidence,
                  "one encoder is there, but no second; it is not a turbo code, or the "
                  "frames are too few");
-            const auto second = find_second_encoder(d_context, half);
             // Repetitive frames can mimic one encoder, but not behind a train of markers.
-            const bool is_marked =
-                half.where.stride == 0 &&
-                half.where.signal.size() >= enough_frames * half.where.period;
-            d_framing_is_sure |= is_marked;
-            const bool is_usual =
-                second && second->outputs == transfers_of(half.body.second);
-            if (half.second_is_usual && !is_usual)
-                undecided.push_back(&half);
+            d_framing_is_sure |=
+                guess.where.stride == 0 && has_enough_frames(guess.where);
+            const auto second = find_second_encoder(d_context, guess);
+            if (guess.second_is_usual &&
+                !(second && second->outputs == transfers_of(guess.body.second)))
+                undecided.push_back(&guess);
             if (!second)
                 continue;
             evidence.push_back(describe(*second));
             fail(stage::second_encoder, evidence,
                  "there are two encoders, but no K and tail that fill the frame");
-            if (verify(half,
-                       hinted ? std::vector{ *hinted } : encoders_with(second->outputs),
-                       evidence))
+            if (try_endings(guess,
+                            hinted ? std::vector{ *hinted }
+                                   : encoders_with(second->outputs),
+                            evidence))
                 return true;
         }
 
         // Recovery itself sees through puncturing, and through more noise than a trial.
         undecided.resize(std::min(undecided.size(), max_guesses));
-        return std::any_of(
-            undecided.begin(), undecided.end(), [&](const half_code* half) {
-                auto seconds = encoders_with(transfers_of(half->body.second));
-                if (hinted || seconds.empty())
-                    seconds = { half->body.second };
-                return verify(*half, seconds, evidence_for(*half));
-            });
+        for (const hypothesis* guess : undecided) {
+            auto seconds = encoders_with(transfers_of(guess->body.second));
+            if (hinted || seconds.empty())
+                seconds = { guess->body.second };
+            if (try_endings(*guess, seconds, guess->where.evidence))
+                return true;
+        }
+        return false;
     }
 
-    static sentences evidence_for(const half_code& half)
-    {
-        sentences evidence = half.where.evidence;
-        evidence.push_back(describe(half));
-        return evidence;
-    }
-
-    bool verify(const half_code& half, const std::vector<constituent_code>& seconds,
-                sentences evidence)
+    bool try_endings(const hypothesis& guess,
+                     const std::vector<constituent_code>& seconds, sentences evidence)
     {
         if (d_recoveries >= max_recoveries)
             return false;
-        const auto codes = find_endings(d_context, half, seconds);
+        const auto codes = find_endings(d_context, guess, seconds);
         if (codes.empty())
             return false;
-        const link_frames link(d_context, half.where, half.body);
+        const link_frames link(d_context, guess.where, guess.body);
         if (link.frames().count == 0)
             return false;
 
-        for (std::size_t index = 0;
-             index < std::min(codes.size(), max_endings) && d_recoveries < max_recoveries;
-             ++index) {
+        const std::size_t tries =
+            std::min({ codes.size(), max_endings, max_recoveries - d_recoveries });
+        for (std::size_t index = 0; index < tries; ++index) {
             ++d_recoveries;
-            const verdict tried = link.verify(codes[index], codes);
-            if (tried.objection.empty()) {
-                evidence.push_back(describe_ending(tried.code, link.format()));
-                evidence.push_back(describe(tried.recovery));
+            const auto [code, recovery, failure] =
+                verify_code(d_context, link.frames(), codes[index], codes);
+            if (failure.empty()) {
+                evidence.push_back(describe_ending(code, link.format()));
+                evidence.push_back(describe(recovery));
                 d_result = { true,
-                             tried.code,
-                             preset_name(tried.code, tried.recovery),
+                             code,
+                             preset_name(code, recovery),
                              link.format(),
-                             half.where.period,
+                             guess.where.period,
                              evidence,
                              "",
-                             tried.recovery };
+                             recovery };
                 return true;
             }
-            if (d_furthest < stage::recovery && !tried.recovery.fits())
-                d_result.recovery = tried.recovery;
-            fail(stage::recovery, evidence, tried.objection);
+            if (d_furthest < stage::recovery && !recovery.fits())
+                d_result.recovery = recovery;
+            fail(stage::recovery, evidence, failure);
         }
         return false;
     }

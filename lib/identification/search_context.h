@@ -1,14 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "identification/transfer.h"
-
 #include <gnuradio/blindturbo/core/identification.h>
+
+#include <cmath>
 
 namespace gr::blindturbo::identification {
 
-//! Symbols from `begin` up to `end`.
-struct stretch {
+//! The symbols in one trellis step that the search covers. Each is called a slot.
+constexpr unsigned min_width = 2;
+constexpr unsigned max_width = 6;
+//! Above the longest CCSDS frame. The work grows with its square; giving K lifts it.
+constexpr std::size_t max_blind_period = std::size_t{ 1 } << 16;
+
+//! From `begin` up to, but not including, `end`.
+struct interval {
     std::size_t begin = 0;
     std::size_t end = 0;
 
@@ -31,31 +37,23 @@ struct search_context {
         if (progress && !progress({ stage, done, total }))
             throw cancellation();
     }
-
-    //! Whether a hint leaves `value` open.
-    template <typename T>
-    static bool allows(const std::optional<T>& hint, const T& value)
-    {
-        return !hint || *hint == value;
-    }
 };
 
-//! A guess at where the frames are.
+//! A guess at where the frames are: what framing/ finds, and encoders/ starts from.
 struct alignment {
     framing format;                //!< `offset` is less than the period
     std::size_t period = 0;        //!< marker included
-    stretch signal;                //!< where frames are believed to be sent
+    interval signal;               //!< where frames are believed to be sent
+    std::size_t stride = 0;        //!< of the parity check that showed it, if one did
     bool ends_with_signal = false; //!< frames after `signal` are to be left out
-    std::size_t stride = 0;        //!< symbols in a period of the pattern; 0 if not known
-    std::vector<std::string> evidence;
+    std::vector<std::string> evidence = {};
 
     std::size_t frame_length() const { return period - format.marker.size(); }
 };
 
-//! The periods that are left by the hints, and by this many symbols in a bit time.
-stretch possible_periods(const identification_hints& hints, stretch widths);
-
-//! A measure of evidence in words, such as "12 standard deviations".
-std::string deviations_text(double deviations);
+inline std::string deviations_text(double deviations)
+{
+    return std::to_string(std::lround(deviations)) + " standard deviations";
+}
 
 } // namespace gr::blindturbo::identification

@@ -10,19 +10,25 @@ namespace gr::blindturbo::identification {
 
 namespace {
 
+//! Short enough to follow a fade, and long enough for a steady gain.
 constexpr std::size_t chunk_symbols = 4096;
+//! The clipping level matters little, so a few symbols of each chunk set it.
+constexpr std::size_t median_symbols = 63;
 //! Of the median size. It follows tanh(LLR / 2) well for σ from 0.5 to 1.5.
 constexpr float clipping_level = 0.7F;
 //! More zeros in a row than this are a gap, and not coarse quantization.
 constexpr std::size_t longest_chance_zeros = 8;
 //! Steady symbols need less. Where the level jumps, the loud part must not be blown up.
 constexpr float max_gain = 1.3F;
-constexpr double usual_reliability = 0.9; //!< at σ=0.6
+//! These give the reliability to about a percent. In a gap, that of σ=0.6 is assumed.
+constexpr std::size_t reliability_symbols = 4 * chunk_symbols;
+constexpr double usual_reliability = 0.9;
+//! With less noise assumed, a few symbols from outside a frame would outweigh the rest.
 constexpr double least_sigma = 0.5;
 
 float median_size(const float* symbols, std::size_t count)
 {
-    std::array<float, 63> sample{};
+    std::array<float, median_symbols> sample{};
     for (std::size_t index = 0; index < sample.size(); ++index) {
         const float symbol = symbols[index * count / sample.size()];
         sample[index] = std::isfinite(symbol) ? std::abs(symbol) : 0;
@@ -37,16 +43,17 @@ void convert_chunk(const float* symbols, std::size_t count, float* signs)
     const float scale = 1 / std::max(clipping_level * median_size(symbols, count),
                                      std::numeric_limits<float>::min());
     float energy = 0;
-    std::size_t heard = 0;
+    std::size_t outside_gaps = 0;
     std::size_t zeros = 0;
     for (std::size_t index = 0; index < count; ++index) {
         const float symbol = std::isfinite(symbols[index]) ? symbols[index] : 0;
         signs[index] = std::copysign(std::min(std::abs(symbol) * scale, 1.0F), symbol);
         energy += signs[index] * signs[index];
         zeros = symbol == 0 ? zeros + 1 : 0;
-        heard += zeros <= longest_chance_zeros;
+        outside_gaps += zeros <= longest_chance_zeros;
     }
-    const float gain = energy > 0 ? std::min(max_gain, std::sqrt(heard / energy)) : 1;
+    const float gain =
+        energy > 0 ? std::min(max_gain, std::sqrt(outside_gaps / energy)) : 1;
     for (std::size_t index = 0; index < count; ++index)
         signs[index] *= gain;
 }
@@ -84,7 +91,7 @@ channel_estimate cautious_channel(const float* symbols, std::size_t count)
 double sign_reliability(const float* symbols, std::size_t count)
 {
     const double half_scale = cautious_channel(symbols, count).llr_scale() / 2;
-    const std::size_t used = std::min(count, 4 * chunk_symbols);
+    const std::size_t used = std::min(count, reliability_symbols);
     symbols += (count - used) / 2;
     const auto signs = soft_signs(symbols, used);
     double sum = 0;

@@ -6,6 +6,7 @@
 
 #include <gnuradio/blindturbo/core/channel.h>
 
+//! Symbols in the form in which parity checks are tested on them.
 namespace gr::blindturbo::identification {
 
 /*!

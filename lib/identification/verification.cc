@@ -2,7 +2,7 @@
 #include "identification/verification.h"
 
 #include "identification/codeword_check.h"
-#include "identification/first_trellis.h"
+#include "identification/encoders/first_trellis.h"
 #include "identification/soft_signs.h"
 
 #include <algorithm>
@@ -14,7 +14,9 @@ namespace {
 
 //! In nats. Noise fits this well in fewer than one frame of a million.
 constexpr float certain_fit = 14;
-//! Of a typical frame's fit.
+//! A gap of zeros fits at 0, so a typical frame is sought among those above this.
+constexpr float least_fit = 1;
+//! Of a typical frame's fit. More would cut off faded frames, and less take in a gap.
 constexpr float toll_share = 0.3F;
 
 /*!
@@ -22,18 +24,18 @@ constexpr float toll_share = 0.3F;
  * alone, or lies in the run with the highest total once each frame has paid a toll: a gap
  * of zeros fits neither well nor badly.
  */
-stretch real_frames(const std::vector<float>& fits)
+interval real_frames(const std::vector<float>& fits)
 {
     std::vector<float> fitting;
     std::copy_if(fits.begin(), fits.end(), std::back_inserter(fitting),
-                 [](float fit) { return fit > 1; });
+                 [](float fit) { return fit > least_fit; });
     if (fitting.empty())
         return {};
     const auto median = fitting.begin() + fitting.size() / 2;
     std::nth_element(fitting.begin(), median, fitting.end());
     const float toll = toll_share * *median;
 
-    stretch best;
+    interval best;
     double record = 0;
     double sum = 0;
     for (std::size_t index = 0, first = 0; index < fits.size(); ++index) {
@@ -53,11 +55,27 @@ stretch real_frames(const std::vector<float>& fits)
     return best;
 }
 
+recovery_result recover_with(const search_context& context, frames_view frames,
+                             const turbo_code& code)
+{
+    recovery_options options = context.hints.recovery;
+    options.method = recovery_method::best;
+    options.thresholds.reset();
+    bool cancelled = false;
+    auto result = recover(code, frames, options, [&](const recovery_progress& step) {
+        cancelled = cancelled || (context.progress && !context.progress(step));
+        return !cancelled;
+    });
+    if (cancelled)
+        throw cancellation();
+    return result;
+}
+
 } // namespace
 
 link_frames::link_frames(const search_context& context, const alignment& where,
                          const turbo_code& body)
-    : d_context(context), d_format(where.format)
+    : d_format(where.format)
 {
     const std::size_t length = where.frame_length();
     framing search_format = where.format;
@@ -79,7 +97,7 @@ link_frames::link_frames(const search_context& context, const alignment& where,
     const frames_view all{ d_symbols.data(), starts.size(), length };
     const auto channel =
         cautious_channel(context.symbols + where.signal.begin, where.signal.size());
-    const stretch real = real_frames(first_trellis(body, all, channel).fits());
+    const interval real = real_frames(first_fits(body, all, channel));
     d_frames = all.slice(real.begin, real.size());
     if (real.size() > 0)
         d_format.offset =
@@ -87,41 +105,24 @@ link_frames::link_frames(const search_context& context, const alignment& where,
             std::min<std::uint64_t>(starts[real.begin], d_format.marker.size());
 }
 
-verdict link_frames::verify(const turbo_code& code,
-                            const std::vector<turbo_code>& rivals) const
+verified_code verify_code(const search_context& context, frames_view frames,
+                          const turbo_code& code, const std::vector<turbo_code>& rivals)
 {
-    verdict result{ code, recover_with(code), "" };
+    verified_code result{ code, recover_with(context, frames, code), "" };
     if (result.recovery.success && !result.recovery.inverted) {
-        const auto exact =
-            exact_code(code, result.recovery.permutation, d_frames, rivals);
+        const auto exact = exact_code(code, result.recovery.permutation, frames, rivals);
         if (!exact)
-            result.objection = "the frames decode, but some of their symbols fit no "
-                               "layout that the search covers";
+            result.failure = "the frames decode, but some of their symbols fit no "
+                             "layout that the search covers";
         else if (!(*exact == code))
-            result = { *exact, recover_with(*exact), "" };
+            result = { *exact, recover_with(context, frames, *exact), "" };
     }
     if (!result.recovery.fits())
-        result.objection =
+        result.failure =
             "one encoder is there, but no interleaver to a second was recovered: " +
             result.recovery.reason;
     else if (result.recovery.inverted)
-        result.objection =
-            "the frames' start and their parities disagree on the polarity";
-    return result;
-}
-
-recovery_result link_frames::recover_with(const turbo_code& code) const
-{
-    recovery_options options = d_context.hints.recovery;
-    options.method = recovery_method::best;
-    options.thresholds.reset();
-    bool cancelled = false;
-    auto result = recover(code, d_frames, options, [&](const recovery_progress& step) {
-        cancelled = cancelled || (d_context.progress && !d_context.progress(step));
-        return !cancelled;
-    });
-    if (cancelled)
-        throw cancellation();
+        result.failure = "the frames' start and their parities disagree on the polarity";
     return result;
 }
 

@@ -3,19 +3,14 @@
 
 #include "identification/search_context.h"
 
+//! The last word on a proposed code: nothing is reported as found unless it passes here.
 namespace gr::blindturbo::identification {
-
-struct verdict {
-    turbo_code code;
-    recovery_result recovery;
-    std::string objection; //!< empty if the code is right
-};
 
 //! Every frame of the stream under one alignment, from the first to the last that fits.
 class link_frames
 {
 public:
-    //! `body` needs only to have the right pattern and encoder 1.
+    //! `body` needs only to have the right order of symbols and encoder 1.
     link_frames(const search_context& context, const alignment& where,
                 const turbo_code& body);
 
@@ -24,17 +19,23 @@ public:
     //! The alignment's, but with the offset of the first whole frame.
     const framing& format() const { return d_format; }
 
-    //! Recovers with `code`. The verdict may name one of `rivals`, if its tails fit
-    //! better.
-    verdict verify(const turbo_code& code, const std::vector<turbo_code>& rivals) const;
-
 private:
-    recovery_result recover_with(const turbo_code& code) const;
-
-    const search_context& d_context;
     framing d_format;
     std::vector<float> d_symbols;
     frames_view d_frames;
 };
+
+struct verified_code {
+    turbo_code code;
+    recovery_result recovery;
+    std::string failure; //!< empty if the code is right
+};
+
+/*!
+ * Recovers the interleaver with `code`, and checks every symbol of the decoded frames.
+ * The result may name one of `rivals` instead, if its tails fit better.
+ */
+verified_code verify_code(const search_context& context, frames_view frames,
+                          const turbo_code& code, const std::vector<turbo_code>& rivals);
 
 } // namespace gr::blindturbo::identification

@@ -17,7 +17,7 @@ struct BLINDTURBO_API identification_hints {
     std::vector<std::vector<unsigned>> pattern; //!< as in turbo_code; empty if unknown
     std::optional<termination> tail;
     std::optional<std::vector<std::uint8_t>> marker; //!< set and empty: there is none
-    std::optional<bool> randomized;
+    std::optional<bool> randomized;                  //!< by one of standard_scramblers()
     std::optional<bool> inverted;
     std::optional<std::size_t> offset; //!< as in framing
 
@@ -36,7 +36,8 @@ struct BLINDTURBO_API identification_hints {
 struct identification_result {
     /*!
      * `code` and `format` are verified: with them, recover() found a permutation that
-     * decodes the frames. If too many ties remain, `recovery.success` is still false.
+     * decodes the frames. If too many entries are ambiguous, `recovery.success` is still
+     * false.
      */
     bool found = false;
     turbo_code code;

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "identification/frame_ending.h"
-
 #include "code/gf2_polynomial.h"
-#include "identification/first_trellis.h"
-#include "identification/frame_sample.h"
+#include "framing/puncturing.h"
+#include "framing/symbol_map.h"
+#include "identification/encoders/encoder_search.h"
+#include "identification/encoders/first_trellis.h"
+#include "identification/framing/frame_sample.h"
+#include "identification/hints.h"
+#include "kernels/map_pass.h"
 
 #include <algorithm>
 #include <cmath>
@@ -12,10 +15,12 @@ namespace gr::blindturbo::identification {
 
 namespace {
 
+//! Enough frames to measure a fit to well within the margin below.
 constexpr frame_sample::size sample_size{ 1 << 20, 32, 128 };
-//! In nats a frame. A wrong tail costs several.
-constexpr double tie_margin = 1;
-//! In nats a frame, to order ties: plain encoders, and two alike, are more common.
+//! Endings within this many nats a frame of the best are kept. A wrong tail costs
+//! several.
+constexpr double rival_margin = 1;
+//! In nats a frame, to order equal fits: plain encoders, and two alike, are more common.
 constexpr double cost_of_memory = 0.02;
 constexpr double cost_of_difference = 0.15;
 
@@ -23,9 +28,9 @@ constexpr double cost_of_difference = 0.15;
 bool fill_frame(turbo_code& code, std::size_t length)
 {
     code.information_bits = most_bits(code, length);
-    while (code.frame_length() > length && code.information_bits > min_information_bits)
-        --code.information_bits;
-    return code.frame_length() == length && code.information_bits >= code.pattern.size();
+    return code.frame_length() == length &&
+           code.information_bits >=
+               std::max(min_information_bits, puncturing_period(code).steps);
 }
 
 //! The mean evidence of the tail symbols outside encoder 1's trellis that are always 0.
@@ -60,28 +65,42 @@ double padding_fit(const turbo_code& code, const frame_sample& sample)
 
 } // namespace
 
-std::vector<turbo_code> find_endings(const search_context& context, const half_code& half,
+std::size_t most_bits(turbo_code code, std::size_t frame_length)
+{
+    const puncturing_period period(code);
+    code.information_bits = std::min(max_information_bits,
+                                     (frame_length / period.symbols + 1) * period.steps);
+    while (code.information_bits > 0 && code.frame_length() > frame_length)
+        --code.information_bits;
+    return code.information_bits;
+}
+
+std::vector<turbo_code> find_endings(const search_context& context,
+                                     const hypothesis& guess,
                                      const std::vector<constituent_code>& seconds)
 {
     const identification_hints& hints = context.hints;
-    const frame_sample sample(context, half.where, sample_size);
+    const frame_sample sample(context, guess.where, sample_size);
     std::vector<std::pair<double, turbo_code>> ranked;
     for (const auto tail :
          { termination::none, termination::separate, termination::shared }) {
-        for (const constituent_code& first : half.firsts) {
+        for (const constituent_code& first : guess.firsts) {
             context.report("trying tails", 0, 1);
             for (const constituent_code& second : seconds) {
-                turbo_code code{ 0, first, second, half.body.pattern, tail };
+                turbo_code code = guess.body;
+                code.first = first;
+                code.second = second;
+                code.tail = tail;
+                // Without a tail, a common factor changes no symbol.
                 const bool is_plain =
-                    first == half.firsts.front() && second == seconds.front();
+                    first == guess.firsts.front() && second == seconds.front();
                 if ((tail == termination::none && !is_plain) ||
-                    !fill_frame(code, half.where.frame_length()) ||
-                    !search_context::allows(hints.tail, tail) ||
-                    !search_context::allows(hints.information_bits,
-                                            code.information_bits))
+                    !fill_frame(code, guess.where.frame_length()) ||
+                    !allows(hints.tail, tail) ||
+                    !allows(hints.information_bits, code.information_bits))
                     continue;
                 const double fit =
-                    first_trellis(code, sample.frames(), sample.channel()).mean_fit() +
+                    mean_first_fit(code, sample.frames(), sample.channel()) +
                     padding_fit(code, sample);
                 const double cost =
                     cost_of_memory * (first.memory() + second.memory()) +
@@ -94,7 +113,7 @@ std::vector<turbo_code> find_endings(const search_context& context, const half_c
                      [](const auto& a, const auto& b) { return a.first > b.first; });
     std::vector<turbo_code> codes;
     for (const auto& [score, code] : ranked) {
-        if (score >= ranked.front().first - tie_margin)
+        if (score >= ranked.front().first - rival_margin)
             codes.push_back(code);
     }
     return codes;

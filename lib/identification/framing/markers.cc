@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "identification/markers.h"
-
-#include "identification/parity_check.h"
+#include "framing/marker_search.h"
+#include "identification/framing/frame_search.h"
+#include "identification/hints.h"
 #include "identification/soft_signs.h"
 
 #include <algorithm>
 #include <array>
 #include <bitset>
+#include <climits>
 #include <cmath>
 #include <map>
 
@@ -18,18 +19,26 @@ using bits = std::vector<std::uint8_t>;
 
 //! Shorter markers turn up by chance too often to show the period alone.
 constexpr std::size_t shortest_searched_marker = 24;
+//! A single constant byte before the frames may as well belong to their tail.
 constexpr std::size_t shortest_unknown_marker = 16;
-//! In deviations: the first bits' signs must pass a screen, then all symbols a test.
+//! Enough to tell a constant symbol from a varying one at any noise that a code survives.
+constexpr std::size_t averaged_frames = 256;
+
+//! In deviations. The signs of one word of bits must pass a cheap screen, which noise
+//! does at a few places in 10^4; then the whole marker a test, at a few in 10^6.
+constexpr std::size_t screened_bits = 64;
 constexpr double screen_level = 3.5;
 constexpr double sighting_level = 4.7;
 //! A short marker cannot reach that level, and needs this share of its perfect score.
 constexpr double short_marker_share = 0.72;
+//! Far more than show the period. It bounds the work where a marker matches everywhere.
 constexpr std::size_t max_sightings = 1 << 14;
+
 //! A sighting is paired with this many after it, as some are false.
 constexpr std::size_t neighbours = 4;
-//! Chance gives a few equal gaps among many sightings, but not this share of them.
-constexpr double least_periodic_share = 0.05;
+//! Chance gives a few equal gaps among many sightings, but not this many and this share.
 constexpr std::size_t least_repeats = 3;
+constexpr double least_periodic_share = 0.05;
 
 struct sighting {
     std::size_t place;
@@ -42,27 +51,15 @@ struct marker_train {
     std::size_t period = 0;
     std::size_t repeats = 0;
     double deviations = 0; //!< the mean of one marker
-    stretch signal;        //!< from the first marker
+    interval signal;       //!< from the first marker
 };
-
-double correlation(const float* symbols, const bits& marker)
-{
-    double sum = 0;
-    double energy = 0;
-    for (std::size_t index = 0; index < marker.size(); ++index) {
-        const double symbol = std::isfinite(symbols[index]) ? symbols[index] : 0;
-        sum += marker[index] != 0 ? symbol : -symbol;
-        energy += symbol * symbol;
-    }
-    return energy > 0 ? sum / std::sqrt(energy) : 0;
-}
 
 //! Upright sightings, then inverted ones.
 std::array<std::vector<sighting>, 2> sight(const search_context& context,
                                            const bits& marker)
 {
-    const std::size_t head = std::min<std::size_t>(marker.size(), 64);
-    const std::uint64_t mask = ~std::uint64_t{ 0 } >> (64 - head);
+    const std::size_t head = std::min(marker.size(), screened_bits);
+    const std::uint64_t mask = ~std::uint64_t{ 0 } >> (screened_bits - head);
     std::uint64_t wanted = 0;
     for (std::size_t index = 0; index < head; ++index)
         wanted = wanted << 1 | marker[index];
@@ -77,11 +74,12 @@ std::array<std::vector<sighting>, 2> sight(const search_context& context,
         if (next % symbols_between_reports == 0)
             context.report("looking for markers", next, context.count);
         signs = signs << 1 | (context.symbols[next] > 0);
-        const std::size_t wrong = std::bitset<64>((signs ^ wanted) & mask).count();
+        const std::size_t wrong =
+            std::bitset<screened_bits>((signs ^ wanted) & mask).count();
         if ((wrong > tolerated && wrong < head - tolerated) || next + 1 < head)
             continue;
         const std::size_t place = next + 1 - head;
-        const double score = correlation(context.symbols + place, marker);
+        const double score = marker_score(context.symbols + place, marker);
         auto& list = seen[score < 0];
         if (std::abs(score) >= level)
             list.push_back({ place, std::abs(score) });
@@ -92,7 +90,7 @@ std::array<std::vector<sighting>, 2> sight(const search_context& context,
 }
 
 //! The sightings at the most common distance from one another.
-marker_train strongest_train(const std::vector<sighting>& seen, stretch periods)
+marker_train strongest_train(const std::vector<sighting>& seen, interval periods)
 {
     std::map<std::size_t, marker_train> trains;
     for (std::size_t from = 0; from < seen.size(); ++from) {
@@ -136,12 +134,11 @@ std::vector<bits> known_markers(const identification_hints& hints)
 
 bits constant_bytes_before(const search_context& context, const alignment& start)
 {
-    constexpr std::size_t max_frames = 256;
     const std::size_t reach = std::min(max_marker_bits, start.period / 2);
     std::vector<double> sums(reach);
     std::size_t frames = 0;
     for (auto place = start.format.offset;
-         place <= start.signal.end && frames < max_frames; place += start.period) {
+         place <= start.signal.end && frames < averaged_frames; place += start.period) {
         if (place < start.signal.begin + reach)
             continue;
         const auto signs = soft_signs(context.symbols + place - reach, reach);
@@ -149,6 +146,7 @@ bits constant_bytes_before(const search_context& context, const alignment& start
                        std::plus<>());
         ++frames;
     }
+    // Halfway between the sums of a varying symbol and of a constant one.
     const double level =
         frames *
         sign_reliability(context.symbols + start.signal.begin, start.signal.size()) / 2;
@@ -156,8 +154,8 @@ bits constant_bytes_before(const search_context& context, const alignment& start
                                       [&](double sum) { return std::abs(sum) <= level; });
     bits marker;
     if (varying != sums.rend()) {
-        for (auto index = reach - (varying - sums.rbegin()) / 8 * 8; index < reach;
-             ++index)
+        for (auto index = reach - (varying - sums.rbegin()) / CHAR_BIT * CHAR_BIT;
+             index < reach; ++index)
             marker.push_back((sums[index] > 0) != start.format.inverted);
     }
     return marker.size() >= shortest_unknown_marker ? marker : bits();
@@ -168,7 +166,7 @@ bits constant_bytes_before(const search_context& context, const alignment& start
 std::vector<alignment> find_known_marker(const search_context& context)
 {
     const identification_hints& hints = context.hints;
-    stretch periods = possible_periods(hints, { min_width, max_width + 1 });
+    interval periods = possible_periods(hints, { min_width, max_width + 1 });
     if (!hints.information_bits) // a marker shows any period at the same cost
         periods.end = context.count;
 
@@ -183,45 +181,53 @@ std::vector<alignment> find_known_marker(const search_context& context)
             if (train.repeats >= least_repeats &&
                 train.repeats >= least_periodic_share * seen[inverted].size() &&
                 train.period > marker.size() && train.deviations > best.deviations &&
-                search_context::allows(hints.inverted, inverted)) {
+                allows(hints.inverted, inverted)) {
                 best = std::move(train);
                 best.marker = marker;
                 best.inverted = inverted;
             }
         }
     }
+    if (best.repeats == 0)
+        return {};
 
+    alignment start{ { best.marker },
+                     best.period,
+                     { best.signal.begin, std::min(best.signal.end, context.count) } };
+    start.format.inverted = best.inverted;
+    start.format.offset = best.signal.begin % best.period;
+    start.evidence = { std::string(hints.marker ? "The" : "A CCSDS") + " marker of " +
+                       std::to_string(best.marker.size()) + " bits repeats every " +
+                       std::to_string(best.period) + " symbols (" +
+                       std::to_string(best.repeats) + " times, each at " +
+                       deviations_text(best.deviations) + ")." };
     std::vector<alignment> starts;
-    for (const bool randomized : { true, false }) {
-        if (best.repeats == 0 || !search_context::allows(hints.randomized, randomized))
-            continue;
-        alignment start;
-        start.format = { best.marker, randomized, best.inverted,
-                         best.signal.begin % best.period };
-        start.period = best.period;
-        start.signal = { best.signal.begin, std::min(best.signal.end, context.count) };
-        start.evidence = { std::string(hints.marker ? "The" : "A CCSDS") + " marker of " +
-                           std::to_string(best.marker.size()) + " bits repeats every " +
-                           std::to_string(best.period) + " symbols (" +
-                           std::to_string(best.repeats) + " times, each at " +
-                           deviations_text(best.deviations) + ")." };
-        starts.push_back(std::move(start));
-    }
+    for (const scrambler& scrambling : possible_scramblers(hints))
+        starts.emplace_back(start).format.set_scrambling(scrambling);
     return starts;
 }
 
-std::optional<alignment> with_marker(const search_context& context, alignment start)
+std::vector<alignment> with_markers(const search_context& context,
+                                    const std::vector<alignment>& starts)
 {
     const auto& hinted = context.hints.marker;
-    start.format.marker = hinted ? *hinted : constant_bytes_before(context, start);
-    const std::size_t length = start.format.marker.size();
-    if (length == 0 || length >= start.period)
-        return std::nullopt;
-    start.format.offset = (start.format.offset + start.period - length) % start.period;
-    if (!hinted)
-        start.evidence.push_back("The " + std::to_string(length) +
-                                 " symbols before each frame never change: a marker.");
-    return start;
+    std::vector<alignment> all;
+    for (const alignment& start : starts) {
+        const bits marker = hinted ? *hinted : constant_bytes_before(context, start);
+        if (!marker.empty() && marker.size() < start.period) {
+            alignment& marked = all.emplace_back(start);
+            marked.format.marker = marker;
+            marked.format.offset =
+                (start.format.offset + start.period - marker.size()) % start.period;
+            if (!hinted)
+                marked.evidence.push_back(
+                    "The " + std::to_string(marker.size()) +
+                    " symbols before each frame never change: a marker.");
+        }
+        if (!hinted || hinted->empty())
+            all.push_back(start);
+    }
+    return all;
 }
 
 } // namespace gr::blindturbo::identification

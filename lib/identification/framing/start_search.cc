@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "identification/start_search.h"
-
+#include "code/trellis.h"
+#include "identification/framing/frame_search.h"
+#include "identification/hints.h"
 #include "identification/soft_signs.h"
 #include "kernels/folding.h"
 
@@ -13,22 +14,33 @@ namespace gr::blindturbo::identification {
 
 namespace {
 
+static_assert(trellis_boundary().start_state == 0U,
+              "a check holds without its older symbols only if they count as zeros");
+
+//! 128 of the longest frames. Each variant keeps a byte for each symbol.
 constexpr std::size_t max_folded_symbols = std::size_t{ 1 } << 23;
 //! Additions for the whole scan; it ends at the period that uses them up.
 constexpr double scan_budget = 2e11;
 
 //! Noise does not reach this among all periods and offsets.
 constexpr double significant = 6.5;
-//! The scan takes enough rows to lift a frame start this far above the other columns.
+//! The scan takes enough rows to lift a frame start this far above the other columns,
+//! within limits: with fewer it proposes badly, and more would leave its bytes no range.
 constexpr double scan_deviations = 7;
 constexpr std::size_t min_scan_rows = 16;
 constexpr std::size_t max_scan_rows = 256;
+//! Fewer frames than this are no rhythm, however well they score.
+constexpr double min_frames = 4;
 //! Half the true period shows half the expected score, and must not end the scan.
 constexpr double convincing_share = 0.7;
-//! Starts whose sums are within this many deviations of the best are all kept.
-constexpr double tie_deviations = 4;
+//! Starts within this many deviations of the best are kept, as noise can misorder them.
+constexpr double rival_deviations = 4;
+//! Each start costs a search for encoder 1.
 constexpr std::size_t max_starts = 12;
+//! Multiples and fractions of the period found are tried up to this factor, and must win
+//! by this many deviations, which chance seldom gives them.
 constexpr std::size_t max_period_factor = 6;
+constexpr double relative_margin = 1;
 
 //! One way that frames might start, with its score at each place in the stream.
 struct start_variant {
@@ -38,17 +50,18 @@ struct start_variant {
 };
 
 struct fold_peak {
-    std::size_t variant = 0;
+    const start_variant* variant = nullptr;
     std::size_t period = 0;
     std::size_t column = 0;
     double mean = 0;       //!< of the score, which has variance 1 away from a start
     double deviations = 0; //!< the mean times the root of the rows
 };
 
+//! The first few checks of a frame, which reach back before its start.
 std::vector<std::vector<std::size_t>> opening_taps(const parity_check& check)
 {
     std::vector<std::vector<std::size_t>> opening;
-    for (auto step = check.phase; step < check.first_whole_step(); step += check.period)
+    for (auto step = check.phase; step < check.first_whole_step(); step += check.steps)
         opening.push_back(check.taps(step));
     return opening;
 }
@@ -67,11 +80,13 @@ unsigned spare_slots(const parity_check& check)
     return check.width - 1 - std::max(check.input_slot, check.parity_slot);
 }
 
+//! Scores each place as a frame start, and adds the scores up at trial periods.
 class start_folder
 {
 public:
-    start_folder(const search_context& context, const found_check& found, bool randomized)
-        : d_context(context), d_randomized(randomized), d_first(found.signal.begin),
+    start_folder(const search_context& context, const found_check& found)
+        : d_context(context), d_scrambler_bits(found.scrambling.bits(max_check_span)),
+          d_first(found.signal.begin),
           d_size(std::min(found.signal.size(), max_folded_symbols) - max_check_span),
           d_reliability(sign_reliability(context.symbols + d_first, d_size)),
           d_expected(expected_score(found.check, d_reliability)),
@@ -80,15 +95,15 @@ public:
           d_unit(INT8_MAX / ((scan_deviations + 1) * std::sqrt(d_rows)))
     {
         const auto signs = soft_signs(context.symbols + d_first, d_size + max_check_span);
-        // Only the randomizer makes the scores depend on the slots before the check's.
-        const unsigned last_shift = randomized ? spare_slots(found.check) : 0;
+        // Only a scrambler makes the scores depend on the slots before the check's.
+        const unsigned last_shift = found.scrambling ? spare_slots(found.check) : 0;
         for (unsigned shift = 0; shift <= last_shift; ++shift) {
             parity_check check = found.check;
             check.input_slot += shift;
             check.parity_slot += shift;
-            for (check.phase = 0; check.phase < check.period; ++check.phase) {
+            for (check.phase = 0; check.phase < check.steps; ++check.phase) {
                 for (const bool inverted : { false, true }) {
-                    if (search_context::allows(context.hints.inverted, inverted))
+                    if (allows(context.hints.inverted, inverted))
                         d_variants.push_back(
                             { check, inverted, score(signs, check, inverted) });
                 }
@@ -96,19 +111,15 @@ public:
         }
     }
 
-    const start_variant& variant(const fold_peak& peak) const
-    {
-        return d_variants[peak.variant];
-    }
-
     //! The least period at which some column scores like a frame start, or else the best.
     fold_peak scan() const
     {
         const parity_check& check = d_variants.front().check;
-        const stretch periods =
+        const interval periods =
             possible_periods(d_context.hints, { check.width, check.stride() + 1 });
+        // With half the frames that a true start needs to be significant, it seldom is.
         const double fewest_frames =
-            std::max(4.0, std::pow(significant / d_expected, 2) / 2);
+            std::max(min_frames, std::pow(significant / d_expected, 2) / 2);
         const std::size_t end =
             std::min<std::size_t>(periods.end, d_size / fewest_frames);
         constexpr std::size_t periods_between_reports = 64;
@@ -136,15 +147,15 @@ public:
     {
         std::vector<fold_peak> all;
         for (std::size_t column = 0; column < period; ++column) {
-            for (std::size_t index = 0; index < d_variants.size(); ++index)
-                all.push_back(measure(index, period, column));
+            for (const start_variant& variant : d_variants)
+                all.push_back(measure(variant, period, column));
         }
         const auto weaker = [](const auto& a, const auto& b) {
             return a.deviations < b.deviations;
         };
         const fold_peak best = *std::max_element(all.begin(), all.end(), weaker);
         const auto is_weak = [&](const fold_peak& peak) {
-            return peak.deviations < best.deviations - tie_deviations;
+            return peak.deviations < best.deviations - rival_deviations;
         };
         all.erase(std::remove_if(all.begin(), all.end(), is_weak), all.end());
 
@@ -168,7 +179,6 @@ private:
                                    const parity_check& check, bool inverted) const
     {
         d_context.report("looking for frame starts", 0, 1);
-        const auto flips = ccsds_randomizer(max_check_span);
         const auto opening = opening_taps(check);
         const double norm = d_unit / expected_score(check, d_reliability);
         std::vector<float> weights;
@@ -176,12 +186,12 @@ private:
             // A symbol is positive for a 1, so each tap turns the product over once more.
             double weight = norm;
             for (const std::size_t tap : taps)
-                weight *= inverted != (d_randomized && flips[tap] != 0) ? d_reliability
-                                                                        : -d_reliability;
+                weight *= inverted != (d_scrambler_bits[tap] != 0) ? d_reliability
+                                                                   : -d_reliability;
             weights.push_back(weight);
         }
 
-        constexpr std::size_t chunk = 2048;
+        constexpr std::size_t chunk = 2048; // stays in the L1 cache
         std::vector<std::int8_t> scores(d_size + kernels::column_group);
         std::vector<float> products(chunk);
         std::vector<float> sums;
@@ -199,14 +209,15 @@ private:
         return scores;
     }
 
-    fold_peak measure(std::size_t index, std::size_t period, std::size_t column) const
+    fold_peak measure(const start_variant& variant, std::size_t period,
+                      std::size_t column) const
     {
         std::int64_t sum = 0;
         std::size_t rows = 0;
         for (std::size_t place = column; place < d_size; place += period, ++rows)
-            sum += d_variants[index].scores[place];
+            sum += variant.scores[place];
         const double mean = sum / (d_unit * rows);
-        return { index, period, column, mean, mean * std::sqrt(rows) };
+        return { &variant, period, column, mean, mean * std::sqrt(rows) };
     }
 
     //! A few rows from the middle propose a column, and all rows judge it.
@@ -217,10 +228,10 @@ private:
         const std::size_t first = (all_rows - rows) / 2 * period;
         const std::size_t columns = period + (-period) % kernels::column_group;
         fold_peak best;
-        for (std::size_t index = 0; index < d_variants.size(); ++index) {
-            const std::size_t column = kernels::highest_column(
-                &d_variants[index].scores[first], { rows, period, columns });
-            const fold_peak peak = measure(index, period, column % period);
+        for (const start_variant& variant : d_variants) {
+            const std::size_t column = kernels::highest_column(&variant.scores[first],
+                                                               { rows, period, columns });
+            const fold_peak peak = measure(variant, period, column % period);
             if (peak.deviations > best.deviations)
                 best = peak;
         }
@@ -232,8 +243,9 @@ private:
     {
         fold_peak best = found;
         const auto consider = [&](std::size_t period, std::size_t column) {
-            const fold_peak other = measure(found.variant, period, column % period);
-            if (other.deviations > std::max(best.deviations, found.deviations + 1))
+            const fold_peak other = measure(*found.variant, period, column % period);
+            if (other.deviations >
+                std::max(best.deviations, found.deviations + relative_margin))
                 best = other;
         };
         for (std::size_t factor = 2; factor <= max_period_factor; ++factor) {
@@ -248,12 +260,12 @@ private:
     }
 
     const search_context& d_context;
-    bool d_randomized;
+    std::vector<std::uint8_t> d_scrambler_bits;
     std::size_t d_first;
     std::size_t d_size;
     double d_reliability;
-    double d_expected;
-    std::size_t d_rows;
+    double d_expected;  //!< the mean score at a true start
+    std::size_t d_rows; //!< that the scan adds up
     double d_unit; //!< a score of 1 in the bytes, so that the scan's sums rarely saturate
     std::vector<start_variant> d_variants;
 };
@@ -261,31 +273,28 @@ private:
 } // namespace
 
 std::vector<alignment> find_frame_starts(const search_context& context,
-                                         const found_check& found, bool randomized)
+                                         const found_check& found)
 {
     if (found.signal.size() < 2 * max_check_span || opening_taps(found.check).empty())
         return {};
-    const start_folder folder(context, found, randomized);
+    const start_folder folder(context, found);
     const fold_peak best = folder.scan();
     if (best.deviations < significant)
         return {};
 
+    // The check may begin in a later slot than the frame does, unless the variants have
+    // covered that. A simple code of four slots also passes for a punctured one of two.
+    const parity_check& check = found.check;
+    const unsigned last_shift =
+        found.scrambling ? 0 : spare_slots(check) + check.stride() - check.width;
     std::vector<alignment> starts;
     for (const fold_peak& peak : folder.peaks(best.period)) {
-        // A simple code of four slots also passes for a punctured one of two.
-        const unsigned last_shift =
-            randomized
-                ? 0
-                : spare_slots(found.check) + found.check.stride() - found.check.width;
         for (unsigned shift = 0; shift <= last_shift; ++shift) {
-            alignment start;
-            start.period = peak.period;
-            start.format.randomized = randomized;
-            start.format.inverted = folder.variant(peak).inverted;
+            alignment start{ {}, peak.period, found.signal, check.stride() };
+            start.format.set_scrambling(found.scrambling);
+            start.format.inverted = peak.variant->inverted;
             start.format.offset =
                 (found.signal.begin + peak.column + peak.period - shift) % peak.period;
-            start.signal = found.signal;
-            start.stride = found.check.stride();
             start.evidence = { "An encoder starts from state 0 every " +
                                std::to_string(peak.period) + " symbols (" +
                                deviations_text(peak.deviations) + ")." };

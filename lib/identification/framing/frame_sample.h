@@ -7,7 +7,7 @@
 
 namespace gr::blindturbo::identification {
 
-//! Frames from all over an alignment's signal: upright, derandomized, without marker.
+//! Frames from all over an alignment's signal: upright, descrambled, without marker.
 class frame_sample
 {
 public:

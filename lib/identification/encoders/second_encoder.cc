@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "identification/second_encoder.h"
-
-#include "identification/first_trellis.h"
-#include "identification/frame_sample.h"
+#include "framing/puncturing.h"
+#include "framing/symbol_map.h"
+#include "identification/encoders/encoder_search.h"
+#include "identification/encoders/first_trellis.h"
+#include "identification/framing/frame_sample.h"
 #include "recovery/paper_iterations.h"
 
 #include <algorithm>
@@ -12,8 +13,10 @@ namespace gr::blindturbo::identification {
 
 namespace {
 
+//! Many frames, as each step of a trial gains only a fraction of a nat from each.
 constexpr frame_sample::size sample_size{ 1 << 22, 128, 512 };
 //! In nats: a trial is stopped this far below its peak, and passes this far above 0.
+//! Chance moves a log-likelihood ratio that far against the truth once in e^20 tries.
 constexpr double decisive = 20;
 
 //! `parity_llrs` is [step][frame]. A trial that is stopped has no evidence.
@@ -36,25 +39,26 @@ double run_trial(paper_scorer& scorer, const constituent_code& encoder,
 } // namespace
 
 std::optional<second_encoder> find_second_encoder(const search_context& context,
-                                                  const half_code& half)
+                                                  const hypothesis& guess)
 {
-    if (half.body.pattern.size() > 1)
+    if (puncturing_period(guess.body).steps > 1)
         return std::nullopt;
-    const frame_sample sample(context, half.where, sample_size);
+    const frame_sample sample(context, guess.where, sample_size);
     const frames_view frames = sample.frames();
     const auto llr_at = [&frames, scale = sample.channel().llr_scale()](
                             std::size_t frame, std::int32_t place) {
         return place == not_sent ? 0 : frames.frame(frame)[place] * scale;
     };
 
-    // The bit times after the body may be a tail, so encoder 1 is not asked about them.
-    turbo_code longest = half.body;
+    // The steps after the body may be a tail, so encoder 1 is not asked about them.
+    turbo_code longest = guess.body;
     longest.information_bits = most_bits(longest, frames.length);
     const symbol_map layout(longest);
-    first_trellis first(half.body, frames, sample.channel());
+    const auto posteriors = first_posteriors(guess.body, frames, sample.channel());
     const auto information_llrs = [&](std::size_t frame, float* llrs) {
-        first.posterior(frame, llrs);
-        for (auto bit = half.body.information_bits; bit < longest.information_bits; ++bit)
+        std::copy(posteriors[frame].begin(), posteriors[frame].end(), llrs);
+        for (auto bit = guess.body.information_bits; bit < longest.information_bits;
+             ++bit)
             llrs[bit] = llr_at(frame, layout.encoders[0].input[bit]);
     };
     paper_scorer scorer(longest.information_bits, frames.count, information_llrs, 1);

@@ -5,16 +5,18 @@
 
 namespace gr::blindturbo::identification {
 
+//! That of CCSDS. Each step up makes four times as many pairs of polynomials to try.
 constexpr unsigned max_searched_memory = 4;
 
 /*!
- * What a parity stream shows of its encoder: forward / feedback in lowest terms. A common
- * factor leaves no trace until the tail.
+ * The transfer function that a parity stream shows of its encoder: forward / feedback in
+ * lowest terms. A common factor leaves no trace until the tail.
  */
 struct transfer {
     std::uint32_t forward = 1;
     std::uint32_t feedback = 1;
 
+    transfer inverse() const { return { feedback, forward }; }
     bool operator==(const transfer& other) const
     {
         return forward == other.forward && feedback == other.feedback;

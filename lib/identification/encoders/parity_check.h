@@ -1,22 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "identification/transfer.h"
-
-#include <gnuradio/blindturbo/core/identification.h>
+#include "identification/encoders/transfer.h"
+#include "identification/search_context.h"
 
 namespace gr::blindturbo::identification {
-
-//! The symbols in a bit time that the search covers.
-constexpr unsigned min_width = 2;
-constexpr unsigned max_width = 6;
 
 //! No check reaches over more symbols than this.
 constexpr std::size_t max_check_span = (max_encoder_memory + 1) * max_width;
 
 /*!
- * forward · input + feedback · parity = 0, for two slots of each bit time. If the parity
- * is sent only at every other bit time, both sides are multiplied by the feedback, whose
+ * forward · input + feedback · parity = 0, for two slots of each step. If the parity
+ * is sent only at every other step, both sides are multiplied by the feedback, whose
  * square has only even powers.
  */
 struct parity_check {
@@ -24,16 +19,16 @@ struct parity_check {
     unsigned width = 0;
     unsigned input_slot = 0;
     unsigned parity_slot = 0;
-    unsigned period = 1; //!< 2 if the encoders take turns
-    unsigned phase = 0;  //!< the first bit time that sends this parity
+    unsigned steps = 1; //!< between these parities: 2 if the encoders take turns
+    unsigned phase = 0; //!< the first step that sends this parity
 
     //! Symbols from one instance of the check to the next.
-    std::size_t stride() const { return std::size_t{ width } * period; }
+    std::size_t stride() const { return std::size_t{ width } * steps; }
 
-    //! The first bit time whose check does not reach back before the frame.
+    //! The first step whose check does not reach back before the frame.
     unsigned first_whole_step() const;
 
-    //! The places in a frame that add up to 0 at this bit time, given a start in state 0.
+    //! The places in a frame that add up to 0 at this step, given a start in state 0.
     std::vector<std::size_t> taps(unsigned step) const;
     std::vector<std::size_t> taps() const { return taps(first_whole_step()); }
 };

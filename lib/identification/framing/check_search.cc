@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "identification/check_search.h"
-
+#include "framing/puncturing.h"
+#include "identification/framing/frame_search.h"
 #include "identification/soft_signs.h"
 #include "kernels/folding.h"
 
@@ -14,7 +14,8 @@ namespace gr::blindturbo::identification {
 
 namespace {
 
-constexpr std::size_t randomizer_period = 255;
+//! The lag that cancels a scrambler is up to max_width periods, and must fit in a frame.
+constexpr std::size_t max_scrambler_period = max_blind_period / max_width;
 //! A segment is this many symbols for each check of a block; most strides divide it.
 constexpr std::size_t segment_strides = 12;
 
@@ -25,6 +26,7 @@ struct effort {
 
 //! Short blocks suit short frames, and long ones heavy noise.
 constexpr std::array<effort, 3> efforts{ { { 32, 96 }, { 64, 192 }, { 256, 256 } } };
+//! More of them place the signal's ends more finely, at a cost that grows as the square.
 constexpr std::size_t locating_segments = 1024;
 
 //! Noise does not reach this among a few thousand checks.
@@ -33,7 +35,9 @@ constexpr double significant = 7;
 constexpr double convincing = 15;
 //! A check that is much weaker than the best is an echo of it.
 constexpr double least_share_of_best = 0.1;
+//! Of the score that the noise allows. Frame ends and markers take some of it away.
 constexpr double share_that_always_holds = 0.75;
+//! Each costs a scan of all periods, and the true one is seldom further down.
 constexpr std::size_t max_checks = 3;
 
 //! Pieces of the stream that do not overlap, ready for the checks of one stride.
@@ -41,10 +45,10 @@ class segments
 {
 public:
     segments(const search_context& context, effort size, std::size_t stride,
-             bool randomized)
+             const scrambler& scrambling)
         : d_context(context), d_block(size.block), d_stride(stride),
           d_length(size.block * segment_strides),
-          d_lag(randomized ? std::lcm(randomizer_period, stride) : 0),
+          d_lag(scrambling ? std::lcm(scrambling.period(), stride) : 0),
           d_usable(context.count - std::min(context.count, d_lag + max_check_span)),
           d_count(std::min(size.segments, d_usable / d_length))
     {
@@ -110,31 +114,25 @@ private:
     aligned_vector<float> d_lanes;
 };
 
-//! The checks that differ by more than a shift.
-std::map<std::size_t, std::vector<parity_check>>
-checks_by_stride(const identification_hints& hints)
-{
-    std::map<std::size_t, std::vector<parity_check>> groups;
-    for (const parity_check& check : possible_checks(hints, 0)) {
-        if (std::min(check.input_slot, check.parity_slot) == 0 && check.phase == 0)
-            groups[check.stride()].push_back(check);
-    }
-    return groups;
-}
-
+//! Every possible check, strongest first. Those that differ only by a shift count as one.
 std::vector<found_check> score_checks(const search_context& context, effort size,
-                                      bool randomized)
+                                      const scrambler& scrambling)
 {
+    std::map<std::size_t, std::vector<parity_check>> by_stride;
+    for (const parity_check& check : possible_checks(context.hints, 0)) {
+        if (std::min(check.input_slot, check.parity_slot) == 0 && check.phase == 0)
+            by_stride[check.stride()].push_back(check);
+    }
     std::vector<found_check> scored;
     std::vector<float> scores;
-    for (const auto& [stride, checks] : checks_by_stride(context.hints)) {
+    for (const auto& [stride, checks] : by_stride) {
         const std::size_t base = scored.size();
         std::vector<std::vector<std::size_t>> taps;
         for (const parity_check& check : checks) {
-            scored.push_back({ check, 0, {} });
+            scored.push_back({ check, scrambling });
             taps.push_back(lane_taps(check));
         }
-        segments pieces(context, size, stride, randomized);
+        segments pieces(context, size, stride, scrambling);
         for (std::size_t first = 0; first < pieces.count(); first += batch_lanes) {
             context.report("looking for parity checks", stride, max_width + 1);
             pieces.load(first);
@@ -147,27 +145,24 @@ std::vector<found_check> score_checks(const search_context& context, effort size
             }
         }
     }
+    std::stable_sort(scored.begin(), scored.end(), [](const auto& a, const auto& b) {
+        return a.deviations > b.deviations;
+    });
     return scored;
 }
 
-//! The square of a true check's mean.
-double expected_energy(const parity_check& check, double reliability, bool randomized)
-{
-    return std::pow(reliability, (randomized ? 4 : 2) * check.taps().size());
-}
-
 //! Finds the run of segments in which the check stands out most.
-void locate(const search_context& context, found_check& found, std::size_t block,
-            bool randomized)
+void locate(const search_context& context, found_check& found, std::size_t block)
 {
     const parity_check& check = found.check;
-    segments pieces(context, { block, locating_segments }, check.stride(), randomized);
+    segments pieces(context, { block, locating_segments }, check.stride(),
+                    found.scrambling);
     std::vector<float> scores;
     for (std::size_t first = 0; first < pieces.count(); first += batch_lanes) {
         pieces.load(first);
         pieces.measure(lane_taps(check), scores);
     }
-    stretch& signal = found.signal;
+    interval& signal = found.signal;
     signal = { 0, context.count };
     double record = 0;
     double mean_score = 0;
@@ -187,93 +182,63 @@ void locate(const search_context& context, found_check& found, std::size_t block
     }
     const double reliability =
         sign_reliability(context.symbols + signal.begin, signal.size());
+    // Cancelling a scrambler doubles the symbols in a check.
+    const double mean =
+        std::pow(reliability, (found.scrambling ? 2 : 1) * check.taps().size());
     found.always_holds =
-        mean_score >= share_that_always_holds * pieces.score_per_energy() *
-                          expected_energy(check, reliability, randomized);
+        mean_score >= share_that_always_holds * pieces.score_per_energy() * mean * mean;
 }
 
-//! Whether a preset ties its information bit to its first parity by this check.
-bool is_of_a_preset(const parity_check& check)
+//! Whether it is the check between a preset's information bit and first parity.
+bool is_of_a_preset(const found_check& found)
 {
+    const parity_check& check = found.check;
     const auto names = turbo_code::preset_names();
     return check.input_slot == 0 && check.parity_slot == 1 &&
            std::any_of(names.begin(), names.end(), [&](const std::string& name) {
                const auto code = turbo_code::preset(name, min_information_bits);
-               return code.pattern.size() == check.period &&
-                      code.pattern[0].size() == check.width &&
+               const puncturing_period period(code);
+               return period.steps == check.steps && period.symbols == check.stride() &&
                       transfers_of(code.first).front() == check.response;
            });
 }
 
-/*!
- * Frames with long constant stretches obey light checks by accident, part of the time.
- * A true check is the one that is strongest for its weight.
- */
-void keep_the_truest(const search_context& context, std::vector<found_check>& found,
-                     bool randomized)
-{
-    const stretch signal = found.front().signal;
-    const double reliability =
-        sign_reliability(context.symbols + signal.begin, signal.size());
-
-    const auto truth = [&](const found_check& entry) {
-        return entry.deviations * entry.check.stride() /
-               expected_energy(entry.check, reliability, randomized);
-    };
-    const auto kept = found.begin() + std::min(found.size(), max_checks);
-    // The strongest stays in any case, as the reliability is only an estimate.
-    std::partial_sort(found.begin() + 1, kept, found.end(),
-                      [&](const auto& a, const auto& b) { return truth(a) > truth(b); });
-    found.erase(kept, found.end());
-}
-
 } // namespace
 
-std::vector<found_check> find_checks(const search_context& context, bool randomized)
+std::vector<found_check> find_checks(const search_context& context,
+                                     const scrambler& scrambling)
 {
-    const auto stronger = [](const auto& a, const auto& b) {
-        return a.deviations > b.deviations;
-    };
+    if (scrambling.period(max_scrambler_period + 1) > max_scrambler_period)
+        return {};
     std::vector<found_check> found;
     std::size_t block = 0;
     for (const effort size : efforts) {
-        auto scored = score_checks(context, size, randomized);
-        std::stable_sort(scored.begin(), scored.end(), stronger);
-        if (found.empty() || stronger(scored.front(), found.front())) {
+        auto scored = score_checks(context, size, scrambling);
+        if (found.empty() || scored.front().deviations > found.front().deviations) {
             found = std::move(scored);
             block = size.block;
         }
         if (found.empty() || found.front().deviations >= convincing)
             break;
     }
-    if (found.empty() || found.front().deviations < significant)
-        return {};
+    const auto end = std::find_if(found.begin(), found.end(), [](const auto& entry) {
+        return entry.deviations < significant;
+    });
 
-    const auto drop_below = [&](double least) {
-        found.erase(
-            std::find_if(found.begin(), found.end(),
-                         [&](const auto& entry) { return entry.deviations < least; }),
-            found.end());
-    };
-    drop_below(significant);
-    std::optional<found_check> usual;
-    const auto of_preset =
-        std::find_if(found.begin(), found.end(),
-                     [](const auto& entry) { return is_of_a_preset(entry.check); });
-    if (of_preset != found.begin() && of_preset != found.end()) {
-        usual = *of_preset;
-        found.erase(of_preset);
+    // Frames with long constant stretches obey light checks by accident, and those can
+    // outscore the true one. So a preset's check is kept whatever its rank.
+    const auto of_preset = std::find_if(found.begin(), end, is_of_a_preset);
+    std::vector<found_check> kept;
+    for (auto entry = found.begin(); entry != end; ++entry) {
+        const bool is_echo =
+            entry->deviations < least_share_of_best * found.front().deviations;
+        if (entry != of_preset && (is_echo || kept.size() >= max_checks))
+            continue;
+        locate(context, *entry, block);
+        const bool goes_first = entry == of_preset && entry->always_holds;
+        kept.insert(goes_first ? kept.begin() : kept.end(), *entry);
     }
-    drop_below(least_share_of_best * found.front().deviations);
-    locate(context, found.front(), block, randomized);
-    keep_the_truest(context, found, randomized);
-    for (auto entry = found.begin() + 1; entry != found.end(); ++entry)
-        locate(context, *entry, block, randomized);
-    if (usual) {
-        locate(context, *usual, block, randomized);
-        found.insert(usual->always_holds ? found.begin() : found.end(), *usual);
-    }
-    return found;
+    return kept;
 }
 
 } // namespace gr::blindturbo::identification

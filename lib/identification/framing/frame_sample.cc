@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "identification/frame_sample.h"
+#include "identification/framing/frame_sample.h"
 
 #include "identification/soft_signs.h"
 
@@ -21,18 +21,17 @@ frame_sample::frame_sample(const search_context& context, const alignment& where
         available, std::clamp(wanted.symbols / d_length, wanted.fewest, wanted.most));
 
     d_symbols.resize(count * d_length);
-    const float sign = where.format.inverted ? -1 : 1;
+    const float polarity = where.format.inverted ? -1 : 1;
+    const auto signs = where.format.scrambling().signs(d_length);
     for (std::size_t index = 0; index < count; ++index) {
         // The middle of each share, as the signal's ends are known only roughly.
         const std::size_t taken = (2 * index + 1) * available / (2 * count);
         const float* from =
             context.symbols + first + taken * period + where.format.marker.size();
-        float* frame = &d_symbols[index * d_length];
-        std::transform(from, from + d_length, frame, [&](float symbol) {
-            return std::isfinite(symbol) ? sign * symbol : 0;
-        });
-        if (where.format.randomized)
-            derandomize(frame, d_length);
+        std::transform(from, from + d_length, signs.begin(), &d_symbols[index * d_length],
+                       [&](float symbol, float sign) {
+                           return std::isfinite(symbol) ? polarity * sign * symbol : 0;
+                       });
     }
     d_channel = cautious_channel(d_symbols.data(), d_symbols.size());
 }

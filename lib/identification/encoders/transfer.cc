@@ -1,15 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "identification/transfer.h"
+#include "identification/encoders/transfer.h"
 
 #include "code/gf2_polynomial.h"
 
 namespace gr::blindturbo::identification {
 
-namespace {
-
 constexpr std::uint32_t polynomial_end = 2U << max_searched_memory;
-
-} // namespace
 
 const transfers& searched_transfers()
 {

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "identification/parity_check.h"
+#include "identification/encoders/parity_check.h"
 
 #include "code/gf2_polynomial.h"
+#include "identification/hints.h"
 #include "kernels/map_pass.h"
 
 namespace gr::blindturbo::identification {
@@ -10,7 +11,7 @@ namespace {
 
 transfer applied_polynomials(const parity_check& check)
 {
-    const std::uint32_t factor = check.period == 1 ? 1 : check.response.feedback;
+    const std::uint32_t factor = check.steps == 1 ? 1 : check.response.feedback;
     return { gf2::product(check.response.forward, factor),
              gf2::product(check.response.feedback, factor) };
 }
@@ -22,7 +23,7 @@ transfers possible_transfers(const identification_hints& hints)
     transfers found;
     for (const transfer& output : transfers_of(*hints.first)) {
         found.push_back(output);
-        found.push_back({ output.feedback, output.forward });
+        found.push_back(output.inverse());
     }
     return found;
 }
@@ -33,7 +34,7 @@ unsigned parity_check::first_whole_step() const
 {
     const transfer applied = applied_polynomials(*this);
     const unsigned reach = gf2::degree(applied.forward | applied.feedback);
-    return reach + (reach + phase) % period;
+    return reach + (reach + phase) % steps;
 }
 
 std::vector<std::size_t> parity_check::taps(unsigned step) const
@@ -52,10 +53,9 @@ std::vector<std::size_t> parity_check::taps(unsigned step) const
 std::vector<parity_check> possible_checks(const identification_hints& hints,
                                           std::size_t stride)
 {
-    const auto is_possible = [&](unsigned width, unsigned period) {
-        return (stride == 0 || stride == width * period) &&
-               (hints.pattern.empty() ||
-                (hints.pattern.size() == period && hints.pattern[0].size() == width));
+    const auto is_possible = [&](unsigned width, unsigned steps) {
+        return (stride == 0 || stride == width * steps) &&
+               allows_puncturing(hints, steps, width);
     };
     std::vector<parity_check> checks;
     for (const transfer& response : possible_transfers(hints)) {

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "identification/encoders/parity_check.h"
+#include "identification/search_context.h"
+
+//! Two ways to find the frames in a bare stream: by a known marker, or by the other three
+//! functions in their order. Both only propose; verification decides.
+namespace gr::blindturbo::identification {
+
+/*!
+ * Looks for the hinted marker, or else those of CCSDS, at any period. If one repeats, the
+ * result has an alignment for each possible scrambler.
+ */
+std::vector<alignment> find_known_marker(const search_context& context);
+
+struct found_check {
+    parity_check check;        //!< its slots are right but for a common shift
+    scrambler scrambling;      //!< the one that was cancelled
+    double deviations = 0;     //!< above what noise gives
+    interval signal = {};      //!< where it holds
+    bool always_holds = false; //!< there, about as often as the noise allows
+};
+
+/*!
+ * The few parity checks that hold best in a stream whose frames are not known yet. Short
+ * blocks are summed and squared, so that neither polarity nor the slots' phase matters.
+ *
+ * With a scrambler, each symbol is first multiplied by the one a whole number of its
+ * periods later. That cancels it, and the sum of two codewords is another. Both symbols
+ * must lie in one frame, so a scrambler with a long period gives no result.
+ */
+std::vector<found_check> find_checks(const search_context& context,
+                                     const scrambler& scrambling);
+
+/*!
+ * Finds the frames from encoder 1's start in state 0. There, and only by chance
+ * elsewhere, the check also holds with its older symbols left out. The score for that is
+ * folded at each period until one column stands out. The result has an alignment for each
+ * start, polarity and shift of the slots that the fold cannot rule out.
+ */
+std::vector<alignment> find_frame_starts(const search_context& context,
+                                         const found_check& found);
+
+/*!
+ * Each of `starts` with a marker before it: the hinted one, or else the whole bytes there
+ * that are the same in every frame. Unless hinted, each is kept without a marker too.
+ */
+std::vector<alignment> with_markers(const search_context& context,
+                                    const std::vector<alignment>& starts);
+
+} // namespace gr::blindturbo::identification
