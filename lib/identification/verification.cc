@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/verification.h"
 
-#include "identification/codeword_check.h"
+#include "decoding/codeword_test.h"
 #include "identification/encoders/first_trellis.h"
 #include "identification/soft_signs.h"
+
+#include <gnuradio/blindturbo/core/decoder.h>
 
 #include <algorithm>
 #include <iterator>
@@ -18,6 +20,9 @@ constexpr float certain_fit = 14;
 constexpr float least_fit = 1;
 //! Of a typical frame's fit. More would cut off faded frames, and less take in a gap.
 constexpr float toll_share = 0.3F;
+//! Enough frames to show a single wrong symbol, and few enough to decode in a moment.
+constexpr std::size_t max_tested_frames = 256;
+constexpr std::size_t max_tested_symbols = std::size_t{ 1 } << 22;
 
 /*!
  * The frames from the first real one to the last. A frame is real if it is certain
@@ -71,6 +76,33 @@ recovery_result recover_with(const search_context& context, frames_view frames,
     return result;
 }
 
+/*!
+ * Which of `rivals` encodes the decoded frames most like they were received: until the
+ * bits are known, nothing tells the tails of one common factor from another's. None, if
+ * some symbol disagrees even then, as when the start or K is off by a step.
+ */
+std::optional<turbo_code> best_rival(const turbo_code& code,
+                                     const permutation& interleaver, frames_view frames,
+                                     const std::vector<turbo_code>& rivals)
+{
+    frames.count =
+        std::min({ frames.count, max_tested_frames, max_tested_symbols / frames.length });
+    const auto decoded = frame_decoder(code, interleaver).decode(frames);
+    std::optional<turbo_code> best;
+    double record = -HUGE_VAL;
+    for (const turbo_code& rival : rivals) {
+        if (rival.information_bits != code.information_bits)
+            continue;
+        codeword_test test(rival, interleaver);
+        test.run(frames, decoded.bytes.data());
+        if (test.mean_agreement() > record) {
+            record = test.mean_agreement();
+            best = test.first_misfit() ? std::nullopt : std::optional(rival);
+        }
+    }
+    return best;
+}
+
 } // namespace
 
 link_frames::link_frames(const search_context& context, const alignment& where,
@@ -110,7 +142,7 @@ verified_code verify_code(const search_context& context, frames_view frames,
 {
     verified_code result{ code, recover_with(context, frames, code), "" };
     if (result.recovery.success && !result.recovery.inverted) {
-        const auto exact = exact_code(code, result.recovery.permutation, frames, rivals);
+        const auto exact = best_rival(code, result.recovery.permutation, frames, rivals);
         if (!exact)
             result.failure = "the frames decode, but some of their symbols fit no "
                              "layout that the search covers";

@@ -33,7 +33,7 @@ struct verified_code {
 
 /*!
  * Recovers the interleaver with `code`, and checks every symbol of the decoded frames.
- * The result may name one of `rivals` instead, if its tails fit better.
+ * The result may name another of `rivals`, which include `code`, if its tails fit better.
  */
 verified_code verify_code(const search_context& context, frames_view frames,
                           const turbo_code& code, const std::vector<turbo_code>& rivals);
