@@ -12,18 +12,6 @@
 
 namespace gr::blindturbo {
 
-namespace {
-
-std::vector<std::uint8_t> followed_by_complement(std::vector<std::uint8_t> bits)
-{
-    const std::size_t half = bits.size();
-    for (std::size_t i = 0; i < half; ++i)
-        bits.push_back(bits[i] ^ 1);
-    return bits;
-}
-
-} // namespace
-
 void framing::validate() const
 {
     if (marker.empty())
@@ -54,18 +42,15 @@ std::vector<std::uint8_t> ccsds_marker(const turbo_code& code)
 {
     code.validate();
     const auto [period, symbols] = puncturing_period(code);
-
-    auto rate_half = parse_marker("034776C7272895B0");
-    auto rate_third = parse_marker("25D5C0CE8990F6C9461BF79C");
     switch (symbols % period == 0 ? symbols / period : 0) {
     case 2:
-        return rate_half;
+        return parse_marker("034776C7272895B0");
     case 3:
-        return rate_third;
+        return parse_marker("25D5C0CE8990F6C9461BF79C");
     case 4:
-        return followed_by_complement(rate_half);
+        return parse_marker("034776C7272895B0FCB88938D8D76A4F");
     case 6:
-        return followed_by_complement(rate_third);
+        return parse_marker("25D5C0CE8990F6C9461BF79CDA2A3F31766F0936B9E40863");
     default:
         throw std::invalid_argument(
             "CCSDS has markers for rates 1/2, 1/3, 1/4 and 1/6, and this code has rate " +

@@ -40,18 +40,6 @@ std::string descrambling_text(const scrambler& scrambling)
     return "";
 }
 
-const char* tail_text(termination tail)
-{
-    switch (tail) {
-    case termination::separate:
-        return "a tail for each encoder";
-    case termination::shared:
-        return "one tail for both encoders";
-    default:
-        return "no tail";
-    }
-}
-
 } // namespace
 
 std::string describe(const found_check& found)
@@ -84,9 +72,11 @@ std::string describe(const second_encoder& second)
 
 std::string describe_ending(const turbo_code& code, const framing& format)
 {
+    const char* tail = code.tail == termination::separate ? "a tail for each encoder"
+                       : code.tail == termination::shared ? "one tail for both encoders"
+                                                          : "no tail";
     return "The frames' ends fit K = " + std::to_string(code.information_bits) +
-           " with " + tail_text(code.tail) +
-           ", and the first frame that fits is at symbol " +
+           " with " + tail + ", and the first frame that fits is at symbol " +
            std::to_string(format.offset) + ".";
 }
 

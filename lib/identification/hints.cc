@@ -10,16 +10,14 @@ namespace gr::blindturbo {
 identification_hints identification_hints::from_names(const std::string& preset,
                                                       const std::string& polynomials)
 {
-    identification_hints hints;
     if (preset.empty() && polynomials.empty())
-        return hints;
-    const auto code = turbo_code::preset(preset.empty() ? "paper" : preset,
-                                         min_information_bits, polynomials);
-    hints.first = code.first;
-    hints.second = code.second;
-    if (!preset.empty()) {
-        hints.pattern = code.pattern;
-        hints.tail = code.tail;
+        return {};
+    auto hints = from_code(turbo_code::preset(preset.empty() ? "paper" : preset,
+                                              min_information_bits, polynomials));
+    hints.information_bits.reset();
+    if (preset.empty()) {
+        hints.pattern.clear();
+        hints.tail.reset();
     }
     return hints;
 }

@@ -74,8 +74,7 @@ aligned_vector<float> side_by_side(const std::vector<std::vector<float>>& pieces
 {
     aligned_vector<float> lanes(length * batch_lanes);
     for (std::size_t lane = 0; lane < pieces.size(); ++lane) {
-        for (std::size_t place = 0; place < std::min(length, pieces[lane].size());
-             ++place)
+        for (std::size_t place = 0; place < length; ++place)
             lanes[place * batch_lanes + lane] = pieces[lane][place];
     }
     return lanes;

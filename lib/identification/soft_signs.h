@@ -16,7 +16,7 @@ namespace gr::blindturbo::identification {
  */
 std::vector<float> soft_signs(const float* symbols, std::size_t count);
 
-//! Lays up to batch_lanes pieces side by side, as [place][lane], padded with zeros.
+//! The first `length` values of up to batch_lanes pieces, as [place][lane].
 aligned_vector<float> side_by_side(const std::vector<std::vector<float>>& pieces,
                                    std::size_t length);
 

@@ -8,6 +8,7 @@
 #include <gnuradio/blindturbo/core/decoder.h>
 
 #include <algorithm>
+#include <cmath>
 #include <iterator>
 
 namespace gr::blindturbo::identification {

@@ -3,7 +3,6 @@
 #include "framing/symbol_map.h"
 #include "identification/encoders/encoder_search.h"
 #include "identification/encoders/first_trellis.h"
-#include "identification/framing/frame_sample.h"
 #include "identification/soft_signs.h"
 #include "kernels/folding.h"
 
@@ -71,10 +70,9 @@ std::vector<parity_check> checks_between_slots(const search_context& context,
         if (share > least_share && share > best[slots].first)
             best[slots] = { share, check };
     }
-    std::vector<parity_check> holding;
-    holding.reserve(best.size());
-    for (const auto& entry : best)
-        holding.push_back(entry.second.second);
+    std::vector<parity_check> holding(best.size());
+    std::transform(best.begin(), best.end(), holding.begin(),
+                   [](const auto& entry) { return entry.second.second; });
     return holding;
 }
 
@@ -102,7 +100,7 @@ std::vector<hypothesis> find_first_encoders(const search_context& context,
         body.information_bits =
             std::max(fewest_bits, most_bits(body, frames.length - longest_tail));
         guess.where = where;
-        guess.fit = mean_first_fit(body, frames, sample.channel());
+        guess.fit = mean_first_fit(body, sample);
         const bool is_natural = symbol_map(body).encoders[0].input[0] == 0;
         guess.merit = guess.fit * (guess.is_named ? named_advantage
                                    : is_natural   ? natural_advantage

@@ -48,16 +48,14 @@ std::vector<float> first_fits(const turbo_code& code, frames_view frames,
     return fits;
 }
 
-double mean_first_fit(const turbo_code& code, frames_view frames,
-                      const channel_estimate& channel)
+double mean_first_fit(const turbo_code& code, const frame_sample& sample)
 {
-    const auto fits = first_fits(code, frames, channel);
+    const auto fits = first_fits(code, sample.frames(), sample.channel());
     return std::accumulate(fits.begin(), fits.end(), 0.0) / fits.size();
 }
 
 std::vector<std::vector<float>> first_posteriors(const turbo_code& code,
-                                                 frames_view frames,
-                                                 const channel_estimate& channel)
+                                                 const frame_sample& sample)
 {
     std::vector<std::vector<float>> posteriors;
     aligned_vector<float> extrinsic;
@@ -71,7 +69,7 @@ std::vector<std::vector<float>> first_posteriors(const turbo_code& code,
                 frame[bit] = llrs.input[at] + extrinsic[at];
         }
     };
-    for_each_batch(code, frames, channel, decode);
+    for_each_batch(code, sample.frames(), sample.channel(), decode);
     return posteriors;
 }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/blindturbo/core/channel.h>
+#include "identification/framing/frame_sample.h"
 
 //! BCJR on encoder 1's trellis alone. The frames may be longer than the code's.
 namespace gr::blindturbo::identification {
@@ -9,12 +9,10 @@ namespace gr::blindturbo::identification {
 //! For each frame, the log-likelihood ratio of this encoder against random symbols.
 std::vector<float> first_fits(const turbo_code& code, frames_view frames,
                               const channel_estimate& channel);
-double mean_first_fit(const turbo_code& code, frames_view frames,
-                      const channel_estimate& channel);
+double mean_first_fit(const turbo_code& code, const frame_sample& sample);
 
 //! The posterior LLRs of the information bits, as [frame][bit].
 std::vector<std::vector<float>> first_posteriors(const turbo_code& code,
-                                                 frames_view frames,
-                                                 const channel_estimate& channel);
+                                                 const frame_sample& sample);
 
 } // namespace gr::blindturbo::identification

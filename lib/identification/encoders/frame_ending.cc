@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "code/gf2_polynomial.h"
 #include "framing/puncturing.h"
-#include "framing/symbol_map.h"
 #include "identification/encoders/encoder_search.h"
 #include "identification/encoders/first_trellis.h"
-#include "identification/framing/frame_sample.h"
 #include "identification/hints.h"
 #include "kernels/map_pass.h"
 
@@ -24,38 +22,24 @@ constexpr double rival_margin = 1;
 constexpr double cost_of_memory = 0.02;
 constexpr double cost_of_difference = 0.15;
 
-//! Sets K so that the frame is `length` symbols, if any K does that.
-bool fill_frame(turbo_code& code, std::size_t length)
+//! Whether it is always 0: a filler, or a parity whose taps encoder 2 has flushed.
+bool is_padding(const turbo_code& code, const std::optional<code_bit>& bit)
 {
-    code.information_bits = most_bits(code, length);
-    return code.frame_length() == length &&
-           code.information_bits >=
-               std::max(min_information_bits, puncturing_period(code).steps);
+    return !bit || (bit->encoder == 1 && bit->stream > 0 &&
+                    bit->step >= code.information_bits +
+                                     gf2::degree(code.second.forward[bit->stream - 1]));
 }
 
-//! The mean evidence of the tail symbols outside encoder 1's trellis that are always 0.
+//! What the padding adds to a frame's fit. Encoder 1's trellis does not see it.
 double padding_fit(const turbo_code& code, const frame_sample& sample)
 {
-    const symbol_map layout(code);
-    const auto& [first, second] = layout.encoders;
-    std::vector<std::int32_t> varying = first.input;
-    varying.insert(varying.end(), first.parity.begin(), first.parity.end());
-    varying.insert(varying.end(), second.input.begin(), second.input.end());
-    for (std::size_t index = 0; index < second.parity.size(); ++index) {
-        const unsigned reach = gf2::degree(code.second.forward[index % second.parities]);
-        if (index / second.parities < code.information_bits + reach)
-            varying.push_back(second.parity[index]);
-    }
-    std::vector<bool> is_padding(layout.length, true);
-    for (const std::int32_t place : varying) {
-        if (place != not_sent)
-            is_padding[place] = false;
-    }
-
+    const auto order = transmission_order(code);
     const frames_view frames = sample.frames();
     double sum = 0;
-    for (std::size_t place = 0; place < layout.length; ++place) {
-        for (std::size_t frame = 0; is_padding[place] && frame < frames.count; ++frame) {
+    for (std::size_t place = 0; place < order.size(); ++place) {
+        if (!is_padding(code, order[place]))
+            continue;
+        for (std::size_t frame = 0; frame < frames.count; ++frame) {
             const double llr = frames.frame(frame)[place] * sample.channel().llr_scale();
             sum += std::log(2 / (1 + std::exp(std::min<double>(llr, max_llr))));
         }
@@ -81,6 +65,7 @@ std::vector<turbo_code> find_endings(const search_context& context,
 {
     const identification_hints& hints = context.hints;
     const frame_sample sample(context, guess.where, sample_size);
+    const std::size_t length = guess.where.frame_length();
     std::vector<std::pair<double, turbo_code>> ranked;
     for (const auto tail :
          { termination::none, termination::separate, termination::shared }) {
@@ -91,17 +76,18 @@ std::vector<turbo_code> find_endings(const search_context& context,
                 code.first = first;
                 code.second = second;
                 code.tail = tail;
+                code.information_bits = most_bits(code, length);
                 // Without a tail, a common factor changes no symbol.
                 const bool is_plain =
                     first == guess.firsts.front() && second == seconds.front();
                 if ((tail == termination::none && !is_plain) ||
-                    !fill_frame(code, guess.where.frame_length()) ||
+                    code.frame_length() != length ||
+                    code.information_bits < guess.body.information_bits ||
                     !allows(hints.tail, tail) ||
                     !allows(hints.information_bits, code.information_bits))
                     continue;
                 const double fit =
-                    mean_first_fit(code, sample.frames(), sample.channel()) +
-                    padding_fit(code, sample);
+                    mean_first_fit(code, sample) + padding_fit(code, sample);
                 const double cost =
                     cost_of_memory * (first.memory() + second.memory()) +
                     (first.feedback == second.feedback ? 0 : cost_of_difference);

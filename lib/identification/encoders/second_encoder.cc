@@ -3,7 +3,6 @@
 #include "framing/symbol_map.h"
 #include "identification/encoders/encoder_search.h"
 #include "identification/encoders/first_trellis.h"
-#include "identification/framing/frame_sample.h"
 #include "recovery/paper_iterations.h"
 
 #include <algorithm>
@@ -54,7 +53,7 @@ std::optional<second_encoder> find_second_encoder(const search_context& context,
     turbo_code longest = guess.body;
     longest.information_bits = most_bits(longest, frames.length);
     const symbol_map layout(longest);
-    const auto posteriors = first_posteriors(guess.body, frames, sample.channel());
+    const auto posteriors = first_posteriors(guess.body, sample);
     const auto information_llrs = [&](std::size_t frame, float* llrs) {
         std::copy(posteriors[frame].begin(), posteriors[frame].end(), llrs);
         for (auto bit = guess.body.information_bits; bit < longest.information_bits;

@@ -7,19 +7,16 @@ namespace gr::blindturbo::identification {
 
 constexpr std::uint32_t polynomial_end = 2U << max_searched_memory;
 
-const transfers& searched_transfers()
+transfers searched_transfers()
 {
-    static const transfers all = [] {
-        transfers found;
-        for (std::uint32_t feedback = 1; feedback < polynomial_end; feedback += 2) {
-            for (std::uint32_t forward = 1; forward < polynomial_end; forward += 2) {
-                if (forward != feedback && gf2::gcd(forward, feedback) == 1)
-                    found.push_back({ forward, feedback });
-            }
+    transfers found;
+    for (std::uint32_t feedback = 1; feedback < polynomial_end; feedback += 2) {
+        for (std::uint32_t forward = 1; forward < polynomial_end; forward += 2) {
+            if (forward != feedback && gf2::gcd(forward, feedback) == 1)
+                found.push_back({ forward, feedback });
         }
-        return found;
-    }();
-    return all;
+    }
+    return found;
 }
 
 transfers transfers_of(const constituent_code& encoder)

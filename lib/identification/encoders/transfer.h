@@ -26,7 +26,7 @@ struct transfer {
 using transfers = std::vector<transfer>;
 
 //! All of memory up to max_searched_memory, both polynomials with their constant term.
-const transfers& searched_transfers();
+transfers searched_transfers();
 
 transfers transfers_of(const constituent_code& encoder);
 

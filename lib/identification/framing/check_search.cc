@@ -33,8 +33,6 @@ constexpr std::size_t locating_segments = 1024;
 constexpr double significant = 7;
 //! No more effort is spent once a check reaches this.
 constexpr double convincing = 15;
-//! A check that is much weaker than the best is an echo of it.
-constexpr double least_share_of_best = 0.1;
 //! Of the score that the noise allows. Frame ends and markers take some of it away.
 constexpr double share_that_always_holds = 0.75;
 //! Each costs a scan of all periods, and the true one is seldom further down.
@@ -54,7 +52,6 @@ public:
     {
     }
 
-    std::size_t count() const { return d_count; }
     std::size_t start(std::size_t segment) const { return segment * d_usable / d_count; }
 
     //! The score of a segment in which a check has the mean 1 or -1.
@@ -64,8 +61,26 @@ public:
         return (d_block - 1) * std::sqrt(blocks / (2.0 * d_stride));
     }
 
-    //! Loads batch_lanes segments from `first` on.
-    void load(std::size_t first)
+    //! Each segment's score for each check, with mean 0 and variance 1 for noise.
+    std::vector<std::vector<float>> scores(const std::vector<parity_check>& checks) const
+    {
+        std::vector<std::vector<std::size_t>> taps(checks.size());
+        std::transform(checks.begin(), checks.end(), taps.begin(), lane_taps);
+        std::vector<std::vector<float>> all(checks.size());
+        for (std::size_t first = 0; first < d_count; first += batch_lanes) {
+            d_context.report("looking for parity checks", d_stride, max_width + 1);
+            const auto lanes = load(first);
+            for (std::size_t index = 0; index < checks.size(); ++index) {
+                measure(lanes, taps[index], all[index]);
+                all[index].resize(std::min(d_count, first + batch_lanes));
+            }
+        }
+        return all;
+    }
+
+private:
+    //! batch_lanes segments from `first` on, side by side, with the scrambler cancelled.
+    aligned_vector<float> load(std::size_t first) const
     {
         const std::size_t length = d_length + max_check_span;
         std::vector<std::vector<float>> pieces;
@@ -76,19 +91,19 @@ public:
                 signs[place] *= signs[place + d_lag];
             pieces.push_back(std::move(signs));
         }
-        d_loaded = pieces.size();
-        d_lanes = side_by_side(pieces, length);
+        return side_by_side(pieces, length);
     }
 
-    //! Appends each loaded segment's energy, scaled to mean 0 and variance 1 for noise.
-    void measure(const std::vector<std::size_t>& taps, std::vector<float>& scores) const
+    //! Appends the score of each lane: the energy of its blocks' sums, standardized.
+    void measure(const aligned_vector<float>& lanes, const std::vector<std::size_t>& taps,
+                 std::vector<float>& scores) const
     {
         const std::size_t columns = d_stride * batch_lanes;
         const std::size_t blocks = segment_strides / d_stride;
         std::array<float, max_width * batch_lanes> sums{};
         std::array<float, batch_lanes> energy{};
         for (std::size_t block = 0; block < blocks; ++block) {
-            kernels::fold_products(&d_lanes[block * d_block * columns], taps,
+            kernels::fold_products(&lanes[block * d_block * columns], taps,
                                    { d_block, columns, columns }, sums.data());
             for (std::size_t column = 0; column < columns; column += batch_lanes) {
                 for (std::size_t lane = 0; lane < batch_lanes; ++lane)
@@ -96,13 +111,11 @@ public:
             }
         }
         const auto terms = static_cast<float>(blocks * d_stride);
-        for (std::size_t lane = 0; lane < d_loaded; ++lane)
-            scores.push_back(energy[lane] == 0 ? 0
-                                               : (energy[lane] / d_block - terms) /
-                                                     std::sqrt(2 * terms));
+        for (const float sum : energy)
+            scores.push_back(sum == 0 ? 0
+                                      : (sum / d_block - terms) / std::sqrt(2 * terms));
     }
 
-private:
     const search_context& d_context;
     std::size_t d_block;
     std::size_t d_stride;
@@ -110,8 +123,6 @@ private:
     std::size_t d_lag;
     std::size_t d_usable;
     std::size_t d_count;
-    std::size_t d_loaded = 0;
-    aligned_vector<float> d_lanes;
 };
 
 //! Every possible check, strongest first. Those that differ only by a shift count as one.
@@ -124,25 +135,13 @@ std::vector<found_check> score_checks(const search_context& context, effort size
             by_stride[check.stride()].push_back(check);
     }
     std::vector<found_check> scored;
-    std::vector<float> scores;
     for (const auto& [stride, checks] : by_stride) {
-        const std::size_t base = scored.size();
-        std::vector<std::vector<std::size_t>> taps;
-        for (const parity_check& check : checks) {
-            scored.push_back({ check, scrambling });
-            taps.push_back(lane_taps(check));
-        }
-        segments pieces(context, size, stride, scrambling);
-        for (std::size_t first = 0; first < pieces.count(); first += batch_lanes) {
-            context.report("looking for parity checks", stride, max_width + 1);
-            pieces.load(first);
-            for (std::size_t index = 0; index < checks.size(); ++index) {
-                scores.clear();
-                pieces.measure(taps[index], scores);
-                scored[base + index].deviations +=
-                    std::accumulate(scores.begin(), scores.end(), 0.0) /
-                    std::sqrt(pieces.count());
-            }
+        auto check = checks.begin();
+        for (const auto& scores :
+             segments(context, size, stride, scrambling).scores(checks)) {
+            const double sum = std::accumulate(scores.begin(), scores.end(), 0.0);
+            scored.push_back({ *check++, scrambling,
+                               scores.empty() ? 0 : sum / std::sqrt(scores.size()) });
         }
     }
     std::stable_sort(scored.begin(), scored.end(), [](const auto& a, const auto& b) {
@@ -155,13 +154,9 @@ std::vector<found_check> score_checks(const search_context& context, effort size
 void locate(const search_context& context, found_check& found, std::size_t block)
 {
     const parity_check& check = found.check;
-    segments pieces(context, { block, locating_segments }, check.stride(),
-                    found.scrambling);
-    std::vector<float> scores;
-    for (std::size_t first = 0; first < pieces.count(); first += batch_lanes) {
-        pieces.load(first);
-        pieces.measure(lane_taps(check), scores);
-    }
+    const segments pieces(context, { block, locating_segments }, check.stride(),
+                          found.scrambling);
+    const auto scores = pieces.scores({ check }).front();
     interval& signal = found.signal;
     signal = { 0, context.count };
     double record = 0;
@@ -230,9 +225,7 @@ std::vector<found_check> find_checks(const search_context& context,
     const auto of_preset = std::find_if(found.begin(), end, is_of_a_preset);
     std::vector<found_check> kept;
     for (auto entry = found.begin(); entry != end; ++entry) {
-        const bool is_echo =
-            entry->deviations < least_share_of_best * found.front().deviations;
-        if (entry != of_preset && (is_echo || kept.size() >= max_checks))
+        if (entry != of_preset && kept.size() >= max_checks)
             continue;
         locate(context, *entry, block);
         const bool goes_first = entry == of_preset && entry->always_holds;

@@ -44,7 +44,6 @@ constexpr double relative_margin = 1;
 
 //! One way that frames might start, with its score at each place in the stream.
 struct start_variant {
-    parity_check check;
     bool inverted;
     std::vector<std::int8_t> scores;
 };
@@ -86,15 +85,15 @@ class start_folder
 public:
     start_folder(const search_context& context, const found_check& found)
         : d_context(context), d_scrambler_bits(found.scrambling.bits(max_check_span)),
-          d_first(found.signal.begin),
           d_size(std::min(found.signal.size(), max_folded_symbols) - max_check_span),
-          d_reliability(sign_reliability(context.symbols + d_first, d_size)),
+          d_reliability(sign_reliability(context.symbols + found.signal.begin, d_size)),
           d_expected(expected_score(found.check, d_reliability)),
           d_rows(std::clamp<double>(std::pow(scan_deviations / d_expected, 2),
                                     min_scan_rows, max_scan_rows)),
           d_unit(INT8_MAX / ((scan_deviations + 1) * std::sqrt(d_rows)))
     {
-        const auto signs = soft_signs(context.symbols + d_first, d_size + max_check_span);
+        const auto signs =
+            soft_signs(context.symbols + found.signal.begin, d_size + max_check_span);
         // Only a scrambler makes the scores depend on the slots before the check's.
         const unsigned last_shift = found.scrambling ? spare_slots(found.check) : 0;
         for (unsigned shift = 0; shift <= last_shift; ++shift) {
@@ -104,19 +103,15 @@ public:
             for (check.phase = 0; check.phase < check.steps; ++check.phase) {
                 for (const bool inverted : { false, true }) {
                     if (allows(context.hints.inverted, inverted))
-                        d_variants.push_back(
-                            { check, inverted, score(signs, check, inverted) });
+                        d_variants.push_back({ inverted, score(signs, check, inverted) });
                 }
             }
         }
     }
 
     //! The least period at which some column scores like a frame start, or else the best.
-    fold_peak scan() const
+    fold_peak scan(interval periods) const
     {
-        const parity_check& check = d_variants.front().check;
-        const interval periods =
-            possible_periods(d_context.hints, { check.width, check.stride() + 1 });
         // With half the frames that a true start needs to be significant, it seldom is.
         const double fewest_frames =
             std::max(min_frames, std::pow(significant / d_expected, 2) / 2);
@@ -184,20 +179,18 @@ private:
         std::vector<float> weights;
         for (const auto& taps : opening) {
             // A symbol is positive for a 1, so each tap turns the product over once more.
-            double weight = norm;
+            float& weight = weights.emplace_back(norm);
             for (const std::size_t tap : taps)
                 weight *= inverted != (d_scrambler_bits[tap] != 0) ? d_reliability
                                                                    : -d_reliability;
-            weights.push_back(weight);
         }
 
         constexpr std::size_t chunk = 2048; // stays in the L1 cache
         std::vector<std::int8_t> scores(d_size + kernels::column_group);
         std::vector<float> products(chunk);
-        std::vector<float> sums;
         for (std::size_t first = 0; first < d_size; first += chunk) {
             const std::size_t count = std::min(chunk, d_size - first);
-            sums.assign(count, 0);
+            std::vector<float> sums(count);
             for (std::size_t index = 0; index < opening.size(); ++index) {
                 kernels::fold_products(&signs[first], opening[index], { 1, 0, count },
                                        products.data());
@@ -261,7 +254,6 @@ private:
 
     const search_context& d_context;
     std::vector<std::uint8_t> d_scrambler_bits;
-    std::size_t d_first;
     std::size_t d_size;
     double d_reliability;
     double d_expected;  //!< the mean score at a true start
@@ -277,14 +269,15 @@ std::vector<alignment> find_frame_starts(const search_context& context,
 {
     if (found.signal.size() < 2 * max_check_span || opening_taps(found.check).empty())
         return {};
+    const parity_check& check = found.check;
     const start_folder folder(context, found);
-    const fold_peak best = folder.scan();
+    const fold_peak best =
+        folder.scan(possible_periods(context.hints, { check.width, check.stride() + 1 }));
     if (best.deviations < significant)
         return {};
 
     // The check may begin in a later slot than the frame does, unless the variants have
     // covered that. A simple code of four slots also passes for a punctured one of two.
-    const parity_check& check = found.check;
     const unsigned last_shift =
         found.scrambling ? 0 : spare_slots(check) + check.stride() - check.width;
     std::vector<alignment> starts;
