@@ -1,10 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "frame_buffer_impl.h"
-#include "interleaver_recovery_impl.h"
-#include "stream_identifier.h"
-#include "turbo_decoder_impl.h"
+#include "messages.h"
+#include "receiver_parts.h"
 
-#include <gnuradio/blindturbo/blind_turbo_receiver.h>
 #include <gnuradio/io_signature.h>
 
 namespace gr::blindturbo {
@@ -19,33 +16,36 @@ public:
                           options.pdu_input ? io_signature::make(0, 0, 0)
                                             : io_signature::make(1, 1, sizeof(float)),
                           io_signature::make(0, 0, 0)),
-          d_options(options),
-          d_buffer(std::make_shared<frame_buffer_impl>(options.buffer)),
-          d_decoder(
-              std::make_shared<turbo_decoder_impl>(options.decoder, options.holding))
+
+          d_buffer(make_buffer_part(options.buffer)),
+          d_decoder(make_decoder_part(options.decoder, options.holding))
     {
         if (needs_recovery(options))
-            d_recovery = std::make_shared<interleaver_recovery_impl>(
-                options.recovery, options.interleaver_file);
-        connect_messages();
+            d_recovery = make_recovery_part(options.recovery, options.interleaver_file);
+        if (!options.pdu_input)
+            connect(self(), 0, d_buffer, 0);
+        connect_messages(options.pdu_input);
     }
 
     void start_from(const known_link& link)
     {
-        link_handler()(link);
-        if (!d_options.pdu_input)
-            connect(self(), 0, d_buffer, 0);
+        d_buffer->use(link);
+        d_decoder->use(link);
+        if (d_recovery)
+            d_recovery->use(link);
     }
 
     void start_from(const identification_hints& hints)
     {
-        d_identifier = std::make_shared<stream_identifier>(
-            hints, d_options.buffer.live,
-            [use = link_handler()](const identification_result& found) {
-                use(identified_link(found));
+        // The buffer keeps this handler, so the handler must not keep the buffer.
+        d_identification = &d_buffer->identify_first(
+            hints, [buffer = d_buffer.get(), decoder = d_decoder,
+                    recovery = d_recovery](const identification_result& found) {
+                const known_link link = identified_link(found);
+                buffer->use(link);
+                decoder->use(link);
+                recovery->use(link);
             });
-        connect(self(), 0, d_identifier, 0);
-        connect(d_identifier, 0, d_buffer, 0);
     }
 
     frame_buffer::sptr buffer() const override { return d_buffer; }
@@ -54,28 +54,17 @@ public:
 
     std::optional<identification_result> identification() const override
     {
-        return d_identifier ? d_identifier->result() : std::nullopt;
+        return d_identification != nullptr ? d_identification->result() : std::nullopt;
     }
 
 private:
-    std::function<void(const known_link&)> link_handler() const
-    {
-        return [buffer = d_buffer, decoder = d_decoder,
-                recovery = d_recovery](const known_link& link) {
-            buffer->use(link);
-            decoder->use(link);
-            if (recovery)
-                recovery->use(link);
-        };
-    }
-
     //! A message edge keeps its blocks, so one to self() would keep this one for ever.
     basic_block_sptr unowned_self() { return { basic_block_sptr(), this }; }
 
-    void connect_messages()
+    void connect_messages(bool pdu_input)
     {
         msg_connect(d_buffer, port::frames, d_decoder, port::frames);
-        if (d_options.pdu_input) {
+        if (pdu_input) {
             message_port_register_hier_in(port::in);
             msg_connect(unowned_self(), port::in, d_buffer, port::in);
         }
@@ -109,11 +98,10 @@ private:
         }
     }
 
-    receiver_options d_options;
-    std::shared_ptr<frame_buffer_impl> d_buffer;
-    std::shared_ptr<turbo_decoder_impl> d_decoder;
-    std::shared_ptr<interleaver_recovery_impl> d_recovery;
-    std::shared_ptr<stream_identifier> d_identifier;
+    std::shared_ptr<buffer_part> d_buffer;
+    std::shared_ptr<decoder_part> d_decoder;
+    std::shared_ptr<recovery_part> d_recovery;
+    const identification_stage* d_identification = nullptr; //!< the buffer's
 };
 
 } // namespace

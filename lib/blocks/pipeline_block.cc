@@ -26,8 +26,6 @@ std::vector<pmt::pmt_t> outputs_of(gr::block& block)
     return outputs;
 }
 
-} // namespace
-
 std::function<void(const receiver_event&)> log_to(const gr::logger_ptr& logger)
 {
     return [logger](const receiver_event& event) {
@@ -43,6 +41,8 @@ std::function<void(const receiver_event&)> log_to(const gr::logger_ptr& logger)
             logger->warn("{}", text);
     };
 }
+
+} // namespace
 
 pipeline_block::pipeline_block(pipeline_place place, pmt::pmt_t data_port)
     : d_events(log_to(d_logger)), d_place(place), d_data_port(std::move(data_port))

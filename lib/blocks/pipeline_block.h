@@ -102,7 +102,4 @@ private:
     bool d_data_ended = false;
 };
 
-//! Sends events to a block's logger.
-std::function<void(const receiver_event&)> log_to(const gr::logger_ptr& logger);
-
 } // namespace gr::blindturbo

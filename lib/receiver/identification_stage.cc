@@ -11,14 +11,8 @@ constexpr std::size_t first_trial_symbols = std::size_t{ 1 } << 15;
 constexpr std::size_t window_symbols = max_identification_symbols;
 // A live source goes on while a full window is being tried.
 constexpr std::size_t capacity_symbols = window_symbols + window_symbols / 2;
-
-std::size_t fill_zeros(float* symbols, std::size_t room, std::uint64_t& owed)
-{
-    const std::size_t count = std::min<std::uint64_t>(room, owed);
-    std::fill_n(symbols, count, 0.0F);
-    owed -= count;
-    return count;
-}
+// Between pieces, a block can wait for the ones behind it, or be stopped.
+constexpr std::size_t piece_symbols = std::size_t{ 1 } << 16;
 
 } // namespace
 
@@ -95,18 +89,20 @@ bool identification_stage::has_symbols_to_release() const
     return d_found && (d_zeros_before > 0 || !d_held.empty() || d_zeros_after > 0);
 }
 
-std::size_t identification_stage::release(float* symbols, std::size_t room)
+void identification_stage::release(
+    const std::function<void(const float*, std::size_t)>& take)
 {
-    if (d_zeros_before > 0)
-        return fill_zeros(symbols, room, d_zeros_before);
-    if (d_held.empty())
-        return fill_zeros(symbols, room, d_zeros_after);
-    const std::size_t count = std::min(room, d_held.size() - d_released);
-    std::copy_n(&d_held[d_released], count, symbols);
+    if (d_zeros_before > 0 || d_held.empty()) {
+        std::uint64_t& owed = d_zeros_before > 0 ? d_zeros_before : d_zeros_after;
+        const std::vector<float> zeros(std::min<std::uint64_t>(piece_symbols, owed));
+        owed -= zeros.size();
+        return take(zeros.data(), zeros.size());
+    }
+    const std::size_t count = std::min(piece_symbols, d_held.size() - d_released);
+    take(&d_held[d_released], count);
     d_released += count;
     if (d_released == d_held.size())
         d_held = std::vector<float>();
-    return count;
 }
 
 } // namespace gr::blindturbo

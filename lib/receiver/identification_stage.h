@@ -35,7 +35,8 @@ public:
 
     bool found() const { return d_found; }
     bool has_symbols_to_release() const;
-    std::size_t release(float* symbols, std::size_t room);
+    //! Gives the next piece of what was held to `take`.
+    void release(const std::function<void(const float*, std::size_t)>& take);
 
     //! The last try, whether or not it found a code. Any thread may ask.
     std::optional<identification_result> result() const { return d_result.get(); }

@@ -9,9 +9,9 @@
 namespace gr::blindturbo {
 namespace {
 
-// Symbols that are copied from one stage to the next at a time. More would fill the
-// decoder's lanes better for the longest frames, and take more memory.
-constexpr std::size_t max_piece_symbols = std::size_t{ 1 } << 22;
+// A larger batch reaches recovery in parts. That bounds memory, at the price of emptier
+// lanes in recovery's decoder for the longest frames.
+constexpr std::size_t max_gathered_symbols = std::size_t{ 1 } << 22;
 
 } // namespace
 
@@ -163,16 +163,15 @@ private:
             return;
         const auto trial = d_identification->start_trial();
         d_identification->finish_trial(trial(never_cancelling(d_handlers)));
-        for (std::vector<float> piece; d_identification->has_symbols_to_release();) {
-            piece.resize(max_piece_symbols);
-            d_framing.push(piece.data(),
-                           d_identification->release(piece.data(), piece.size()));
-        }
+        while (d_identification->has_symbols_to_release())
+            d_identification->release([this](const float* symbols, std::size_t count) {
+                d_framing.push(symbols, count);
+            });
     }
 
     void hold(const float* symbols, const frame_label& label)
     {
-        if (d_framing.gathered_symbols() >= max_piece_symbols)
+        if (d_framing.gathered_symbols() >= max_gathered_symbols)
             d_framing.flush_batch();
         if (!d_decoding)
             return;

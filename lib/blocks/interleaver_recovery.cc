@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receiver/recovery_stage.h"
+#include "receiver_parts.h"
+#include "worker_block.h"
+
+#include <gnuradio/io_signature.h>
+
+namespace gr::blindturbo {
+namespace {
+
+// How far the stream runs on during a search: a file, and a source that cannot wait.
+constexpr std::uint64_t max_backlog_bytes = std::uint64_t{ 128 } << 20;
+constexpr std::uint64_t max_live_backlog_bytes = std::uint64_t{ 1 } << 30;
+// A backlog is read only once, so the disk will do. PDUs cannot wait, and may need more.
+constexpr std::size_t backlog_memory_bytes = std::size_t{ 24 } << 20;
+constexpr std::uint64_t backlog_disk_bytes = std::uint64_t{ 8 } << 30;
+
+//! Abandons a search when `reset` comes.
+struct reset_requested {
+};
+
+class interleaver_recovery_impl : public recovery_part, public worker_block
+{
+public:
+    interleaver_recovery_impl(const recovery_options& options, const std::string& file)
+        : gr::block("interleaver_recovery", io_signature::make(0, 0, 0),
+                    io_signature::make(0, 0, 0)),
+          worker_block(pipeline_place::recovery, port::batch),
+          d_stage(options, file, receiver_goal::frames, d_events, handlers())
+    {
+        add_input(port::reset, [this](const pmt::pmt_t&) {
+            d_reset_requested = true;
+            wake();
+        });
+        message_port_register_out(port::permutation);
+        message_port_register_out(port::success);
+    }
+
+    void use(const known_link& link) override
+    {
+        d_unannounced = d_stage.use(link);
+        start_spooling(d_backlog.emplace(link.code.frame_length(), backlog_memory_bytes,
+                                         backlog_disk_bytes, d_events));
+    }
+
+    void resume(const permutation& entries,
+                const std::vector<std::int32_t>& ambiguous) override
+    {
+        if (is_running())
+            throw std::logic_error("resume() must be called before the flowgraph starts");
+        d_unannounced = d_stage.resume(entries, ambiguous);
+    }
+
+    recovery_counters counters() const override
+    {
+        recovery_counters counters = d_stage.counters();
+        counters.malformed = d_events.count(event_kind::malformed_message);
+        return counters;
+    }
+
+    std::optional<recovery_result> result() const override { return d_stage.result(); }
+    recovery_progress progress() const override { return d_progress.get(); }
+    std::string error() const override { return d_stage.error(); }
+
+private:
+    receiver_handlers handlers()
+    {
+        receiver_handlers handlers;
+        handlers.result = [this](const recovery_result& result,
+                                 std::uint64_t first_frame) {
+            message_port_pub(port::permutation, result_message(result, first_frame));
+            message_port_pub(port::success, pmt::from_bool(result.success));
+        };
+        handlers.progress = [this](const recovery_progress& progress) {
+            boost::this_thread::interruption_point();
+            if (d_reset_requested.exchange(false))
+                throw reset_requested{};
+            d_progress.set(progress);
+        };
+        return handlers;
+    }
+
+    bool is_behind(bool live) const override
+    {
+        return spool() != nullptr &&
+               (spool()->full() ||
+                spool()->bytes() >= (live ? max_live_backlog_bytes : max_backlog_bytes));
+    }
+
+    step_result step() override
+    {
+        if (d_reset_requested.exchange(false))
+            d_stage.reset();
+        // It is no success before it has decoded a frame, so only the decoder is told of
+        // it.
+        if (d_unannounced) {
+            post_notice(port::permutation, result_message(*d_unannounced, 0));
+            d_unannounced.reset();
+        }
+        auto result = step_result::busy;
+        try {
+            result = feed_stage();
+        } catch (const reset_requested&) {
+            d_stage.reset();
+        }
+        d_progress.set({});
+        announce_horizon();
+        if (result == step_result::busy)
+            d_last_work = seconds_now();
+        return result;
+    }
+
+    step_result feed_stage()
+    {
+        // What has ended cannot add to the backlog after it is read.
+        const bool ended = data_has_ended();
+        const frames_view frames = spool()->front();
+        if (frames.count == 0) {
+            ended ? d_stage.finish() : d_stage.idle(seconds_now() - d_last_work);
+            return ended ? step_result::finished : step_result::idle;
+        }
+        std::size_t count = 1;
+        while (count < frames.count && !spool()->label(count - 1).ends_batch)
+            ++count;
+        const bool ends_batch = spool()->label(count - 1).ends_batch;
+        try {
+            d_stage.add_frames(frames.slice(0, count), spool()->label(0).index);
+        } catch (const std::exception& error) {
+            // Left in the backlog, they would only fail again.
+            d_events.add(event_kind::error, error.what(), "; recovery skips ", count,
+                         " frames");
+        }
+        spool()->pop(count);
+        if (ends_batch)
+            d_stage.end_batch();
+        return step_result::busy;
+    }
+
+    void announce_horizon()
+    {
+        const recovery_horizon now = d_stage.horizon();
+        if (now.settled == d_announced.settled && now.caught_up == d_announced.caught_up)
+            return;
+        post_notice(port::permutation,
+                    pmt::cons(notice::horizon,
+                              pmt::init_u64vector(2, { now.settled, now.caught_up })));
+        d_announced = now;
+    }
+
+    recovery_stage d_stage;
+    std::optional<frame_spool> d_backlog;
+    std::optional<recovery_result>
+        d_unannounced; //!< started from, for the decoder to use
+    std::atomic<bool> d_reset_requested{ false };
+    double d_last_work = 0;
+    recovery_horizon d_announced;
+    guarded<recovery_progress> d_progress;
+};
+
+} // namespace
+
+std::shared_ptr<recovery_part> make_recovery_part(const recovery_options& options,
+                                                  const std::string& file)
+{
+    return std::make_shared<interleaver_recovery_impl>(options, file);
+}
+
+interleaver_recovery::sptr interleaver_recovery::make(const turbo_code& code,
+                                                      const recovery_options& options,
+                                                      const std::string& interleaver_file)
+{
+    auto block = make_recovery_part(options, interleaver_file);
+    block->use(given_link(code, {}));
+    return block;
+}
+
+} // namespace gr::blindturbo

@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receiver/decoding_stage.h"
+#include "receiver_parts.h"
+#include "worker_block.h"
+
+#include <gnuradio/io_signature.h>
+
+namespace gr::blindturbo {
+namespace {
+
+// Enough to keep the worker busy while the supplier wakes up.
+constexpr std::size_t slabs_in_hand = 4;
+// Milliseconds of delay that fuller lanes are worth.
+constexpr unsigned max_gathering_pauses = 10;
+
+pmt::pmt_t to_pdu(const frame_label& label, const decoded_frame& frame)
+{
+    const auto received = std::static_pointer_cast<pmt::pmt_base>(label.metadata);
+    // The frame may have been turned once already, when its marker was found.
+    const bool turned = read_flag(received, key::inverted).value_or(false);
+    const auto metadata = with_fields(
+        received, { { key::frame_index, pmt::from_uint64(label.index) },
+                    { key::converged, pmt::from_bool(frame.report.converged) },
+                    { key::iterations, pmt::from_long(frame.report.iterations) },
+                    { key::sigma, pmt::from_double(frame.report.sigma) },
+                    { key::inverted, pmt::from_bool(turned != frame.inverted) } });
+    return pmt::cons(metadata, pmt::init_u8vector(frame.bytes.size(), frame.bytes));
+}
+
+//! What the message handler tells the worker.
+struct recovery_news {
+    std::vector<interleaver_version> versions;
+    recovery_horizon horizon;
+    bool ended = false;
+    std::optional<double> last_remote_result; //!< when it came
+};
+
+class turbo_decoder_impl : public decoder_part, public worker_block
+{
+public:
+    turbo_decoder_impl(const decoder_options& options, const holding_options& holding)
+        : gr::block("turbo_decoder", io_signature::make(0, 0, 0),
+                    io_signature::make(0, 0, 0)),
+          worker_block(pipeline_place::decoder, port::frames),
+          d_stage(options, holding, d_events), d_patience(holding.patience)
+    {
+        add_input(port::permutation, [this](const pmt::pmt_t& message) {
+            handle_permutation(message);
+            wake();
+        });
+        message_port_register_out(port::out);
+        message_port_register_out(port::ok);
+    }
+
+    void use(const known_link& link) override
+    {
+        d_stage.use(link);
+        d_information_bits = link.code.information_bits;
+        start_spooling(d_stage.held());
+    }
+
+    bool start() override
+    {
+        d_news.update([](recovery_news& news) { news.ended = false; });
+        d_end_of_input.reset();
+        return worker_block::start();
+    }
+
+    decoder_counters counters() const override
+    {
+        decoder_counters counters = d_stage.counters();
+        counters.held = spool() != nullptr ? spool()->size() : 0;
+        counters.dropped = d_events.count(event_kind::frames_lost);
+        counters.malformed = d_events.count(event_kind::malformed_message);
+        return counters;
+    }
+
+    std::vector<std::uint64_t> failed_frames() const override
+    {
+        return d_stage.failed_frames();
+    }
+    bool awaits_recovery() const override
+    {
+        return d_stage.is_waiting() && d_stage.has_permutation();
+    }
+
+private:
+    void handle_permutation(const pmt::pmt_t& message)
+    {
+        if (pmt::is_pair(message) && pmt::eq(pmt::car(message), notice::horizon)) {
+            const auto frames = pmt::u64vector_elements(pmt::cdr(message));
+            return d_news.update([&](recovery_news& news) {
+                news.horizon = { frames.at(0), frames.at(1) };
+            });
+        }
+        if (spool() == nullptr)
+            throw std::invalid_argument("the code is not known yet");
+        const recovery_result result = read_result(message);
+        const pmt::pmt_t fields = pmt::car(message);
+        if (pmt::dict_has_key(fields, key::status) && !is_supplied(port::permutation))
+            d_news.update(
+                [](recovery_news& news) { news.last_remote_result = seconds_now(); });
+        // A permutation with too many ties still decodes frames like those it came from.
+        if (!result.success && !result.fits())
+            return;
+        validate_permutation(result.permutation, d_information_bits);
+        interleaver_version version(result,
+                                    read_count(fields, key::first_frame).value_or(0));
+        version.inverted = read_flag(fields, key::inverted);
+        d_news.update(
+            [&](recovery_news& news) { news.versions.push_back(std::move(version)); });
+    }
+
+    void input_ended(const pmt::pmt_t& port) override
+    {
+        if (pmt::eq(port, port::permutation))
+            d_news.update([](recovery_news& news) { news.ended = true; });
+        worker_block::input_ended(port);
+    }
+
+    bool is_behind(bool live) const override
+    {
+        if (spool() == nullptr)
+            return false;
+        // To stall the stream while waiting would starve the recovery that is waited for.
+        const std::size_t limit = live ? d_arrears + spool()->memory_frames()
+                                       : std::min(slabs_in_hand * spool()->slab_frames(),
+                                                  spool()->memory_frames() / 2);
+        return spool()->full() || (!d_stage.is_waiting() && spool()->size() >= limit);
+    }
+
+    //! Of a recovery in another process, only silence shows that it has no more to say.
+    recovery_horizon remote_horizon(const recovery_news& news) const
+    {
+        const bool has_permutation = d_stage.has_permutation();
+        if (news.ended || (has_permutation && !news.last_remote_result))
+            return { recovery_horizon::all };
+        recovery_horizon horizon{ 0, recovery_horizon::all };
+        const double deadline = seconds_now() - d_patience;
+        if (news.last_remote_result.value_or(deadline) <= deadline &&
+            (has_permutation || (d_end_of_input && *d_end_of_input <= deadline)))
+            horizon.overdue = deadline;
+        return horizon;
+    }
+
+    //! Frames that pour in are worth a moment's wait, to fill the decoder's lanes.
+    void wait_for_more_frames() const
+    {
+        std::size_t seen = 0;
+        for (unsigned pauses = 0; pauses < max_gathering_pauses; ++pauses) {
+            const std::size_t held = spool()->size();
+            if (held == std::exchange(seen, held) || held >= spool()->slab_frames())
+                return;
+            pause_briefly();
+        }
+    }
+
+    step_result step() override
+    {
+        // What has ended cannot add to the frames or the news after they are read.
+        const bool ended = data_has_ended();
+        const bool recovery_is_local = is_supplied(port::permutation);
+        if (ended && !d_end_of_input)
+            d_end_of_input = seconds_now();
+        const recovery_news news = d_news.update([](recovery_news& held) {
+            recovery_news taken = held;
+            held.versions.clear();
+            return taken;
+        });
+        for (const auto& version : news.versions)
+            d_stage.add(version);
+
+        if (!ended && !d_stage.is_waiting())
+            wait_for_more_frames();
+        if (spool()->size() == 0)
+            return ended && !recovery_is_local ? step_result::finished
+                                               : step_result::idle;
+        while (followers_are_behind(port::out, d_information_bits / 8) ||
+               followers_are_behind(port::ok, d_information_bits / 8))
+            pause_briefly();
+        publish(d_stage.take(recovery_is_local ? news.horizon : remote_horizon(news)));
+
+        const bool waiting = d_stage.is_waiting();
+        d_arrears =
+            waiting ? spool()->size() : std::min(d_arrears.load(), spool()->size());
+        return waiting ? step_result::idle : step_result::busy;
+    }
+
+    void publish(const decoding_stage::delivery& frames)
+    {
+        // Posted in one burst, since waking the next block costs more than making a PDU.
+        std::vector<pmt::pmt_t> pdus;
+        pdus.reserve(frames.size());
+        for (const auto& [label, frame] : frames)
+            pdus.push_back(to_pdu(label, frame));
+        for (std::size_t i = 0; i < pdus.size(); ++i) {
+            message_port_pub(port::out, pdus[i]);
+            if (frames[i].second.report.converged)
+                message_port_pub(port::ok, pdus[i]);
+        }
+    }
+
+    decoding_stage d_stage;
+    double d_patience;
+    std::size_t d_information_bits = 0;
+    guarded<recovery_news> d_news;
+    std::optional<double> d_end_of_input;
+    std::atomic<std::size_t> d_arrears{ 0 }; //!< the backlog that waiting has left
+};
+
+} // namespace
+
+std::shared_ptr<decoder_part> make_decoder_part(const decoder_options& options,
+                                                const holding_options& holding)
+{
+    return std::make_shared<turbo_decoder_impl>(options, holding);
+}
+
+turbo_decoder::sptr turbo_decoder::make(const turbo_code& code,
+                                        const permutation& interleaver,
+                                        const decoder_options& options,
+                                        const holding_options& holding)
+{
+    receiver_options given;
+    given.interleaver = interleaver;
+    auto block = make_decoder_part(options, holding);
+    block->use(given_link(code, given));
+    return block;
+}
+
+} // namespace gr::blindturbo
