@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "decoding/codeword_test.h"
 
-#include "kernels/belief_lanes.h"
+#include "kernels/llr_lanes.h"
 
 #include <gnuradio/blindturbo/core/channel.h>
 
@@ -233,7 +233,7 @@ std::optional<std::size_t> codeword_test::first_misfit() const
     auto sorted = d_symbol_sums;
     std::nth_element(sorted.begin(), sorted.begin() + sorted.size() / 2, sorted.end());
     const double usual = sorted[sorted.size() / 2];
-    const double deviation = std::sqrt(2 * usual * kernels::sum_steps);
+    const double deviation = std::sqrt(2 * usual * kernels::sum_units);
     const double least =
         std::min(misfit_share * usual, usual - misfit_deviations * deviation);
 

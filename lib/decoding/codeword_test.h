@@ -70,7 +70,7 @@ private:
     std::array<trellis, 2> d_encoders;
     permutation d_interleaver;
     std::array<encoder_llrs, 2> d_llrs;
-    std::vector<std::int64_t> d_symbol_sums; //!< of agreement, in kernels::sum_steps
+    std::vector<std::int64_t> d_symbol_sums; //!< of agreement, in kernels::sum_units
     double d_agreement = 0;
     double d_compared = 0;
 };

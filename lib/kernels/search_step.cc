@@ -103,7 +103,7 @@ void expect_input(const move_job& job, const float* ahead, float* expected)
 float match_score(const float* expected, const float* first, const float* second,
                   std::size_t width)
 {
-    constexpr std::size_t terms_per_log = 8;
+    constexpr std::size_t terms_per_log = 8; // see min_match_term
     const auto one = Set(df, 1);
     auto sum = Zero(df);
     for (std::size_t start = 0; start < width; start += terms_per_log * Lanes(df)) {
@@ -132,7 +132,7 @@ namespace {
 
 double likelihood(unsigned bit, double soft) { return bit != 0 ? 1 + soft : 1 - soft; }
 
-std::size_t place(const move_job& job, std::size_t frame, unsigned state)
+std::size_t index_of(const move_job& job, std::size_t frame, unsigned state)
 {
     return (frame / batch_lanes * job.machine->states + state) * batch_lanes +
            frame % batch_lanes;
@@ -140,7 +140,7 @@ std::size_t place(const move_job& job, std::size_t frame, unsigned state)
 
 double branch_weight(const move_job& job, std::size_t frame, const move_branch& branch)
 {
-    double weight = job.states[place(job, frame, branch.from)];
+    double weight = job.states[index_of(job, frame, branch.from)];
     for (unsigned output = 0; output < job.machine->parities; ++output)
         weight *= likelihood(branch.parities >> output & 1,
                              job.parity[output * job.width + frame]);
@@ -182,7 +182,7 @@ void advance_states_plain(const move_job& job, const float* const* inputs, float
             total += weight;
         }
         for (unsigned state = 0; state < job.machine->states; ++state)
-            next[place(job, frame, state)] = weights[state] / total;
+            next[index_of(job, frame, state)] = weights[state] / total;
     }
 }
 
@@ -193,7 +193,7 @@ void expect_input_plain(const move_job& job, const float* ahead, float* expected
         for (const auto& branch : job.machine->branches)
             by_sum[(branch.inputs ^ branch.inputs >> 1) & 1] +=
                 branch_weight(job, frame, branch) *
-                (ahead != nullptr ? ahead[place(job, frame, branch.to)] : 1);
+                (ahead != nullptr ? ahead[index_of(job, frame, branch.to)] : 1);
         expected[frame] = (by_sum[1] - by_sum[0]) / (by_sum[1] + by_sum[0]);
     }
 }

@@ -43,8 +43,7 @@ struct packed_odds {
  * A product of `safe_run` terms must stay between 2^-126 and 2^126.
  */
 struct tillich_task {
-    const std::uint16_t* odds =
-        nullptr; //!< packed, [frame][tillich_tile], aligned to 64 bytes
+    const std::uint16_t* odds = nullptr; //!< packed and aligned, [frame][tillich_tile]
     const std::array<float, 2>* weights = nullptr;
     std::size_t frames = 0;
     std::size_t safe_run = 1;

@@ -3,8 +3,8 @@
 #include "qa/each_instruction_set.h"
 #include "qa/recovery_checks.h"
 #include "qa/textbook_tillich.h"
-#include "recovery/paper_iterations.h"
-#include "recovery/paper_method.h"
+#include "recovery/paper/paper_iterations.h"
+#include "recovery/paper/paper_method.h"
 
 #include <cppunit/extensions/HelperMacros.h>
 

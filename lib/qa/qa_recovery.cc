@@ -4,6 +4,7 @@
 #include <cppunit/extensions/HelperMacros.h>
 
 #include <cmath>
+#include <set>
 
 namespace gr::blindturbo {
 
@@ -33,6 +34,23 @@ class qa_recovery : public CppUnit::TestFixture
     static recovery_result search(const test_link& link, unsigned threads = 1)
     {
         return recover(link.code, link.frames(), without_structure(threads));
+    }
+
+    //! The last steps that can be exchanged with another, and not one symbol changes.
+    static std::vector<std::int32_t> unseen_orders(const test_link& link)
+    {
+        const auto sent = encode(link.code, link.interleaver, link.bits);
+        const auto bits = static_cast<std::int32_t>(link.interleaver.size());
+        std::set<std::int32_t> steps;
+        for (std::int32_t one = bits - 16; one < bits; ++one) {
+            for (std::int32_t other = one + 1; other < bits; ++other) {
+                auto entries = link.interleaver;
+                std::swap(entries[one], entries[other]);
+                if (encode(link.code, entries, link.bits) == sent)
+                    steps.insert({ one, other });
+            }
+        }
+        return { steps.begin(), steps.end() };
     }
 
     void few_frames_suffice()
@@ -71,11 +89,9 @@ class qa_recovery : public CppUnit::TestFixture
                 if (second_first)
                     std::swap(code.pattern[0], code.pattern[1]);
                 const test_link link(code, 80, 0.55, 3);
-                const auto result = search(link);
-                expect_recovered(link, result, result.ambiguous);
-                // The last steps may fall between the parities.
-                CPPUNIT_ASSERT(result.ambiguous.empty() ||
-                               result.ambiguous.front() >= 138);
+                const auto unseen = unseen_orders(link);
+                CPPUNIT_ASSERT(unseen.empty() || unseen.front() >= 138);
+                expect_recovered(link, search(link), unseen);
             }
         }
     }
@@ -254,8 +270,7 @@ class qa_recovery : public CppUnit::TestFixture
         for (const std::uint64_t seed : { 76, 1653, 2444, 3287 }) {
             const test_link link(code, random_interleaver(48, seed * 77 + 5),
                                  random_bits(30 * 48, seed), 1.0, seed);
-            const auto result = search(link);
-            expect_recovered(link, result, result.ambiguous);
+            expect_recovered(link, search(link));
         }
     }
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/belief_lanes.h"
+#include "kernels/llr_lanes.h"
 #include "kernels/screens.h"
 #include "kernels/search_step.h"
 #include "qa/each_instruction_set.h"
-#include "recovery/search_route.h"
+#include "recovery/search/search_route.h"
 #include "support/aligned_vector.h"
 
 #include <cppunit/extensions/HelperMacros.h>
@@ -62,7 +62,7 @@ class qa_recovery_kernels : public CppUnit::TestFixture
                turbo_code::preset("paper", 40, "133/171") }) {
             const recovery_options options;
             const progress_callback progress;
-            const auto route = forward_route(workbench(code, options, progress));
+            const auto route = forward_route(recovery_context(code, options, progress));
             const auto states = floats(route->machine.states * width, 0, 1);
             const auto ahead = floats(states.size(), 0, 1);
             const auto parity = floats(route->machine.parities * width, -1, 1);
@@ -159,11 +159,11 @@ class qa_recovery_kernels : public CppUnit::TestFixture
 
     void conflicts_and_distances()
     {
-        const auto ratios = integers<std::int8_t>(160, -127, 127);
+        const auto llrs = integers<std::int8_t>(160, -127, 127);
         const auto words = integers<std::uint64_t>(42, INT64_MIN, INT64_MAX);
         on_each_instruction_set([&] {
-            CPPUNIT_ASSERT_EQUAL(conflict_plain(ratios.data(), &ratios[80], 80),
-                                 conflict(ratios.data(), &ratios[80], 80));
+            CPPUNIT_ASSERT_EQUAL(conflict_plain(llrs.data(), &llrs[80], 80),
+                                 conflict(llrs.data(), &llrs[80], 80));
             CPPUNIT_ASSERT_EQUAL(bit_distance_plain(words.data(), &words[21], 21),
                                  bit_distance(words.data(), &words[21], 21));
         });
@@ -173,17 +173,17 @@ class qa_recovery_kernels : public CppUnit::TestFixture
     {
         constexpr std::size_t stride = 32;
         const std::vector<std::int32_t> symbols{ 3, -1, 0, 1, 4 };
-        const auto ratios = floats(symbols.size() * batch_lanes, -50, 50);
+        const auto llrs = floats(symbols.size() * batch_lanes, -50, 50);
         const auto results = [&](const auto& round, const auto& add) {
             std::vector<std::int8_t> bytes(symbols.size() * stride);
-            round(ratios.data(), symbols.size(), 4, bytes.data(), stride);
+            round(llrs.data(), symbols.size(), 4, bytes.data(), stride);
             std::vector<std::int64_t> sums(symbols.size(), 7);
-            add(symbols, ratios.data(), 30, 0x9d6b, sums.data());
+            add(symbols, llrs.data(), 30, 0x9d6b, sums.data());
             return std::pair(bytes, sums);
         };
-        const auto twin = results(round_ratios_plain, add_by_symbol_plain);
+        const auto twin = results(round_llrs_plain, add_by_symbol_plain);
         on_each_instruction_set(
-            [&] { CPPUNIT_ASSERT(twin == results(round_ratios, add_by_symbol)); });
+            [&] { CPPUNIT_ASSERT(twin == results(round_llrs, add_by_symbol)); });
     }
 
     void decisions_and_words()

@@ -1,58 +1,105 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/best_method.h"
 
-#include "recovery/frames_needed.h"
-#include "recovery/rule_trials.h"
-#include "recovery/search_rounds.h"
-
-#include <iomanip>
-#include <sstream>
+#include "recovery/novelty_order.h"
+#include "recovery/search/frames_needed.h"
+#include "recovery/search/search_rounds.h"
+#include "recovery/structure/rule_trials.h"
 
 namespace gr::blindturbo {
 namespace {
 
-// The first try takes this many times the frames that random bits would need.
+// Enough frames to verify a rule, and so few that fewer would save little.
+constexpr std::size_t rule_frames = 64;
+// Time grows with the frames, so the first search takes only this many times what random
+// bits would need. Each failure multiplies that, and a count near the last is skipped.
 constexpr std::size_t first_surplus = 2;
 constexpr std::size_t frames_growth = 3;
-// Beyond this many times, and this many, further frames add time but no evidence.
+constexpr double near_last_share = 0.75;
+// Beyond this many times the need, more frames help only if they differ, and beyond these
+// numbers of distinct or of like frames they add time but no evidence.
 constexpr std::size_t last_surplus = 6;
-constexpr std::size_t most_frames_if_few_needed = 1536;
+constexpr std::size_t most_distinct_frames = 1536;
 constexpr std::size_t most_like_frames = 256;
-// With less than this share of the frames needed, no beam will do.
+// A run at one end must be short to miss a change of interleaver, yet long enough to do.
+constexpr double end_surplus = 1.5;
+
+// More frames are cheaper than a wide beam, and with under this share of the need no beam
+// will do.
+constexpr std::size_t narrow_beam = 32;
+constexpr std::size_t wide_beam = 2048;
 constexpr double hopeless_share = 0.6;
-constexpr std::size_t beam_while_frames_remain = 32;
-constexpr std::size_t widest_beam = 2048;
-constexpr std::size_t rule_frames = 64;
+
+// With this share of the positions tied, twice what a success may have, a long search
+// would be wasted.
+constexpr double most_tied_share = 0.2;
 // Without these, some wrong pair has the right sum in every frame at many moves.
 constexpr double spare_pair_bits = 8;
 
-void describe(workbench& bench, rule_trials& rules, verdict& found, best_outcome& outcome)
+struct search_stage {
+    std::size_t frames;
+    std::size_t widest_beam; //!< 0 for the narrowest
+    //! The frames are the most informative ones, unless they are a run that starts here.
+    std::optional<std::size_t> run_start{};
+};
+
+//! The searches to try on `usable` frames, the cheapest first.
+std::vector<search_stage> plan_searches(const search_prospects& prospects,
+                                        std::size_t usable)
+{
+    const auto [searchable, needed, distinct, too_alike] = prospects;
+    // Frames that repeat others help only against noise.
+    const std::size_t most = std::min(
+        usable,
+        std::max({ last_surplus * needed, distinct, too_alike ? most_like_frames : 0 }));
+    std::vector<search_stage> plan;
+    for (auto count =
+             std::max(rule_frames, round_up(first_surplus * needed, batch_lanes));
+         count <= near_last_share * most && (!too_alike || count <= distinct);
+         count *= frames_growth)
+        plan.push_back({ count, too_alike ? 0 : narrow_beam });
+    plan.push_back({ most, too_alike || most < hopeless_share * needed ? 0 : wide_beam });
+
+    // If the interleaver changed along the way, the frames at either end still share one.
+    const std::size_t run = round_up(end_surplus * needed, batch_lanes);
+    if (!too_alike && usable >= end_surplus * run)
+        for (const std::size_t start : { std::size_t{ 0 }, usable - run })
+            plan.push_back({ run, narrow_beam, start });
+    return plan;
+}
+
+//! Fills in the outcome of a permutation that fits.
+void conclude(rule_trials& rules, tested_permutation& found, const step_list& open,
+              best_outcome& outcome)
 {
     auto& result = outcome.result;
-    result.structure =
-        bench.options.use_structure ? rules.recognise(found) : std::nullopt;
-    result.ambiguous = result.structure ? step_list() : found.doubts.steps();
+    result.structure = rules.recognise(found);
+    result.ambiguous = result.structure ? step_list() : found.undecided.steps();
     result.permutation = found.entries;
     result.frames_needed = 0;
     judge_ambiguity(result);
-    outcome.telling.clear();
+    if (result.success)
+        outcome.fit = { open, !found.undecided.groups.empty() };
+    outcome.informative.clear();
     for (const auto* frame : found.decoded)
-        outcome.telling.push_back(frame->index);
+        outcome.informative.push_back(frame->index);
 }
 
 class attempt
 {
 public:
-    attempt(workbench& bench, const std::vector<const float*>& frames)
-        : d_bench(bench), d_survey(bench, frames), d_order(d_survey.frames, bench.bits),
-          d_rules(bench), d_route(forward_route(bench)),
-          d_blank(bench.bits, unknown_entry)
+    attempt(recovery_context& context, const std::vector<const float*>& frames)
+        : d_context(context), d_survey(context, frames),
+          d_order(d_survey, context.bits()), d_rules(context),
+          d_route(forward_route(context)),
+          d_blank(context.bits(), unknown_entry), d_log{ d_blank }
     {
-        d_log.known = d_blank;
+        d_prospects.searchable = d_route.has_value();
     }
 
     best_outcome run()
     {
+        const std::size_t bits = d_context.bits();
         best_outcome outcome;
         auto& result = outcome.result;
         auto found = d_survey.frames.empty() ? std::nullopt : find();
@@ -60,233 +107,151 @@ public:
         result.sigma = d_survey.sigma;
         result.inverted = d_survey.inverted;
         result.evidence = d_log.evidence;
-        result.iterations = d_log.evidence.size();
-        if (!found || !found->fits()) {
-            result.permutation = found ? found->entries : d_log.known;
-            explain_failure(found, result);
-            // Among so many ties, a search that fits most of the way can run out of a
-            // kind.
-            const std::size_t unknown =
-                std::count(d_log.known.begin(), d_log.known.end(), unknown_entry);
-            if (d_too_alike && !found && 2 * unknown < d_bench.bits) {
-                result.status = recovery_status::needs_more_data;
-                result.ambiguous = all_steps(d_bench.bits);
-            }
+        if (found && found->fits()) {
+            if (found->from_rule || found->undecided.is_local(bits))
+                found = verify_further(d_context, std::move(*found),
+                                       d_order.after(d_tested), all_steps(bits));
+            result.iterations = bits;
+            conclude(d_rules, *found, all_steps(bits), outcome);
+            if (!result.success)
+                result.frames_needed = result.frames_used + d_prospects.needed;
             return outcome;
         }
 
-        if (d_by_rule || 4 * found->doubts.steps().size() <= d_bench.bits)
-            found = verify_further(d_bench, std::move(*found), d_order.after(d_taken),
-                                   all_steps(d_bench.bits));
-        result.iterations = d_bench.bits;
-        describe(d_bench, d_rules, *found, outcome);
-        if (result.success)
-            outcome.fit = { result, all_steps(d_bench.bits),
-                            !found->doubts.groups.empty() };
-        else
-            result.frames_needed = result.frames_used + d_needed;
+        result.iterations = d_log.evidence.size();
+        result.permutation = found ? found->entries : d_log.known;
+        explain_failure(d_survey, d_prospects, found, result);
+        // Among so many ties, a search that fits most of the way can run out of a kind.
+        if (d_prospects.too_alike && !found && 2 * known_count(d_log.known) > bits) {
+            result.status = recovery_status::needs_more_data;
+            result.ambiguous = all_steps(bits);
+        }
         return outcome;
     }
 
 private:
-    std::optional<verdict> try_rules(beliefs& source, const permutation& known)
+    //! Tries the standard interleavers, and then each planned search until one settles
+    //! it.
+    std::optional<tested_permutation> find()
     {
-        auto found = d_bench.options.use_structure ? d_rules.complete(source, known)
-                                                   : std::nullopt;
-        d_by_rule = found.has_value();
-        return found;
-    }
+        d_llrs.emplace(d_context, d_order.first(rule_frames));
+        auto best = d_rules.complete(*d_llrs, d_blank);
+        if (best || !assess())
+            return best;
 
-    std::optional<verdict> find()
-    {
-        d_taken = rule_frames;
-        std::optional<beliefs> source(std::in_place, d_bench, d_order.first(d_taken));
-        if (auto found = try_rules(*source, d_blank))
-            return found;
-        if (!d_route || (!d_survey.encoder_seen && d_bench.options.early_stop))
-            return std::nullopt;
-        source->infer(d_blank, 0);
-        d_needed = frames_needed(d_bench, *source, d_survey.sigma);
-
-        // Frames that repeat others help only against noise.
-        const std::size_t distinct = d_order.distinct_count(most_frames_if_few_needed);
-        d_too_alike = are_too_alike(distinct);
-        const std::size_t most = std::min(
-            d_survey.frames.size(), std::max({ last_surplus * d_needed, distinct,
-                                               d_too_alike ? most_like_frames : 0 }));
-        // Too many pairs would have the same sum, in a long search that could not
-        // succeed.
-        if (d_too_alike && d_route->machine.inputs == 2)
-            return std::nullopt;
-
-        std::optional<verdict> best;
-        for (auto wanted =
-                 std::max(rule_frames, round_up(first_surplus * d_needed, batch_lanes));
-             ; wanted *= frames_growth) {
-            const std::size_t count =
-                4 * wanted > 3 * most || (d_too_alike && distinct < wanted) ? most
-                                                                            : wanted;
-            if (count != source->frames.size()) {
-                source.emplace(d_bench, d_order.first(count));
-                source->infer(d_blank, 0);
-            }
-            const bool hopeless = count < hopeless_share * d_needed || d_too_alike;
-
-            auto found = search(*source, hopeless        ? 0
-                                         : count == most ? widest_beam
-                                                         : beam_while_frames_remain);
-            if (found && (!best || found->fits() || !best->fits())) {
+        for (const auto& stage : plan_searches(d_prospects, d_survey.frames.size())) {
+            if (stage.run_start && best && best->fits())
+                break;
+            auto found = search(stage);
+            if (!found)
+                continue;
+            const bool settled = found->from_rule || found->is_clear() ||
+                                 (d_prospects.too_alike && found->fits());
+            // A run leaves out most frames, so its word counts only if it is final.
+            const bool no_worse = found->fits() || !best || !best->fits();
+            if (settled || (no_worse && !stage.run_start)) {
                 best = std::move(found);
-                d_taken = count;
+                d_tested = stage.run_start ? 0 : stage.frames;
             }
-            if (d_by_rule ||
-                (best && (best->is_clear() || (d_too_alike && best->fits()))))
-                return best;
-            if (count == most)
+            if (settled)
                 break;
         }
-        return d_too_alike || (best && best->fits()) ? best : try_each_end(best);
+        return best;
     }
 
-    bool are_too_alike(std::size_t distinct)
+    //! Fills in the prospects, and says whether a search could succeed.
+    bool assess()
     {
-        if (distinct == most_frames_if_few_needed)
+        if (!d_route || (!d_survey.encoder_seen && d_context.options().early_stop))
             return false;
-        const double pair_bits = 2 * std::log2(d_bench.bits) + spare_pair_bits;
-        return 5 * d_order.tied_columns(distinct) > d_bench.bits ||
-               (d_route->machine.inputs == 2 && d_order.diversity(distinct) < pair_bits);
+        d_llrs->decode(d_blank, 0);
+        d_prospects.needed = frames_needed(d_context, *d_llrs, d_survey.sigma);
+        const std::size_t distinct = d_order.distinct_count(most_distinct_frames);
+        const double bits = d_context.bits();
+        const bool in_pairs = d_route->machine.inputs == 2;
+        d_prospects.distinct = distinct;
+        d_prospects.too_alike =
+            distinct < most_distinct_frames &&
+            (d_order.tied_columns(distinct) > most_tied_share * bits ||
+             (in_pairs &&
+              d_order.diversity(distinct) < 2 * std::log2(bits) + spare_pair_bits));
+        // Among like frames, too many pairs have the same sum.
+        return !(d_prospects.too_alike && in_pairs);
     }
 
-    std::optional<verdict> search(beliefs& source, std::size_t beam)
+    std::optional<tested_permutation> search(const search_stage& stage)
     {
-        return search_rounds(
-            d_bench, *d_route, source, beam,
-            [&](const permutation& known) { return try_rules(source, known); }, d_log);
-    }
-
-    //! If the interleaver changed along the way, the frames at either end still share
-    //! one.
-    std::optional<verdict> try_each_end(const std::optional<verdict>& otherwise)
-    {
-        const std::size_t count = round_up(3 * d_needed / 2, batch_lanes);
-        const auto& frames = d_survey.frames;
-        if (frames.size() < 3 * count / 2)
-            return otherwise;
-        for (const std::size_t first : { std::size_t{ 0 }, frames.size() - count }) {
-            frame_list run;
-            for (std::size_t index = first; index < first + count; ++index)
-                run.push_back(&frames[index]);
-            beliefs source(d_bench, run);
-            source.infer(d_blank, 0);
-            if (auto found = search(source, beam_while_frames_remain);
-                found && (d_by_rule || found->is_clear())) {
-                d_taken = 0;
-                return found;
-            }
+        const frame_list all = d_survey.list();
+        const auto run = all.begin() + stage.run_start.value_or(0);
+        auto frames = stage.run_start ? frame_list(run, run + stage.frames)
+                                      : d_order.first(stage.frames);
+        if (frames != d_llrs->frames()) {
+            d_llrs.emplace(d_context, std::move(frames));
+            d_llrs->decode(d_blank, 0);
         }
-        return otherwise;
+        return search_rounds(d_context, *d_route, *d_llrs, stage.widest_beam, d_rules,
+                             d_log);
     }
 
-    void explain_failure(const std::optional<verdict>& found,
-                         recovery_result& result) const
-    {
-        const std::size_t count = d_survey.frames.size();
-        std::ostringstream text;
-        text << std::fixed << std::setprecision(2);
-        if (count == 0) {
-            text << "there is no signal: every symbol is zero, NaN or infinite";
-        } else if (!d_route) {
-            text << "only a standard interleaver can be recognised, and none was: a "
-                    "search needs "
-                    "a parity of encoder 2 at every step or every other step that shows "
-                    "all its inputs";
-        } else if (found && found->misfit) {
-            text << "a permutation decodes these frames, but not all of their symbols "
-                    "follow the code: symbol "
-                 << *found->misfit << " does not; check K, the tail and the alignment";
-        } else if (!d_survey.encoder_seen) {
-            text << "encoder 1's parities do not fit these frames: they are noise (sigma "
-                 << d_survey.sigma
-                 << "), or the code, K, alignment or randomizer is wrong";
-        } else {
-            result.frames_needed = std::max(d_needed, count + count / 2 + 1);
-            if (found)
-                text << "a permutation was found, but most frames do not decode with it";
-            else if (d_too_alike)
-                text << "these frames are too few or too much alike to tell the "
-                        "positions apart";
-            else
-                text << "the search lost track: it stopped after " << result.iterations
-                     << " positions";
-            text << "; at sigma " << d_survey.sigma << " this code needs about "
-                 << d_needed << " frames that differ, and " << count << " were usable";
-            if (count > 2 * d_needed && !d_too_alike)
-                text << ", so check K and encoder 2's polynomials";
-        }
-        result.reason = text.str();
-    }
-
-    workbench& d_bench;
+    recovery_context& d_context;
     const frame_survey d_survey;
     novelty_order d_order;
     rule_trials d_rules;
     const std::optional<search_route> d_route;
     const permutation d_blank;
     search_log d_log;
-    std::size_t d_needed = 0;
-    std::size_t d_taken = 0; //!< how many of the frames the verdict has seen
-    bool d_by_rule = false;
-    bool d_too_alike = false;
+    search_prospects d_prospects;
+    std::optional<turbo_llrs> d_llrs;   //!< of the frames that were searched last
+    std::size_t d_tested = rule_frames; //!< how many of d_order the best result has seen
 };
 
 } // namespace
 
-best_outcome recover_best(workbench& bench, const std::vector<const float*>& frames)
+best_outcome recover_best(recovery_context& context,
+                          const std::vector<const float*>& frames)
 {
-    return attempt(bench, frames).run();
+    return attempt(context, frames).run();
 }
 
-best_outcome settle_ties(workbench& bench, const std::vector<const float*>& frames,
-                         std::size_t telling, const earlier_fit& fit)
+best_outcome settle_ties(recovery_context& context,
+                         const std::vector<const float*>& frames, std::size_t kept,
+                         const recovery_result& earlier, const earlier_fit& fit)
 {
-    best_outcome outcome{ fit.result, fit, {} };
-    const frame_survey survey(bench, frames);
+    best_outcome unchanged{ earlier, fit, {} };
+    const frame_survey survey(context, frames);
     frame_list old_frames;
     frame_list new_frames;
     for (const auto& frame : survey.frames)
-        (frame.index < telling ? old_frames : new_frames).push_back(&frame);
-    outcome.result.frames_used += new_frames.size();
-    if (telling == 0) {
-        outcome.result.sigma = survey.sigma;
-        outcome.result.inverted = survey.inverted;
+        (frame.index < kept ? old_frames : new_frames).push_back(&frame);
+    for (std::size_t index = 0; index < kept; ++index)
+        unchanged.informative.push_back(index);
+    unchanged.result.frames_used += new_frames.size();
+    if (kept == 0) {
+        unchanged.result.sigma = survey.sigma;
+        unchanged.result.inverted = survey.inverted;
     }
 
-    verdict known{ fit.result.permutation, { { fit.open }, {} }, {}, 0, {} };
+    tested_permutation known{ earlier.permutation, { { fit.open } } };
     if (!old_frames.empty()) {
-        beliefs source(bench, old_frames);
-        known = verify(bench, source, known.entries, fit.open);
+        turbo_llrs llrs(context, old_frames);
+        known = verify(context, llrs, known.entries, fit.open);
     }
     // Under a new estimate of the noise, the old frames may not prove what they did.
-    if (telling == 0 || known.fits())
-        known = verify_further(bench, std::move(known), new_frames, fit.open);
-    if (known.fits()) {
-        rule_trials rules(bench);
-        if (fit.result.structure)
-            rules.recall({ *fit.result.structure, fit.result.permutation });
-        best_outcome better = outcome;
-        describe(bench, rules, known, better);
-        const bool changed = better.result.permutation != fit.result.permutation;
-        if (better.result.success)
-            better.fit = { better.result, fit.open, !known.doubts.groups.empty() };
-        else if (changed)
-            better.fit.reset();
-        if (changed || better.result.ambiguous.size() <= fit.result.ambiguous.size())
-            return better;
-    }
-    for (std::size_t index = 0; index < telling; ++index)
-        outcome.telling.push_back(index);
-    outcome.fit->result = outcome.result;
-    return outcome;
+    if (kept == 0 || known.fits())
+        known = verify_further(context, std::move(known), new_frames, fit.open);
+    if (!known.fits())
+        return unchanged;
+
+    rule_trials rules(context);
+    if (earlier.structure)
+        rules.recall({ *earlier.structure, earlier.permutation });
+    best_outcome renewed{ unchanged.result, {}, {} };
+    conclude(rules, known, fit.open, renewed);
+    // The same entries, and less sure of them, are no news.
+    return renewed.result.permutation == earlier.permutation &&
+                   renewed.result.ambiguous.size() > earlier.ambiguous.size()
+               ? unchanged
+               : renewed;
 }
 
 } // namespace gr::blindturbo

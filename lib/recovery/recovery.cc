@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/best_method.h"
-#include "recovery/paper_method.h"
-#include "recovery/request.h"
+#include "recovery/paper/paper_method.h"
 
 #include <chrono>
 #include <set>
@@ -105,8 +104,8 @@ recovery_result recover(const turbo_code& code, frames_view frames,
         std::vector<const float*> sources(frames.count);
         for (std::size_t index = 0; index < frames.count; ++index)
             sources[index] = frames.frame(index);
-        workbench bench(code, options, progress);
-        return recover_best(bench, sources).result;
+        recovery_context context(code, options, progress);
+        return recover_best(context, sources).result;
     });
 }
 

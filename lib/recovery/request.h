@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "recovery/workbench.h"
+#include <gnuradio/blindturbo/core/recovery.h>
 
+//! What every way into recovery shares: the checks of a request, and the forms of a
+//! result.
 namespace gr::blindturbo {
 
 //! Throws std::invalid_argument, naming what is wrong.

@@ -96,7 +96,11 @@ public:
     //! Copies the frames that are worth holding.
     void add_frames(frames_view frames);
 
-    //! Whether enough is new to pay for a quick attempt. At the end, make a full one.
+    /*!
+     * Whether enough is new to pay for a quick attempt: a few frames at first, after a
+     * failure most of those that it lacked, and any one once a permutation fits. At the
+     * end of the frames, make a full attempt whatever this says.
+     */
     bool attempt_is_due() const;
 
     //! Returns the last result again, at no cost, if neither frames nor effort are new.

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/map_pass.h"
+
+#include <array>
+#include <vector>
+
+/*!
+ * What recovery and the codeword test do with LLRs. Float arrays are aligned rows of
+ * batch_lanes; bit `lane` of a mask belongs to that lane.
+ */
+namespace gr::blindturbo::kernels {
+
+//! Rounds `scale` times each LLR to a byte within ±127, in rows `stride` apart.
+void round_llrs(const float* llrs, std::size_t rows, float scale, std::int8_t* bytes,
+                std::size_t stride);
+void round_llrs_plain(const float* llrs, std::size_t rows, float scale,
+                      std::int8_t* bytes, std::size_t stride);
+
+struct decision_job {
+    const std::int32_t* entries; //!< [step] the bit, or negative to skip the step
+    std::size_t steps;
+    const float* of_bit;
+    const float* of_step;
+    float trust;              //!< the most that each decoder takes from the other
+    std::uint16_t* decisions; //!< [bit] receives the lanes that say 1
+};
+
+//! Returns the lanes in which the two decoders decide some bit differently.
+std::uint16_t decide(const decision_job& job);
+std::uint16_t decide_plain(const decision_job& job);
+
+using lane_floats = std::array<float, batch_lanes>;
+
+struct agreement_sums {
+    lane_floats total{}; //!< without the limit that the others have
+    lane_floats count{}; //!< of the LLRs that are not 0
+    lane_floats sum{};
+    lane_floats squares{};
+};
+
+/*!
+ * Turns each row of `llrs` into agreements: negated in the lanes where `word` has a 0.
+ * `sums` gains them, each held within ±limit.
+ */
+void sign_by_word(const std::vector<std::uint16_t>& word, float* llrs, float limit,
+                  agreement_sums& sums);
+void sign_by_word_plain(const std::vector<std::uint16_t>& word, float* llrs, float limit,
+                        agreement_sums& sums);
+
+//! Page's CUSUM test on one encoder. Agreements are held within ±limit; a 0 is skipped.
+struct cusum_job {
+    std::size_t steps = 0;
+    unsigned parities = 0;
+    const float* input = nullptr;  //!< [step] the agreement of the information symbol
+    const float* parity = nullptr; //!< [step][output]
+    float limit = 0;
+    lane_floats input_level{};
+    lane_floats parity_level{};
+    lane_floats threshold{};
+};
+
+/*!
+ * The lanes with a stretch in which the parities fall short of their level by more than
+ * the threshold in all, while the inputs exceed theirs by half as much.
+ */
+std::uint16_t cusum_alarms(const cusum_job& job);
+std::uint16_t cusum_alarms_plain(const cusum_job& job);
+
+//! Sums count in so many units a nat, as integers, so that the order of batches cannot
+//! matter.
+constexpr float sum_units = 8;
+
+//! Adds each row's `lanes`, held within ±limit, to sums[symbols[row]], unless that is <
+//! 0.
+void add_by_symbol(const std::vector<std::int32_t>& symbols, const float* rows,
+                   float limit, std::uint16_t lanes, std::int64_t* sums);
+void add_by_symbol_plain(const std::vector<std::int32_t>& symbols, const float* rows,
+                         float limit, std::uint16_t lanes, std::int64_t* sums);
+
+} // namespace gr::blindturbo::kernels

@@ -1,0 +1,170 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "recovery/search/search_rounds.h"
+
+#include <utility>
+
+namespace gr::blindturbo {
+namespace {
+
+// A narrow beam costs little more than a greedy pass. Growing it steeply keeps the failed
+// tries cheap beside the last, and memory sets the end.
+constexpr std::size_t first_beam = 8;
+constexpr std::size_t beam_growth = 4;
+constexpr std::size_t max_beam_bytes = std::size_t{ 48 } << 20;
+// Every order of a pair that has yet to show doubles the first beam, up to so many times.
+constexpr unsigned most_open_orders = 4;
+// The beam stays as it is while each round adds this many entries, and this share.
+constexpr std::size_t least_progress = 4;
+constexpr double least_progress_share = 1.0 / 32;
+// With few entries known, further iterations sharpen the LLRs no more.
+constexpr unsigned feedback_iterations = 4;
+// The odds, in nats, that a finished path must have against having been fitted to noise.
+constexpr float least_final_evidence = 15;
+// Each rival ending costs a pass of both decoders.
+constexpr std::size_t max_finalists = 64;
+// A wider beam is of no use once this share of the frames decodes.
+constexpr double final_share = 0.9;
+
+//! A search may do this many greedy passes' work, or `least` score terms if that is more.
+struct work_bound {
+    double least;
+    double passes;
+    double pair_passes;
+};
+// A few tenths of a second while more frames may come, and about ten seconds at the end.
+constexpr work_bound quick_bound{ 3e10, 16, 3 };
+constexpr work_bound full_bound{ 1e12, 64, 6 };
+
+double work_allowed(const recovery_context& context, const search_route& route,
+                    std::size_t frames)
+{
+    const auto& bound =
+        context.effort() == recovery_effort::quick ? quick_bound : full_bound;
+    const double bits = context.bits();
+    // A greedy pass over pairs makes two scans a move, of a shrinking triangle.
+    const double work = route.machine.inputs == 2
+                            ? bound.pair_passes * bits * bits * bits / 6 * pair_term_cost
+                            : bound.passes * bits * bits / 2;
+    return std::max(bound.least, work * frames);
+}
+
+std::vector<std::int32_t> unused_columns(const permutation& entries)
+{
+    auto columns = all_steps(entries.size());
+    for (const auto column : entries)
+        if (column != unknown_entry)
+            columns[column] = unknown_entry;
+    columns.erase(std::remove(columns.begin(), columns.end(), unknown_entry),
+                  columns.end());
+    return columns;
+}
+
+void merge_into(permutation& entries, const permutation& more)
+{
+    const auto unused = unused_columns(entries);
+    for (std::size_t step = 0; step < entries.size(); ++step)
+        if (entries[step] == unknown_entry &&
+            std::binary_search(unused.begin(), unused.end(), more[step]))
+            entries[step] = more[step];
+}
+
+//! Fills the last steps that no move reaches, and lets the tail choose among rivals.
+permutation best_ending(turbo_llrs& llrs, const search_outcome& outcome,
+                        bool tail_decides)
+{
+    std::vector<permutation> finalists;
+    for (const auto& path : outcome.paths) {
+        auto spare = unused_columns(path);
+        do {
+            auto& whole = finalists.emplace_back(path);
+            auto next = spare.begin();
+            for (auto& column : whole)
+                if (column == unknown_entry)
+                    column = *next++;
+        } while (finalists.size() < max_finalists &&
+                 std::next_permutation(spare.begin(), spare.end()));
+        if (finalists.size() >= max_finalists || !tail_decides)
+            break;
+    }
+    std::vector<double> fits(finalists.size());
+    if (finalists.size() > 1)
+        std::transform(finalists.begin(), finalists.end(), fits.begin(),
+                       [&](const auto& whole) { return llrs.trial_fit(whole); });
+    return finalists[std::max_element(fits.begin(), fits.end()) - fits.begin()];
+}
+
+} // namespace
+
+std::size_t known_count(const permutation& entries)
+{
+    return entries.size() - std::count(entries.begin(), entries.end(), unknown_entry);
+}
+
+std::optional<tested_permutation> search_rounds(recovery_context& context,
+                                                const search_route& forward,
+                                                turbo_llrs& llrs, std::size_t widest_beam,
+                                                rule_trials& rules, search_log& log)
+{
+    const auto backward = backward_route(context);
+    const bool in_pairs = forward.machine.inputs == 2;
+    const std::size_t fitting_beam =
+        max_beam_bytes / (2 * sizeof(float) * forward.machine.states * llrs.width());
+    const double max_work = work_allowed(context, forward, llrs.width());
+
+    std::optional<tested_permutation> best;
+    std::size_t most_known = 0;
+    bool has_priors = false;
+    std::size_t beam = in_pairs ? first_beam / 2
+                                      << std::min(forward.order_lag, most_open_orders)
+                                : first_beam;
+    widest_beam = std::max(beam, std::min(widest_beam, fitting_beam));
+    while (beam <= widest_beam && log.work < max_work) {
+        const soft_columns columns(llrs, context.bits());
+        auto outcome =
+            beam_search(context, forward, llrs, columns, beam, max_work - log.work);
+        log.work += outcome.work;
+        log.evidence = outcome.evidence;
+        if (!outcome.finished && backward) {
+            auto other =
+                beam_search(context, *backward, llrs, columns, beam, max_work - log.work);
+            log.work += other.work;
+            if (other.finished)
+                outcome = std::move(other);
+            else
+                merge_into(outcome.paths[0], other.paths[0]);
+        }
+
+        if (outcome.finished && outcome.evidence.back() >= least_final_evidence) {
+            log.evidence = outcome.evidence;
+            auto found = verify(context, llrs, best_ending(llrs, outcome, in_pairs),
+                                all_steps(context.bits()));
+            if (found.is_clear() || found.decoded.size() >= final_share * found.tried)
+                return found;
+            most_known = context.bits();
+            beam *= beam_growth;
+            llrs.decode(found.entries, feedback_iterations);
+            if (!best || found.decoded.size() > best->decoded.size())
+                best = std::move(found);
+            continue;
+        }
+
+        if (!std::exchange(has_priors, true) && most_known == 0 && llrs.learn_priors())
+            continue;
+        const permutation& trusted = outcome.paths[0];
+        const std::size_t count = outcome.finished ? 0 : known_count(trusted);
+        if (count < most_known + std::max<std::size_t>(least_progress,
+                                                       least_progress_share * most_known))
+            beam *= beam_growth;
+        if (count <= most_known)
+            continue;
+        most_known = count;
+        if (count > known_count(log.known))
+            log.known = trusted;
+        if (auto found = rules.complete(llrs, trusted))
+            return found;
+        llrs.decode(trusted, feedback_iterations);
+    }
+    return best;
+}
+
+} // namespace gr::blindturbo
