@@ -36,13 +36,13 @@ std::vector<float> stream_of(const test_link& link, const framing& format)
 {
     auto stream = noise(format.offset, 1);
     const frames_view frames = link.frames();
+    const auto signs = format.scrambling().signs(frames.length);
     for (std::size_t frame = 0; frame < frames.count; ++frame) {
         auto marker = noise(format.marker.size(), frame);
         for (std::size_t index = 0; index < marker.size(); ++index)
             stream.push_back(marker[index] + (format.marker[index] != 0 ? 1 : -1));
-        stream.insert(stream.end(), frames.frame(frame), frames.frame(frame + 1));
-        if (format.randomized)
-            derandomize(&stream[stream.size() - frames.length], frames.length);
+        for (std::size_t index = 0; index < frames.length; ++index)
+            stream.push_back(frames.frame(frame)[index] * signs[index]);
     }
     const auto after = noise(format.offset / 2, 2);
     stream.insert(stream.end(), after.begin(), after.end());
@@ -110,11 +110,13 @@ class qa_identification : public CppUnit::TestFixture
     CPPUNIT_TEST(random_codes);
     CPPUNIT_TEST(polynomials_with_a_common_factor);
     CPPUNIT_TEST(ccsds_with_marker_and_randomizer);
+    CPPUNIT_TEST(every_standard_scrambler);
     CPPUNIT_TEST(other_framings);
     CPPUNIT_TEST(gap_of_zeros);
     CPPUNIT_TEST(header_that_begins_with_zeros);
     CPPUNIT_TEST(interleaver_that_changes);
     CPPUNIT_TEST(hints_reach_beyond_the_search);
+    CPPUNIT_TEST(hints_from_a_code_allow_any_puncturing);
     CPPUNIT_TEST(wrong_hints_find_nothing);
     CPPUNIT_TEST(streams_without_a_turbo_code);
     CPPUNIT_TEST(cancels);
@@ -178,10 +180,22 @@ class qa_identification : public CppUnit::TestFixture
         }
     }
 
+    void every_standard_scrambler()
+    {
+        const test_link link(turbo_code::preset("lte", 400), 100, sigma, 3);
+        for (const auto& [name, value] : standard_scramblers()) {
+            framing format{ ccsds_marker(link.code), true, true, 999, value };
+            assert_mentions(expect_found(link, format).evidence.at(1), name);
+            // Without a marker, the scrambler must repeat within a frame.
+            format.marker.clear();
+            if (value.period() < link.code.information_bits)
+                assert_mentions(expect_found(link, format).evidence.at(0), name);
+        }
+    }
+
     void other_framings()
     {
         const test_link link(turbo_code::preset("lte", 400), 100, sigma, 3);
-        expect_found(link, { {}, true, true, 999 });
         expect_found(link, { parse_marker("1ACFFC1D"), false, true, 999 });
         expect_found(link, { {}, false, false, 600'000 });
         expect_found(
@@ -239,6 +253,17 @@ class qa_identification : public CppUnit::TestFixture
                                    standard_interleaver("lte", 1024),
                                    random_bits(8 * 1024, 6), sigma, 6);
         expect_found(few_frames, { {}, false, true, 10 }, hints);
+    }
+
+    void hints_from_a_code_allow_any_puncturing()
+    {
+        auto code = turbo_code::preset("lte", 200);
+        code.pattern = { { 0, 1, 2 }, { 0, 2 }, { 0, 1, 2 } };
+        const framing format{ parse_marker("1ACFFC1D"), false, false, 30 };
+        auto hints = identification_hints::from_code(code);
+        hints.marker = format.marker;
+        const auto result = expect_found(test_link(code, 200, sigma, 9), format, hints);
+        assert_mentions(result.evidence.at(1), "x a b, then x b, then x a b");
     }
 
     void wrong_hints_find_nothing()
