@@ -29,7 +29,8 @@ constexpr std::array<effort, 3> efforts{ { { 32, 96 }, { 64, 192 }, { 256, 256 }
 //! More of them place the signal's ends more finely, at a cost that grows as the square.
 constexpr std::size_t locating_segments = 1024;
 
-//! Noise does not reach this among a few thousand checks.
+//! Noise seldom reaches this among a few thousand checks. With a scrambler cancelled, a
+//! short stream of noise often does, which costs only a scan for frames.
 constexpr double significant = 7;
 //! No more effort is spent once a check reaches this.
 constexpr double convincing = 15;
