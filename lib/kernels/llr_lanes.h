@@ -68,12 +68,10 @@ struct cusum_job {
 std::uint16_t cusum_alarms(const cusum_job& job);
 std::uint16_t cusum_alarms_plain(const cusum_job& job);
 
-//! Sums count in so many units a nat, as integers, so that the order of batches cannot
-//! matter.
+//! Units in a nat. Sums are integers, so that the order of the batches cannot matter.
 constexpr float sum_units = 8;
 
-//! Adds each row's `lanes`, held within ±limit, to sums[symbols[row]], unless that is <
-//! 0.
+//! Adds each row's `lanes`, held within ±limit, to sums[symbols[row]], if it is sent.
 void add_by_symbol(const std::vector<std::int32_t>& symbols, const float* rows,
                    float limit, std::uint16_t lanes, std::int64_t* sums);
 void add_by_symbol_plain(const std::vector<std::int32_t>& symbols, const float* rows,

@@ -39,9 +39,9 @@ void compare_scores_with_oracle(const test_link& link, double sigma)
     for (std::size_t step = 0; step < 20; ++step) {
         std::vector<float> parities;
         for (unsigned output = 0; output < second.parities; ++output) {
-            const auto place = second.parity[step * second.parities + output];
+            const auto symbol = second.parity[step * second.parities + output];
             for (std::size_t frame = 0; frame < frames.count; ++frame)
-                parities.push_back(frames.frame(frame)[place] * channel.llr_scale());
+                parities.push_back(frames.frame(frame)[symbol] * channel.llr_scale());
         }
         const auto chosen = search.iterate(parities.data());
         const auto expected = oracle.iterate();

@@ -81,11 +81,12 @@ private:
         return std::max(a, b) + std::log1p(std::exp(-std::abs(a - b)));
     }
 
-    double log_likelihood(std::size_t s, std::int32_t place, unsigned bit) const
+    double log_likelihood(std::size_t s, std::int32_t symbol, unsigned bit) const
     {
-        if (place == not_sent)
+        if (symbol == not_sent)
             return 0;
-        const double noise = d_frames.frame(s)[place] / d_channel.level - (2.0 * bit - 1);
+        const double noise =
+            d_frames.frame(s)[symbol] / d_channel.level - (2.0 * bit - 1);
         return -noise * noise / (2 * d_channel.sigma * d_channel.sigma);
     }
 

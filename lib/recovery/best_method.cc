@@ -24,8 +24,7 @@ constexpr std::size_t most_like_frames = 256;
 // A run at one end must be short to miss a change of interleaver, yet long enough to do.
 constexpr double end_surplus = 1.5;
 
-// More frames are cheaper than a wide beam, and with under this share of the need no beam
-// will do.
+// More frames are cheaper than a wide beam. Under this share of the need, none will do.
 constexpr std::size_t narrow_beam = 32;
 constexpr std::size_t wide_beam = 2048;
 constexpr double hopeless_share = 0.6;
@@ -130,8 +129,7 @@ public:
     }
 
 private:
-    //! Tries the standard interleavers, and then each planned search until one settles
-    //! it.
+    //! Tries the standard interleavers, and then the planned searches in turn.
     std::optional<tested_permutation> find()
     {
         d_llrs.emplace(d_context, d_order.first(rule_frames));
@@ -147,7 +145,7 @@ private:
                 continue;
             const bool settled = found->from_rule || found->is_clear() ||
                                  (d_prospects.too_alike && found->fits());
-            // A run leaves out most frames, so its word counts only if it is final.
+            // A run leaves out most frames, so its result counts only if it is final.
             const bool no_worse = found->fits() || !best || !best->fits();
             if (settled || (no_worse && !stage.run_start)) {
                 best = std::move(found);

@@ -42,8 +42,7 @@ void pool_noise(std::vector<surveyed_frame>& frames, std::size_t length)
     std::vector<double> sums(sorted.size() + 1);
     std::partial_sum(sorted.begin(), sorted.end(), sums.begin() + 1);
 
-    // The kurtosis of noise has variance 24 / length, and the squared share is half of
-    // it.
+    // The kurtosis, 3 - 2·share², has a variance of 24 / length in pure noise.
     const double widest = pooling_errors * std::sqrt(24.0 / length) / 2;
     for (auto& frame : frames) {
         double centre = share_squared(frame.sigma);

@@ -10,8 +10,7 @@ namespace {
 
 // Fewer frames than this could not tell the positions apart, whatever memory is allowed.
 constexpr std::size_t least_capacity = 32;
-// Choosing what to keep costs a survey, so a full session frees more than one frame's
-// room.
+// Choosing what to keep costs a survey, so a full session makes room for many.
 constexpr double kept_share = 0.75;
 
 // A standard interleaver shows in a few frames, and so few tell how many a search needs.
@@ -25,8 +24,7 @@ constexpr double least_growth = 0.3;
 constexpr double missing_share = 2.0 / 3;
 constexpr std::size_t most_growth = 2;
 
-//! The rule for trying again: the new frames to wait for after `failure` on `held`
-//! frames.
+//! The rule for trying again: how many new frames to wait for after a failure.
 std::size_t frames_until_retry(const recovery_result& failure, std::size_t held)
 {
     const std::size_t missing =

@@ -3,8 +3,7 @@
 
 #include <gnuradio/blindturbo/core/recovery.h>
 
-//! What every way into recovery shares: the checks of a request, and the forms of a
-//! result.
+//! What every way into recovery shares: checks of a request, and forms of a result.
 namespace gr::blindturbo {
 
 //! Throws std::invalid_argument, naming what is wrong.
@@ -23,8 +22,7 @@ constexpr bool few_enough_ambiguous(std::size_t ambiguous, std::size_t bits)
     return 10 * ambiguous <= bits;
 }
 
-//! Sets `success`, `status` and `reason` of a result whose permutation fits, by that
-//! rule.
+//! By that rule, sets `success`, `status` and `reason` where the permutation fits.
 void judge_ambiguity(recovery_result& result);
 
 /*!

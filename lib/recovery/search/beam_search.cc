@@ -25,8 +25,7 @@ constexpr double stall_moves = 3;
 constexpr std::size_t settling_moves = 30;
 // A stalled path is trusted up to where it had this much less evidence than at its peak.
 constexpr float trust_margin = 12;
-// Even a narrow beam asks for this many proposals, since a screen ranks them only
-// roughly.
+// Even a narrow beam asks for this many proposals, since screens rank only roughly.
 constexpr std::size_t least_proposals = 16;
 
 // What one frame's state weight, and one extension, cost in score terms.
@@ -303,11 +302,9 @@ private:
         const auto& leader = d_beam[d_extensions[0].parent].picks;
         for (unsigned input = 0; input < d_inputs; ++input) {
             d_settled.push_back(leader[input]);
-            if (leader[input] == unknown_entry)
-                continue;
-            d_singles->retire(leader[input]);
-            if (d_pairs)
-                d_pairs->retire(leader[input]);
+            for (auto* screen : { d_singles.get(), d_pairs.get() })
+                if (screen != nullptr && leader[input] != unknown_entry)
+                    screen->retire(leader[input]);
         }
         d_next_beam.clear();
         for (const auto& next : d_extensions) {
@@ -350,10 +347,9 @@ private:
         permutation entries(d_context.bits(), unknown_entry);
         // The first open_picks that were settled are the blanks that the beam began with.
         for (std::size_t pick = 0; pick < d_settled.size() && positions > 0; ++pick) {
-            const std::size_t place = pick + open_picks;
-            const std::int32_t column = place < d_settled.size()
-                                            ? d_settled[place]
-                                            : open[place - d_settled.size()];
+            const std::size_t at = pick + open_picks;
+            const auto column =
+                at < d_settled.size() ? d_settled[at] : open[at - d_settled.size()];
             if (column != unknown_entry) {
                 entries[d_route.moves[pick / d_inputs].steps[pick % d_inputs]] = column;
                 --positions;

@@ -23,9 +23,8 @@ constexpr float full_curvature = 0.57F;
 constexpr float screen_slack = 2;
 // Chance gives a wrong column g nats with probability at most e^-g.
 constexpr float clear_margin = 8;
-// A partial correlation lists the columns within this many nats of its leader. It is no
-// use if this share of the columns is tied, since a wrong one then explains nearly as
-// much.
+// A partial correlation lists the columns within this many nats of its leader. It fails
+// with this share of the columns tied, when a wrong one explains nearly as much.
 constexpr float partial_margin = 8;
 constexpr double many_ties_share = 0.02;
 // Scores are listed only from the chunks whose highest is near the top.

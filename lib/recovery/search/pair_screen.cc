@@ -14,9 +14,6 @@ constexpr std::size_t stripes = 4;
 // Signs rank pairs only roughly, the more so the weaker the soft bits are.
 constexpr float survivors_per_proposal = 1;
 constexpr float more_if_weak = 60;
-// Frames that expect less than half the voters' mean would add more noise than evidence.
-// This share of the weighted mean comes close to that cut without a search.
-constexpr float least_vote = 0.55F;
 // A scan starts from the distance within which chance would give this many times the
 // survivors. The formula for that holds only for a small share of all pairs.
 constexpr double first_surplus = 4;
@@ -51,13 +48,12 @@ public:
 
     void propose(const screen_request& request, std::vector<proposal>& found) override
     {
-        const std::size_t voters = keep_informative_frames(request);
+        prepare(request);
         const std::size_t survivors =
             request.limit *
             (survivors_per_proposal + more_if_weak * (1 - d_columns.strength));
-        d_team.for_each(stripes, [&](std::size_t stripe, unsigned) {
-            scan(stripe, voters, survivors);
-        });
+        d_team.for_each(stripes,
+                        [&](std::size_t stripe, unsigned) { scan(stripe, survivors); });
 
         auto& pairs = d_pairs[0];
         for (std::size_t stripe = 1; stripe < stripes; ++stripe)
@@ -86,42 +82,13 @@ public:
     }
 
 private:
-    /*!
-     * Copies the table without the frames that expect too little to deserve an equal
-     * vote, and returns how many are left.
-     */
-    std::size_t keep_informative_frames(const screen_request& request)
+    //! Sets the signs that a pair's sum should have, and the columns to pass over.
+    void prepare(const screen_request& request)
     {
-        const float* expected = request.expected;
-        float squares = 0;
-        float sizes = 0;
-        for (std::size_t frame = 0; frame < d_columns.width; ++frame) {
-            squares += expected[frame] * expected[frame];
-            sizes += std::abs(expected[frame]);
-        }
-        const float least = sizes > 0 ? least_vote * squares / sizes : 0;
-
-        const std::size_t words = d_table.words();
-        std::vector<std::uint32_t> mask(words);
-        d_target.assign(words, 0);
-        std::size_t voters = 0;
-        for (std::size_t frame = 0; frame < d_columns.width; ++frame) {
-            if (std::abs(expected[frame]) <= least)
-                continue;
-            ++voters;
-            mask[frame / word_bits] |= 1U << frame % word_bits;
-            d_target[frame / word_bits] |= (expected[frame] > 0 ? 1U : 0U)
+        d_target.assign(d_table.words(), 0);
+        for (std::size_t frame = 0; frame < d_columns.frames; ++frame)
+            d_target[frame / word_bits] |= (request.expected[frame] > 0 ? 1U : 0U)
                                            << frame % word_bits;
-        }
-        d_voting_table.resize(round_up(d_table.size(), kernels::screen_block) * words);
-        for (std::size_t row = 0; row < d_voting_table.size();
-             row += kernels::screen_block)
-            std::transform(d_table.data() + row,
-                           d_table.data() + row + kernels::screen_block,
-                           &d_voting_table[row],
-                           [kept = mask[row / kernels::screen_block % words]](auto bits) {
-                               return bits & kept;
-                           });
 
         d_passed_over.assign(d_table.size(), 0);
         for (std::size_t index = 0; index < request.recent_count; ++index)
@@ -133,30 +100,30 @@ private:
             if (d_passed_over[slot] == 0 &&
                 ++d_of_kind[d_columns.kinds[d_table.column_in(slot)]] > 2)
                 d_passed_over[slot] = 1;
-        return voters;
     }
 
-    std::int32_t first_limit(std::size_t voters, std::size_t survivors) const
+    std::int32_t first_limit(std::size_t survivors) const
     {
+        const std::size_t frames = d_columns.frames;
         const double wanted =
             first_surplus * survivors / (std::pow(d_table.size(), 2) / 2);
         if (wanted > far_tail)
-            return voters;
-        return std::ceil(voters / 2.0 -
-                         (std::sqrt(-2 * std::log(wanted)) - 1) * std::sqrt(voters) / 2);
+            return frames;
+        return std::ceil(frames / 2.0 -
+                         (std::sqrt(-2 * std::log(wanted)) - 1) * std::sqrt(frames) / 2);
     }
 
-    void scan(std::size_t stripe, std::size_t voters, std::size_t survivors)
+    void scan(std::size_t stripe, std::size_t survivors)
     {
         // A list of its own, so that threads do not write to one cache line.
         auto pairs = std::move(d_pairs[stripe]);
         pairs.clear();
-        kernels::pair_job job{ d_voting_table.data(),
+        kernels::pair_job job{ d_table.data(),
                                d_table.size(),
                                d_table.words(),
                                d_target.data(),
                                stripe * kernels::pair_rows,
-                               first_limit(voters, survivors) };
+                               first_limit(survivors) };
         for (; job.first_row < job.columns;
              job.first_row += stripes * kernels::pair_rows) {
             const std::size_t before = pairs.size();
@@ -178,7 +145,6 @@ private:
     const soft_columns& d_columns;
     worker_team& d_team;
     column_table d_table;
-    aligned_vector<std::uint32_t> d_voting_table;
     std::vector<std::uint32_t> d_target;
     std::vector<std::uint8_t> d_passed_over; //!< [slot]
     std::vector<std::int32_t> d_of_kind;

@@ -98,8 +98,7 @@ std::optional<search_route> pair_route(const recovery_context& context, unsigned
         halves[half] >>= delay_of(halves[half]);
     }
 
-    // An encoder that starts at rest leaves both filters at rest; otherwise, allow any
-    // state.
+    // An encoder at rest leaves both filters at rest. Otherwise, allow any state.
     const trellis& section = context.second_trellis();
     search_route route{ { section.states, 2, 1, {} },
                         section.boundary.start_state == 0U ? section.boundary.start_state

@@ -179,8 +179,7 @@ private:
         }
     }
 
-    //! The rows of the agreement that change if both inputs flip; nothing if they are
-    //! many.
+    //! The rows of the agreement that change if both inputs flip, unless they are many.
     std::optional<std::vector<std::size_t>> changed_rows(std::size_t one,
                                                          std::size_t other) const
     {

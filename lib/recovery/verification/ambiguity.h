@@ -15,8 +15,7 @@ struct ambiguity {
     std::optional<permutation> better{};
 
     step_list steps() const; //!< of all groups, in order
-    //! With over a quarter of the entries left out, frames no longer decode to settle
-    //! them.
+    //! Whether frames still decode without these entries, up to a quarter of all.
     bool is_local(std::size_t bits) const { return 4 * steps().size() <= bits; }
 };
 

@@ -18,8 +18,7 @@ constexpr unsigned max_repairs = 8;
 constexpr double most_left_out = 1.0 / 16;
 // With many entries wrong, progress shows in the conflict before any frame decodes.
 constexpr double promising_fall = 1.1;
-// Further frames are looked at so many at a time, so that each lot has fewer ties to
-// break.
+// Further frames come in lots, so that each lot finds fewer ties left to break.
 constexpr std::size_t further_frames = 128;
 
 // Fill repeats with a short period. It has fewer breaks than a header and a checksum
