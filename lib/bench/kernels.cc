@@ -3,7 +3,7 @@
 #include "bench/measure.h"
 #include "bench/processor_limits.h"
 #include "decoding/bcjr.h"
-#include "kernels/lane_loading.h"
+#include "kernels/llr_lanes.h"
 #include "kernels/max_log_pass.h"
 #include "kernels/moments.h"
 #include "kernels/screens.h"
@@ -147,10 +147,11 @@ void time_streaming(report& out, const processor_limits& limits)
     aligned_vector<std::int8_t> bytes(columns);
     seconds = median_seconds(5, [&] {
         for (std::size_t first = 0; first < symbols.size(); first += bytes.size())
-            quantize(&symbols[first], bytes.size(), 3, bytes.data());
+            round_llrs(&symbols[first], bytes.size() / batch_lanes, 3, bytes.data(),
+                       batch_lanes);
     });
-    require(bytes.back() == 6, "quantize is wrong");
-    add_rate(out, "quantize", "symbols", symbols.size() / seconds, limit);
+    require(bytes.back() == 6, "round_llrs is wrong");
+    add_rate(out, "round_llrs", "symbols", symbols.size() / seconds, limit);
 }
 
 } // namespace

@@ -2,14 +2,19 @@
 #include "channel/channel_estimate.h"
 #include "decoding/lane_decoder.h"
 #include "kernels/lane_loading.h"
+#include "kernels/llr_lanes.h"
 #include "kernels/max_log_pass.h"
 #include "support/aligned_vector.h"
+
+#include <boost/align/align_up.hpp>
 
 #include <algorithm>
 #include <cmath>
 
 namespace gr::blindturbo {
 namespace {
+
+using boost::alignment::align_up;
 
 // Max-log needs no noise level, so symbols are scaled by their power: a byte then holds
 // four times their root mean square. A higher figure clips more, a lower rounds more.
@@ -38,9 +43,14 @@ kernels::max_log_windows windows_for(const decoding_plan& plan, std::size_t enco
         plan.machines[encoder], (plan.bits + sent / 2) / std::max<std::size_t>(sent, 1));
 }
 
-std::size_t round_up(std::size_t count, std::size_t multiple)
+//! Writes whole rows of batch_lanes bytes, and pads the last with zeros.
+void quantize(const float* symbols, std::size_t count, float scale, std::int8_t* bytes)
 {
-    return (count + multiple - 1) / multiple * multiple;
+    const std::size_t whole = count - count % batch_lanes;
+    kernels::lane_floats last{};
+    std::copy(symbols + whole, symbols + count, last.begin());
+    kernels::round_llrs(symbols, whole / batch_lanes, scale, bytes, batch_lanes);
+    kernels::round_llrs(last.data(), 1, scale, bytes + whole, batch_lanes);
 }
 
 class max_log_decoder final : public lane_decoder
@@ -49,7 +59,7 @@ public:
     max_log_decoder(const decoding_plan& plan, unsigned max_iterations)
         : d_plan(plan), d_max_iterations(max_iterations),
           d_lanes(kernels::max_log_lanes()),
-          d_stride(round_up(plan.layout.length, 2 * cache_line) + cache_line),
+          d_stride(align_up(plan.layout.length, 2 * cache_line) + cache_line),
           d_frames(d_lanes * d_stride),
           d_exchange(plan.bits * d_lanes), d_windows{ windows_for(plan, 0),
                                                       windows_for(plan, 1) },
@@ -58,7 +68,7 @@ public:
                        kernels::max_log_scratch_size(plan.machines[1], d_windows[1])))
     {
         // Row 0 takes the padding, and any symbol that neither decoder reads.
-        d_offsets.resize(round_up(plan.layout.length, kernels::transpose_block));
+        d_offsets.resize(align_up(plan.layout.length, kernels::transpose_block));
         std::size_t size = d_lanes;
         const auto add_stream = [&](const std::vector<std::int32_t>& places,
                                     std::size_t first) {
@@ -82,8 +92,7 @@ public:
                const channel_estimate& channel) override
     {
         const double scale = quantized_rms / symbol_rms(channel);
-        kernels::quantize(symbols, d_plan.layout.length, scale,
-                          &d_frames[lane * d_stride]);
+        quantize(symbols, d_plan.layout.length, scale, &d_frames[lane * d_stride]);
         d_nats[lane] = channel.llr_scale() / scale;
         d_limits[lane] = std::min<float>(kernels::map_exchange_limit / d_nats[lane],
                                          kernels::max_log_exchange_limit);

@@ -90,19 +90,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::blindturbo::kernels {
 
-HWY_EXPORT(fold_products);
-HWY_EXPORT(highest_column);
-
-void fold_products(const float* values, const std::vector<std::size_t>& taps,
-                   const fold_shape& shape, float* sums)
-{
-    HWY_DYNAMIC_DISPATCH(fold_products)(values, taps, shape, sums);
-}
-
-std::size_t highest_column(const std::int8_t* values, const fold_shape& shape)
-{
-    return HWY_DYNAMIC_DISPATCH(highest_column)(values, shape);
-}
+BLINDTURBO_DISPATCH(fold_products);
+BLINDTURBO_DISPATCH(highest_column);
 
 void fold_products_plain(const float* values, const std::vector<std::size_t>& taps,
                          const fold_shape& shape, float* sums)

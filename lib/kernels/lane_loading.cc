@@ -53,27 +53,6 @@ void load_lanes(const lane_sources& sources, float limit, const std::int32_t* pl
     }
 }
 
-// VOLK's conversion turns NaN into -128, the most certain of all values.
-void quantize(const float* symbols, std::size_t count, float scale, std::int8_t* bytes)
-{
-    const hn::ScalableTag<float> df;
-    const hn::RebindToSigned<decltype(df)> di;
-    const hn::Rebind<std::int8_t, decltype(df)> db;
-    // Adding this leaves the nearest integer in the low bits of the mantissa.
-    const auto rounder = Set(df, 0x1.8p23F);
-    const auto limit = Set(df, INT8_MAX);
-    std::size_t i = 0;
-    for (; i + Lanes(df) <= count; i += Lanes(df)) {
-        auto value = LoadU(df, symbols + i) * Set(df, scale);
-        value = IfThenElseZero(Abs(value) < Set(df, HUGE_VALF),
-                               Min(Max(value, Neg(limit)), limit));
-        // Not TruncateTo, which Highway 1.0.3 gets wrong on AVX3_DL.
-        StoreU(DemoteTo(db, BitCast(di, value + rounder) - BitCast(di, rounder)), db,
-               bytes + i);
-    }
-    quantize_plain(symbols + i, count - i, scale, bytes + i);
-}
-
 void transpose(const std::int8_t* frames, std::size_t stride, std::size_t count,
                const std::uint32_t* offsets, std::int8_t* rows)
 {
@@ -114,15 +93,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::blindturbo::kernels {
 
-HWY_EXPORT(load_lanes);
-HWY_EXPORT(quantize);
-HWY_EXPORT(transpose);
-
-void load_lanes(const lane_sources& sources, float limit, const std::int32_t* places,
-                std::size_t count, float* rows)
-{
-    HWY_DYNAMIC_DISPATCH(load_lanes)(sources, limit, places, count, rows);
-}
+BLINDTURBO_DISPATCH(load_lanes);
+BLINDTURBO_DISPATCH(transpose);
 
 void load_lanes_plain(const lane_sources& sources, float limit,
                       const std::int32_t* places, std::size_t count, float* rows)
@@ -137,28 +109,6 @@ void load_lanes_plain(const lane_sources& sources, float limit,
             rows[row * batch_lanes + lane] =
                 std::isfinite(llr) ? std::clamp(llr, -limit, limit) : 0;
         }
-}
-
-void quantize(const float* symbols, std::size_t count, float scale, std::int8_t* bytes)
-{
-    HWY_DYNAMIC_DISPATCH(quantize)(symbols, count, scale, bytes);
-}
-
-void quantize_plain(const float* symbols, std::size_t count, float scale,
-                    std::int8_t* bytes)
-{
-    for (std::size_t i = 0; i < count; ++i) {
-        const float value = symbols[i] * scale;
-        bytes[i] = std::isfinite(value)
-                       ? std::lrint(std::clamp<float>(value, -INT8_MAX, INT8_MAX))
-                       : 0;
-    }
-}
-
-void transpose(const std::int8_t* frames, std::size_t stride, std::size_t count,
-               const std::uint32_t* offsets, std::int8_t* rows)
-{
-    HWY_DYNAMIC_DISPATCH(transpose)(frames, stride, count, offsets, rows);
 }
 
 void transpose_plain(const std::int8_t* frames, std::size_t stride, std::size_t count,

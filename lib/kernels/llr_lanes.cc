@@ -23,15 +23,20 @@ HWY_INLINE auto within(hn::Vec<decltype(df)> value, float limit)
     return Min(Max(value, Set(df, -limit)), Set(df, limit));
 }
 
+// VOLK's conversion turns NaN into -128, the most certain of all values.
 void round_llrs(const float* llrs, std::size_t rows, float scale, std::int8_t* bytes,
                 std::size_t stride)
 {
+    const hn::RebindToSigned<decltype(df)> di;
     const hn::Rebind<std::int8_t, decltype(df)> d8;
+    // Adding this leaves the nearest integer in the low bits of the mantissa.
+    const auto rounder = Set(df, 0x1.8p23F);
     for (std::size_t row = 0; row < rows; ++row) {
         for (std::size_t lane = 0; lane < batch_lanes; lane += Lanes(df)) {
-            const auto scaled =
-                Load(df, llrs + row * batch_lanes + lane) * Set(df, scale);
-            StoreU(DemoteTo(d8, NearestInt(within(scaled, INT8_MAX))), d8,
+            auto llr = LoadU(df, llrs + row * batch_lanes + lane) * Set(df, scale);
+            llr = IfThenElseZero(Abs(llr) < Set(df, HUGE_VALF), within(llr, INT8_MAX));
+            // Not TruncateTo, which Highway 1.0.3 gets wrong on AVX3_DL.
+            StoreU(DemoteTo(d8, BitCast(di, llr + rounder) - BitCast(di, rounder)), d8,
                    bytes + row * stride + lane);
         }
     }
@@ -147,46 +152,21 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::blindturbo::kernels {
 
-HWY_EXPORT(round_llrs);
-HWY_EXPORT(decide);
-HWY_EXPORT(sign_by_word);
-HWY_EXPORT(cusum_alarms);
-HWY_EXPORT(add_by_symbol);
-
-void round_llrs(const float* llrs, std::size_t rows, float scale, std::int8_t* bytes,
-                std::size_t stride)
-{
-    HWY_DYNAMIC_DISPATCH(round_llrs)(llrs, rows, scale, bytes, stride);
-}
-
-std::uint16_t decide(const decision_job& job)
-{
-    return HWY_DYNAMIC_DISPATCH(decide)(job);
-}
-
-void sign_by_word(const std::vector<std::uint16_t>& word, float* llrs, float limit,
-                  agreement_sums& sums)
-{
-    HWY_DYNAMIC_DISPATCH(sign_by_word)(word, llrs, limit, sums);
-}
-
-std::uint16_t cusum_alarms(const cusum_job& job)
-{
-    return HWY_DYNAMIC_DISPATCH(cusum_alarms)(job);
-}
-
-void add_by_symbol(const std::vector<std::int32_t>& symbols, const float* rows,
-                   float limit, std::uint16_t lanes, std::int64_t* sums)
-{
-    HWY_DYNAMIC_DISPATCH(add_by_symbol)(symbols, rows, limit, lanes, sums);
-}
+BLINDTURBO_DISPATCH(round_llrs);
+BLINDTURBO_DISPATCH(decide);
+BLINDTURBO_DISPATCH(sign_by_word);
+BLINDTURBO_DISPATCH(cusum_alarms);
+BLINDTURBO_DISPATCH(add_by_symbol);
 
 void round_llrs_plain(const float* llrs, std::size_t rows, float scale,
                       std::int8_t* bytes, std::size_t stride)
 {
-    for (std::size_t index = 0; index < rows * batch_lanes; ++index)
+    for (std::size_t index = 0; index < rows * batch_lanes; ++index) {
+        const float llr = llrs[index] * scale;
         bytes[index / batch_lanes * stride + index % batch_lanes] =
-            std::lrint(std::clamp<float>(llrs[index] * scale, -INT8_MAX, INT8_MAX));
+            std::isfinite(llr) ? std::lrint(std::clamp<float>(llr, -INT8_MAX, INT8_MAX))
+                               : 0;
+    }
 }
 
 std::uint16_t decide_plain(const decision_job& job)

@@ -7,16 +7,16 @@
 #include <vector>
 
 /*!
- * What recovery and the codeword test do with LLRs. Float arrays are aligned rows of
- * batch_lanes; bit `lane` of a mask belongs to that lane.
+ * Rounding, hard decisions and the codeword test's sums. Float arrays are aligned rows of
+ * batch_lanes LLRs; bit `lane` of a mask belongs to that lane.
  */
 namespace gr::blindturbo::kernels {
 
-//! Rounds `scale` times each LLR to a byte within ±127, in rows `stride` apart.
-void round_llrs(const float* llrs, std::size_t rows, float scale, std::int8_t* bytes,
-                std::size_t stride);
+//! bytes[row · stride + lane] = round(clamp(llrs[row][lane] · scale, ±127)), or 0 if the
+//! product is not finite. These rows need not be aligned.
 void round_llrs_plain(const float* llrs, std::size_t rows, float scale,
                       std::int8_t* bytes, std::size_t stride);
+extern vectorized<round_llrs_plain> round_llrs;
 
 struct decision_job {
     const std::int32_t* entries; //!< [step] the bit, or negative to skip the step
@@ -28,8 +28,8 @@ struct decision_job {
 };
 
 //! Returns the lanes in which the two decoders decide some bit differently.
-std::uint16_t decide(const decision_job& job);
 std::uint16_t decide_plain(const decision_job& job);
+extern vectorized<decide_plain> decide;
 
 using lane_floats = std::array<float, batch_lanes>;
 
@@ -44,10 +44,9 @@ struct agreement_sums {
  * Turns each row of `llrs` into agreements: negated in the lanes where `word` has a 0.
  * `sums` gains them, each held within ±limit.
  */
-void sign_by_word(const std::vector<std::uint16_t>& word, float* llrs, float limit,
-                  agreement_sums& sums);
 void sign_by_word_plain(const std::vector<std::uint16_t>& word, float* llrs, float limit,
                         agreement_sums& sums);
+extern vectorized<sign_by_word_plain> sign_by_word;
 
 //! Page's CUSUM test on one encoder. Agreements are held within ±limit; a 0 is skipped.
 struct cusum_job {
@@ -65,16 +64,16 @@ struct cusum_job {
  * The lanes with a stretch in which the parities fall short of their level by more than
  * the threshold in all, while the inputs exceed theirs by half as much.
  */
-std::uint16_t cusum_alarms(const cusum_job& job);
 std::uint16_t cusum_alarms_plain(const cusum_job& job);
+extern vectorized<cusum_alarms_plain> cusum_alarms;
 
-//! Units in a nat. Sums are integers, so that the order of the batches cannot matter.
+//! Units in a nat. The sums are integers, so that the order of batches cannot matter.
 constexpr float sum_units = 8;
 
-//! Adds each row's `lanes`, held within ±limit, to sums[symbols[row]], if it is sent.
-void add_by_symbol(const std::vector<std::int32_t>& symbols, const float* rows,
-                   float limit, std::uint16_t lanes, std::int64_t* sums);
+//! sums[symbols[row]] gains the row's `lanes`, each held within ±limit. A row whose
+//! symbol is negative is skipped.
 void add_by_symbol_plain(const std::vector<std::int32_t>& symbols, const float* rows,
                          float limit, std::uint16_t lanes, std::int64_t* sums);
+extern vectorized<add_by_symbol_plain> add_by_symbol;
 
 } // namespace gr::blindturbo::kernels

@@ -323,15 +323,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::blindturbo::kernels {
 
-HWY_EXPORT(map_pass);
-HWY_EXPORT(map_exchange);
-
-void map_pass(const map_job& job) { HWY_DYNAMIC_DISPATCH(map_pass)(job); }
-
-void map_exchange(const map_exchange_job& job)
-{
-    HWY_DYNAMIC_DISPATCH(map_exchange)(job);
-}
+BLINDTURBO_DISPATCH(map_pass);
+BLINDTURBO_DISPATCH(map_exchange);
 
 } // namespace gr::blindturbo::kernels
 #endif

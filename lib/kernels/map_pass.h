@@ -2,6 +2,7 @@
 #pragma once
 
 #include "code/trellis.h"
+#include "kernels/dispatch.h"
 
 // The exact (MAP) decoder's kernels. An LLR is log(P(1) / P(0)), in nats. Float arrays
 // hold batch_lanes values for each step or bit, and are aligned to 64 bytes.
@@ -46,8 +47,8 @@ struct map_job {
  * So `fit` is the evidence that the parities come from this encoder and not from a coin.
  * LLRs saturate at max_llr, in and out, and so does the cost of any one contradiction.
  */
-void map_pass(const map_job& job);
 void map_pass_plain(const map_job& job);
+extern vectorized<map_pass_plain> map_pass;
 
 /*!
  * The most nats that one constituent decoder passes to the other. A decoder whose
@@ -70,8 +71,8 @@ struct map_exchange_job {
 
 //! The step between two passes: posterior = input + extrinsic, and
 //! other_input = clamp(systematic + extrinsic, ±map_exchange_limit).
-void map_exchange(const map_exchange_job& job);
 void map_exchange_plain(const map_exchange_job& job);
+extern vectorized<map_exchange_plain> map_exchange;
 
 } // namespace kernels
 } // namespace gr::blindturbo

@@ -296,7 +296,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::blindturbo::kernels {
 
-HWY_EXPORT(max_log_pass);
+BLINDTURBO_DISPATCH(max_log_pass);
 HWY_EXPORT(max_log_lanes);
 
 std::size_t max_log_lanes() { return HWY_DYNAMIC_DISPATCH(max_log_lanes)(); }
@@ -320,8 +320,6 @@ std::size_t max_log_scratch_size(const trellis& machine, max_log_windows windows
 {
     return (windows.run_up + windows.length * (2 + machine.states)) * max_log_lanes();
 }
-
-void max_log_pass(const max_log_job& job) { HWY_DYNAMIC_DISPATCH(max_log_pass)(job); }
 
 } // namespace gr::blindturbo::kernels
 #endif

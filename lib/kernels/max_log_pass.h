@@ -2,6 +2,7 @@
 #pragma once
 
 #include "code/trellis.h"
+#include "kernels/dispatch.h"
 
 // The fast decoder's kernel: the max-log approximation of BCJR, on 16-bit integers.
 namespace gr::blindturbo::kernels {
@@ -54,7 +55,7 @@ std::size_t max_log_scratch_size(const trellis& machine, max_log_windows windows
  * write_scale · extrinsic in `exchange`. Decoder 2's input is `exchange`, and it leaves
  * its bare extrinsic there.
  */
-void max_log_pass(const max_log_job& job);
 void max_log_pass_plain(const max_log_job& job);
+extern vectorized<max_log_pass_plain> max_log_pass;
 
 } // namespace gr::blindturbo::kernels

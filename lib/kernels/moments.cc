@@ -52,12 +52,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::blindturbo::kernels {
 
-HWY_EXPORT(moments);
-
-symbol_moments moments(const float* symbols, std::size_t count, float scale, float limit)
-{
-    return HWY_DYNAMIC_DISPATCH(moments)(symbols, count, scale, limit);
-}
+BLINDTURBO_DISPATCH(moments);
 
 symbol_moments moments_plain(const float* symbols, std::size_t count, float scale,
                              float limit)

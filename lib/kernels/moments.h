@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/dispatch.h"
+
 #include <cstddef>
 
 namespace gr::blindturbo::kernels {
@@ -18,8 +20,8 @@ struct symbol_moments {
 //! is too long to be all zeros by chance, and short enough to be summed in floats.
 constexpr std::size_t moment_block = 256;
 
-symbol_moments moments(const float* symbols, std::size_t count, float scale, float limit);
 symbol_moments moments_plain(const float* symbols, std::size_t count, float scale,
                              float limit);
+extern vectorized<moments_plain> moments;
 
 } // namespace gr::blindturbo::kernels

@@ -184,45 +184,12 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::blindturbo::kernels {
 
-HWY_EXPORT(byte_scores);
-HWY_EXPORT(highest_score);
-HWY_EXPORT(list_scores);
-HWY_EXPORT(close_pairs);
-HWY_EXPORT(conflict);
-HWY_EXPORT(bit_distance);
-
-void byte_scores(const byte_job& job, std::int32_t* scores)
-{
-    HWY_DYNAMIC_DISPATCH(byte_scores)(job, scores);
-}
-
-std::int32_t highest_score(const std::int32_t* scores, std::size_t count)
-{
-    return HWY_DYNAMIC_DISPATCH(highest_score)(scores, count);
-}
-
-void list_scores(const std::int32_t* scores, std::size_t first, std::size_t count,
-                 std::int32_t least, std::vector<std::int32_t>& found)
-{
-    HWY_DYNAMIC_DISPATCH(list_scores)(scores, first, count, least, found);
-}
-
-void close_pairs(const pair_job& job, std::vector<column_pair>& found)
-{
-    HWY_DYNAMIC_DISPATCH(close_pairs)(job, found);
-}
-
-std::int32_t conflict(const std::int8_t* first, const std::int8_t* second,
-                      std::size_t width)
-{
-    return HWY_DYNAMIC_DISPATCH(conflict)(first, second, width);
-}
-
-std::size_t bit_distance(const std::uint64_t* first, const std::uint64_t* second,
-                         std::size_t words)
-{
-    return HWY_DYNAMIC_DISPATCH(bit_distance)(first, second, words);
-}
+BLINDTURBO_DISPATCH(byte_scores);
+BLINDTURBO_DISPATCH(highest_score);
+BLINDTURBO_DISPATCH(list_scores);
+BLINDTURBO_DISPATCH(close_pairs);
+BLINDTURBO_DISPATCH(conflict);
+BLINDTURBO_DISPATCH(bit_distance);
 
 std::size_t bit_distance_plain(const std::uint64_t* first, const std::uint64_t* second,
                                std::size_t words)

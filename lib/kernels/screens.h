@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/dispatch.h"
+
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -34,18 +36,17 @@ struct byte_job {
 };
 
 //! scores[column] = factor · integer[column] + Σ_i weights[i] · byte[column][i]
-void byte_scores(const byte_job& job, std::int32_t* scores);
 void byte_scores_plain(const byte_job& job, std::int32_t* scores);
+extern vectorized<byte_scores_plain> byte_scores;
 
 //! The largest of `count` scores. `count` is a multiple of screen_block, here and below.
-std::int32_t highest_score(const std::int32_t* scores, std::size_t count);
 std::int32_t highest_score_plain(const std::int32_t* scores, std::size_t count);
+extern vectorized<highest_score_plain> highest_score;
 
 //! Appends, in order, the indices from `first` on whose scores are at least `least`.
-void list_scores(const std::int32_t* scores, std::size_t first, std::size_t count,
-                 std::int32_t least, std::vector<std::int32_t>& found);
 void list_scores_plain(const std::int32_t* scores, std::size_t first, std::size_t count,
                        std::int32_t least, std::vector<std::int32_t>& found);
+extern vectorized<list_scores_plain> list_scores;
 
 struct column_pair {
     std::int32_t distance;
@@ -67,23 +68,21 @@ struct pair_job {
 };
 
 //! Appends the pairs with distance = popcount(first ⊕ second ⊕ target) ≤ limit.
-void close_pairs(const pair_job& job, std::vector<column_pair>& found);
 void close_pairs_plain(const pair_job& job, std::vector<column_pair>& found);
+extern vectorized<close_pairs_plain> close_pairs;
 
 /*!
  * Σ min(|first[i]|, |second[i]|) over the i where two rows of LLRs differ in sign: the
  * max-log cost of calling them the same bits. No LLR is -128; `width` is a multiple
  * of 16.
  */
-std::int32_t conflict(const std::int8_t* first, const std::int8_t* second,
-                      std::size_t width);
 std::int32_t conflict_plain(const std::int8_t* first, const std::int8_t* second,
                             std::size_t width);
+extern vectorized<conflict_plain> conflict;
 
 //! Σ popcount(first[i] ⊕ second[i]): the Hamming distance.
-std::size_t bit_distance(const std::uint64_t* first, const std::uint64_t* second,
-                         std::size_t words);
 std::size_t bit_distance_plain(const std::uint64_t* first, const std::uint64_t* second,
                                std::size_t words);
+extern vectorized<bit_distance_plain> bit_distance;
 
 } // namespace gr::blindturbo::kernels

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/lane_loading.h"
+#include "kernels/llr_lanes.h"
 #include "kernels/max_log_pass.h"
 #include "qa/each_instruction_set.h"
 #include "qa/some_encoders.h"
@@ -97,7 +98,7 @@ class qa_decoder_kernels : public CppUnit::TestFixture
 {
     CPPUNIT_TEST_SUITE(qa_decoder_kernels);
     CPPUNIT_TEST(max_log_pass_equals_twin);
-    CPPUNIT_TEST(quantize_equals_twin);
+    CPPUNIT_TEST(round_llrs_equals_twin);
     CPPUNIT_TEST(transpose_equals_twin);
     CPPUNIT_TEST(load_lanes_equals_twin);
     CPPUNIT_TEST(map_exchange_equals_twin);
@@ -123,15 +124,16 @@ class qa_decoder_kernels : public CppUnit::TestFixture
         });
     }
 
-    void quantize_equals_twin()
+    void round_llrs_equals_twin()
     {
         std::mt19937 generator(1);
-        const auto symbols = awkward_floats(1000, generator);
-        std::vector<std::int8_t> twin(999);
-        quantize_plain(&symbols[1], twin.size(), 8, twin.data());
+        constexpr std::size_t rows = 63;
+        const auto symbols = awkward_floats(1 + rows * batch_lanes, generator);
+        std::vector<std::int8_t> twin(rows * batch_lanes);
+        round_llrs_plain(&symbols[1], rows, 8, twin.data(), batch_lanes);
         on_each_instruction_set([&] {
             std::vector<std::int8_t> bytes(twin.size());
-            quantize(&symbols[1], bytes.size(), 8, bytes.data());
+            round_llrs(&symbols[1], rows, 8, bytes.data(), batch_lanes);
             CPPUNIT_ASSERT(bytes == twin);
         });
     }
