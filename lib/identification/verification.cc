@@ -80,7 +80,9 @@ recovery_result recover_with(const search_context& context, frames_view frames,
 /*!
  * Which of `rivals` encodes the decoded frames most like they were received: until the
  * bits are known, nothing tells the tails of one common factor from another's. None, if
- * some symbol disagrees even then, as when the start or K is off by a step.
+ * some symbol disagrees even then, as when the start or K is off by a step. Frames that
+ * did not converge count too: those that do are just the ones in which a wrong tail or
+ * start looks right.
  */
 std::optional<turbo_code> best_rival(const turbo_code& code,
                                      const permutation& interleaver, frames_view frames,

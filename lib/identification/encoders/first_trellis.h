@@ -7,12 +7,10 @@
 namespace gr::blindturbo::identification {
 
 //! For each frame, the log-likelihood ratio of this encoder against random symbols.
+//! `posteriors`, unless null, receives the information bits' LLRs as [frame][bit].
 std::vector<float> first_fits(const turbo_code& code, frames_view frames,
-                              const channel_estimate& channel);
+                              const channel_estimate& channel,
+                              float* posteriors = nullptr);
 double mean_first_fit(const turbo_code& code, const frame_sample& sample);
-
-//! The posterior LLRs of the information bits, as [frame][bit].
-std::vector<std::vector<float>> first_posteriors(const turbo_code& code,
-                                                 const frame_sample& sample);
 
 } // namespace gr::blindturbo::identification

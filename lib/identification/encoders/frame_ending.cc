@@ -15,8 +15,7 @@ namespace {
 
 //! Enough frames to measure a fit to well within the margin below.
 constexpr frame_sample::size sample_size{ 1 << 20, 32, 128 };
-//! Endings within this many nats a frame of the best are kept. A wrong tail costs
-//! several.
+//! Endings within this many nats a frame of the best are kept; a wrong tail costs more.
 constexpr double rival_margin = 1;
 //! In nats a frame, to order equal fits: plain encoders, and two alike, are more common.
 constexpr double cost_of_memory = 0.02;

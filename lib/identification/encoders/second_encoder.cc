@@ -53,11 +53,12 @@ std::optional<second_encoder> find_second_encoder(const search_context& context,
     turbo_code longest = guess.body;
     longest.information_bits = most_bits(longest, frames.length);
     const symbol_map layout(longest);
-    const auto posteriors = first_posteriors(guess.body, sample);
+    const std::size_t decoded = guess.body.information_bits;
+    std::vector<float> posteriors(frames.count * decoded);
+    first_fits(guess.body, frames, sample.channel(), posteriors.data());
     const auto information_llrs = [&](std::size_t frame, float* llrs) {
-        std::copy(posteriors[frame].begin(), posteriors[frame].end(), llrs);
-        for (auto bit = guess.body.information_bits; bit < longest.information_bits;
-             ++bit)
+        std::copy_n(&posteriors[frame * decoded], decoded, llrs);
+        for (auto bit = decoded; bit < longest.information_bits; ++bit)
             llrs[bit] = llr_at(frame, layout.encoders[0].input[bit]);
     };
     paper_scorer scorer(longest.information_bits, frames.count, information_llrs, 1);
