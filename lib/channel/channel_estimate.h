@@ -31,8 +31,7 @@ inline double symbol_rms(const channel_estimate& channel)
 }
 
 //! The channel that has this `sigma`, and symbols of the same power as `estimate`.
-template <typename = void> // yields to the copy in paper_method.cc while that exists
-channel_estimate with_sigma(const channel_estimate& estimate, double sigma)
+inline channel_estimate with_sigma(const channel_estimate& estimate, double sigma)
 {
     return { symbol_rms(estimate) / std::hypot(1, sigma), sigma };
 }

@@ -1,19 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "code/standard_interleavers.h"
 
-#include <array>
-
 namespace gr::blindturbo {
 
 namespace {
 
-struct lte_row {
-    std::uint16_t length;
-    std::uint16_t f1;
-    std::uint16_t f2;
-};
-
-constexpr std::array<lte_row, 188> lte_table{ {
+// Each row is K, f1 and f2.
+constexpr std::uint16_t lte_table[][3] = {
     { 40, 3, 10 },      { 48, 7, 12 },      { 56, 19, 42 },     { 64, 7, 16 },
     { 72, 7, 18 },      { 80, 11, 20 },     { 88, 5, 22 },      { 96, 11, 24 },
     { 104, 7, 26 },     { 112, 41, 84 },    { 120, 103, 90 },   { 128, 15, 32 },
@@ -61,15 +54,15 @@ constexpr std::array<lte_row, 188> lte_table{ {
     { 5440, 43, 170 },  { 5504, 21, 86 },   { 5568, 43, 174 },  { 5632, 45, 176 },
     { 5696, 45, 178 },  { 5760, 161, 120 }, { 5824, 89, 182 },  { 5888, 323, 184 },
     { 5952, 47, 186 },  { 6016, 23, 94 },   { 6080, 47, 190 },  { 6144, 263, 480 },
-} };
+};
 
 } // namespace
 
 std::optional<qpp_coefficients> lte_coefficients(std::size_t length)
 {
-    for (const lte_row& row : lte_table) {
-        if (row.length == length)
-            return qpp_coefficients{ row.f1, row.f2 };
+    for (const auto& [k, f1, f2] : lte_table) {
+        if (k == length)
+            return qpp_coefficients{ f1, f2 };
     }
     return std::nullopt;
 }

@@ -4,7 +4,7 @@
 #include "code/gf2_polynomial.h"
 #include "support/error_text.h"
 
-#include <boost/algorithm/string/replace.hpp>
+#include <boost/algorithm/string.hpp>
 
 #include <array>
 
@@ -13,7 +13,7 @@ namespace gr::blindturbo {
 namespace {
 
 //! Long enough to show a whole encoder.
-std::string quoted(std::string_view text) { return excerpt(text, 80); }
+std::string shown(std::string_view text) { return excerpt(text, 80); }
 
 //! Evens out the ways in which people type a power of D, or paste one from a standard.
 std::string normalized(std::string text)
@@ -29,25 +29,14 @@ std::string normalized(std::string text)
     return text;
 }
 
-constexpr std::string_view blanks = " \t\r\n";
-
-std::string_view trimmed(std::string_view text, std::string_view unwanted = blanks)
+//! The parts between the separators, without the `padding` around each.
+std::vector<std::string> split(const std::string& text, char separator,
+                               const char* padding = " \t\r\n")
 {
-    const auto first = text.find_first_not_of(unwanted);
-    if (first == std::string_view::npos)
-        return {};
-    return text.substr(first, text.find_last_not_of(unwanted) + 1 - first);
-}
-
-std::vector<std::string_view> split(std::string_view text, char separator)
-{
-    std::vector<std::string_view> parts;
-    for (auto at = text.find(separator); at != std::string_view::npos;
-         at = text.find(separator)) {
-        parts.push_back(text.substr(0, at));
-        text.remove_prefix(at + 1);
-    }
-    parts.push_back(text);
+    std::vector<std::string> parts;
+    boost::split(parts, text, [&](char c) { return c == separator; });
+    for (std::string& part : parts)
+        boost::trim_if(part, boost::is_any_of(padding));
     return parts;
 }
 
@@ -63,21 +52,22 @@ void check_parentheses(std::string_view text)
         throw std::invalid_argument("the parentheses do not match");
 }
 
-std::string_view unwrapped(std::string_view polynomial)
+//! Those on one side of the '/', without their parentheses.
+std::vector<std::string> polynomials_in(const std::string& side)
 {
-    polynomial = trimmed(polynomial, "() \t\r\n");
-    if (polynomial.empty())
+    auto polynomials = split(side, ',', "() \t\r\n");
+    if (std::count(polynomials.begin(), polynomials.end(), "") > 0)
         throw std::invalid_argument("a polynomial is missing");
-    return polynomial;
+    return polynomials;
 }
 
 [[noreturn]] void refuse_degree(std::string_view text)
 {
-    throw std::invalid_argument(quoted(text) + " needs more than the largest memory, " +
+    throw std::invalid_argument(shown(text) + " needs more than the largest memory, " +
                                 std::to_string(max_encoder_memory));
 }
 
-unsigned parse_power(std::string_view term)
+unsigned parse_power(const std::string& term)
 {
     if (term.empty())
         throw std::invalid_argument("a '+' lacks its term");
@@ -86,43 +76,36 @@ unsigned parse_power(std::string_view term)
     if (term == "D")
         return 1;
     const auto sides = split(term, '^');
-    const auto digits = trimmed(sides.back());
-    if (sides.size() != 2 || trimmed(sides[0]) != "D" || digits.empty() ||
-        digits.find_first_not_of("0123456789") != std::string_view::npos)
-        throw std::invalid_argument(quoted(term) + " is not a term like 1, D or D^3");
-    unsigned power = 0;
-    for (const char digit : digits) {
-        power = power * 10 + (digit - '0');
-        if (power > max_encoder_memory)
-            refuse_degree(term);
-    }
+    const std::string& digits = sides.back();
+    if (sides.size() != 2 || sides[0] != "D" || digits.empty() ||
+        digits.find_first_not_of("0123456789") != std::string::npos)
+        throw std::invalid_argument(shown(term) + " is not a term like 1, D or D^3");
+    const auto power = std::strtoull(digits.c_str(), nullptr, 10); // saturates
+    if (power > max_encoder_memory)
+        refuse_degree(term);
     return power;
 }
 
-std::uint32_t parse_sum(std::string_view text)
+std::uint32_t parse_sum(const std::string& text)
 {
     std::uint32_t mask = 0;
-    for (const auto term : split(text, '+')) {
-        const std::uint32_t bit = 1U << parse_power(trimmed(term));
+    for (const auto& term : split(text, '+')) {
+        const std::uint32_t bit = 1U << parse_power(term);
         if ((mask & bit) != 0)
-            throw std::invalid_argument("the term " + quoted(trimmed(term)) +
-                                        " appears twice");
+            throw std::invalid_argument("the term " + shown(term) + " appears twice");
         mask |= bit;
     }
     return mask;
 }
 
-std::uint32_t parse_octal(std::string_view text)
+std::uint32_t parse_octal(const std::string& text)
 {
-    if (text.find_first_not_of("01234567") != std::string_view::npos)
+    if (text.find_first_not_of("01234567") != std::string::npos)
         throw std::invalid_argument(
-            quoted(text) + " is neither an octal number nor a sum of powers of D");
-    std::uint32_t value = 0;
-    for (const char digit : text) {
-        value = value * 8 + (digit - '0');
-        if (gf2::degree(value) > max_encoder_memory)
-            refuse_degree(text);
-    }
+            shown(text) + " is neither an octal number nor a sum of powers of D");
+    const auto value = std::strtoull(text.c_str(), nullptr, 8); // saturates
+    if (value >= 2U << max_encoder_memory)
+        refuse_degree(text);
     return value;
 }
 
@@ -136,28 +119,27 @@ std::uint32_t mask_of_octal(std::uint32_t value, unsigned least_degree)
     return mask;
 }
 
-constituent_code parse_fraction(std::string_view text)
+constituent_code parse_fraction(const std::string& text)
 {
     const auto sides = split(text, '/');
     if (sides.size() != 2)
         throw std::invalid_argument("expected FORWARD/FEEDBACK with one '/', such as "
                                     "(1+D+D^3)/(1+D^2+D^3) or 15/13");
     check_parentheses(text);
-    if (sides[1].find(',') != std::string_view::npos)
+    if (sides[1].find(',') != std::string::npos)
         throw std::invalid_argument("an encoder has only one feedback polynomial");
 
+    const bool octal = text.find_first_of("D+^") == std::string::npos;
+    const std::string feedback = polynomials_in(sides[1]).front();
+    const unsigned degree = octal ? gf2::degree(parse_octal(feedback)) : 0;
+    const auto parse = [&](const std::string& polynomial) {
+        return octal ? mask_of_octal(parse_octal(polynomial), degree)
+                     : parse_sum(polynomial);
+    };
     constituent_code encoder;
-    if (text.find_first_of("D+^") != std::string_view::npos) {
-        for (const auto numerator : split(sides[0], ','))
-            encoder.forward.push_back(parse_sum(unwrapped(numerator)));
-        encoder.feedback = parse_sum(unwrapped(sides[1]));
-    } else {
-        const std::uint32_t feedback = parse_octal(unwrapped(sides[1]));
-        encoder.feedback = mask_of_octal(feedback, 0);
-        for (const auto numerator : split(sides[0], ','))
-            encoder.forward.push_back(
-                mask_of_octal(parse_octal(unwrapped(numerator)), gf2::degree(feedback)));
-    }
+    for (const auto& numerator : polynomials_in(sides[0]))
+        encoder.forward.push_back(parse(numerator));
+    encoder.feedback = parse(feedback);
     encoder.validate();
     return encoder;
 }
@@ -179,7 +161,7 @@ std::string sum_text(std::uint32_t mask)
 constituent_code parse_polynomials(const std::string& text)
 {
     const std::string plain = normalized(text);
-    return in_context("bad polynomials " + quoted(plain),
+    return in_context("bad polynomials " + shown(plain),
                       [&] { return parse_fraction(plain); });
 }
 

@@ -2,6 +2,9 @@
 // The prime interleaver of 3GPP TS 25.212, section 4.2.3.2.3.
 #include "code/standard_interleavers.h"
 
+#include <boost/math/special_functions/prime.hpp>
+#include <boost/range/algorithm_ext/erase.hpp>
+
 #include <numeric>
 
 namespace gr::blindturbo {
@@ -13,16 +16,8 @@ bool within(std::size_t value, std::size_t low, std::size_t high)
     return value >= low && value <= high;
 }
 
-std::size_t next_prime(std::size_t after)
-{
-    for (std::size_t candidate = after + 1;; ++candidate) {
-        std::size_t divisor = 2;
-        while (candidate % divisor != 0)
-            ++divisor;
-        if (divisor == candidate)
-            return candidate;
-    }
-}
+//! The standard considers only the primes from 7 on.
+std::size_t nth_prime(unsigned index) { return boost::math::prime(3 + index); }
 
 //! The powers of the least primitive root, which is the one that the standard tabulates.
 std::vector<std::size_t> base_sequence(std::size_t prime)
@@ -57,9 +52,9 @@ matrix_width width_for(std::size_t length, std::size_t rows)
 {
     if (within(length, 481, 530))
         return { 53, 53 };
-    std::size_t prime = 7;
-    while (length > rows * (prime + 1))
-        prime = next_prime(prime);
+    std::size_t prime = 0;
+    for (unsigned index = 0; length > rows * (prime + 1); ++index)
+        prime = nth_prime(index);
     std::size_t columns = prime - 1;
     while (length > rows * columns)
         ++columns;
@@ -78,13 +73,13 @@ permutation umts_interleaver(std::size_t length)
     const auto base = base_sequence(prime);
 
     std::vector<std::size_t> strides{ 1 };
-    for (std::size_t stride = 7; strides.size() < rows; stride = next_prime(stride)) {
-        if (std::gcd(stride, prime - 1) == 1)
-            strides.push_back(stride);
+    for (unsigned index = 0; strides.size() < rows; ++index) {
+        if (std::gcd(nth_prime(index), prime - 1) == 1)
+            strides.push_back(nth_prime(index));
     }
 
     // Laid out as it is read: column by column.
-    std::vector<std::size_t> matrix(rows * columns);
+    permutation matrix(rows * columns);
     for (std::size_t column = 0; column < columns; ++column) {
         for (std::size_t row = 0; row < rows; ++row) {
             std::size_t source = column == prime ? prime : 0;
@@ -96,12 +91,8 @@ permutation umts_interleaver(std::size_t length)
     if (columns == prime + 1 && length == matrix.size())
         std::swap(matrix[0], matrix[prime * rows]);
 
-    permutation entries;
-    for (const std::size_t entry : matrix) {
-        if (entry < length)
-            entries.push_back(entry);
-    }
-    return entries;
+    boost::remove_erase_if(matrix, [&](std::size_t entry) { return entry >= length; });
+    return matrix;
 }
 
 } // namespace gr::blindturbo

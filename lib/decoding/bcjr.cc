@@ -35,17 +35,4 @@ void load_batch(const symbol_map& layout, const float* const* frames, const floa
     }
 }
 
-bcjr::bcjr(const trellis& machine, std::size_t steps)
-    : d_machine(machine), d_steps(steps),
-      d_scratch(kernels::map_scratch_size(machine, steps))
-{
-}
-
-void bcjr::run(const float* input, const float* parity, float* extrinsic, float* fit,
-               std::uint32_t lanes)
-{
-    kernels::map_pass(
-        { &d_machine, d_steps, input, parity, extrinsic, fit, d_scratch.data(), lanes });
-}
-
 } // namespace gr::blindturbo

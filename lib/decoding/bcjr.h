@@ -30,10 +30,18 @@ class bcjr
 {
 public:
     //! `steps` includes those of the tail.
-    bcjr(const trellis& machine, std::size_t steps);
+    bcjr(const trellis& machine, std::size_t steps)
+        : d_machine(machine), d_steps(steps),
+          d_scratch(kernels::map_scratch_size(machine, steps))
+    {
+    }
 
     void run(const float* input, const float* parity, float* extrinsic,
-             float* fit = nullptr, std::uint32_t lanes = every_lane);
+             float* fit = nullptr, std::uint32_t lanes = every_lane)
+    {
+        kernels::map_pass({ &d_machine, d_steps, input, parity, extrinsic, fit,
+                            d_scratch.data(), lanes });
+    }
 
     //! `fit` alone, at a third of the cost.
     void measure_fit(const float* input, const float* parity, float* fit)

@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <deque>
 #include <filesystem>
 #include <limits>
 #include <map>
@@ -164,7 +165,7 @@ public:
                          d_bytes_read < d_samples.declared_bytes.value_or(0));
     }
 
-    std::vector<float> put_back; //!< in reverse, so that both ends of its use are cheap
+    std::deque<float> put_back;
     std::optional<std::uint64_t> size;
     std::uint64_t position = 0;
     bool ended = false;
@@ -208,10 +209,8 @@ std::size_t capture_reader::read(float* symbols, std::size_t count,
     auto& put_back = d_source->put_back;
     if (!put_back.empty()) {
         count = std::min(count, put_back.size());
-        std::copy_n(put_back.rbegin(), count, symbols);
-        put_back.resize(put_back.size() - count);
-        if (put_back.empty())
-            put_back.shrink_to_fit();
+        std::copy_n(put_back.begin(), count, symbols);
+        put_back.erase(put_back.begin(), put_back.begin() + count);
     } else if (count > 0) {
         count = d_source->read(symbols, count, patience);
     }
@@ -223,9 +222,7 @@ void capture_reader::unread(const float* symbols, std::size_t count)
 {
     if (count > d_source->position)
         throw std::invalid_argument("cannot put back more symbols than were read");
-    d_source->put_back.insert(d_source->put_back.end(),
-                              std::make_reverse_iterator(symbols + count),
-                              std::make_reverse_iterator(symbols));
+    d_source->put_back.insert(d_source->put_back.begin(), symbols, symbols + count);
     d_source->position -= count;
 }
 

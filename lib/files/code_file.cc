@@ -18,11 +18,8 @@ constexpr auto file_type = "blindturbo-code";
 constexpr std::int64_t file_version = 1;
 // Numbers are read as doubles, which skip whole numbers above this.
 constexpr std::int64_t max_exact_integer = std::int64_t{ 1 } << 53;
-constexpr std::array<std::pair<termination, std::string_view>, 3> tail_names{ {
-    { termination::none, "none" },
-    { termination::separate, "separate" },
-    { termination::shared, "shared" },
-} };
+// In the order of enum termination.
+constexpr std::array<std::string_view, 3> tail_names{ "none", "separate", "shared" };
 
 //! A JSON value that knows its name, so that a complaint can give it.
 class field
@@ -134,11 +131,9 @@ turbo_code read_code(const field& source)
         code.pattern.emplace_back(streams.begin(), streams.end());
     }
     const auto tail = source.at("tail");
-    const auto named = std::find_if(tail_names.begin(), tail_names.end(), [&](auto each) {
-        return each.second == tail.text();
-    });
+    const auto named = std::find(tail_names.begin(), tail_names.end(), tail.text());
     tail.expect(named != tail_names.end(), "none, separate or shared");
-    code.tail = named->first;
+    code.tail = static_cast<termination>(named - tail_names.begin());
     return code;
 }
 
@@ -178,6 +173,10 @@ void validate(const code_file& file)
                                         " is outside the permutation");
     if (file.format)
         file.format->validate();
+    if (file.format && file.format->randomized &&
+        !(file.format->randomizer == scrambler::ccsds()))
+        throw std::invalid_argument(
+            "a code file holds no scrambler but the CCSDS randomizer");
 }
 
 code_file read_code_file(const field& root)
@@ -245,9 +244,7 @@ std::string format_code_file(const code_file& file)
         return ",\n" + indent + json(key).dump() + ": " +
                value.dump(-1, ' ', false, json::error_handler_t::replace);
     };
-    const auto tail = std::find_if(tail_names.begin(), tail_names.end(), [&](auto each) {
-        return each.first == file.code.tail;
-    });
+    const auto tail = tail_names.at(static_cast<std::size_t>(file.code.tail));
 
     // One key a line, with the long lists last, so that people can read and edit it.
     auto text = "{\n  \"type\": " + json(file_type).dump() +
@@ -257,11 +254,7 @@ std::string format_code_file(const code_file& file)
                 member("    ", "first", to_string(file.code.first)) +
                 member("    ", "second", to_string(file.code.second)) +
                 member("    ", "pattern", file.code.pattern) +
-                member("    ", "tail", tail->second) + "\n  }";
-    if (file.format && file.format->randomized &&
-        !(file.format->randomizer == scrambler::ccsds()))
-        throw std::invalid_argument(
-            "a code file holds no scrambler but the CCSDS randomizer");
+                member("    ", "tail", tail) + "\n  }";
     if (file.format)
         text += member("  ", "framing",
                        { { "marker", format_marker(file.format->marker) },

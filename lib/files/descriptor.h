@@ -5,6 +5,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <stdexcept>
@@ -56,18 +58,14 @@ public:
         }
     }
 
-    //! Shorter than `count` only at the end.
-    std::string read_exactly(std::size_t count) const
+    //! Shorter than `count` only at the end. It takes no more memory than it returns.
+    std::string read_up_to(std::size_t count) const
     {
-        std::string bytes(count, '\0');
-        std::size_t filled = 0;
-        while (filled < count) {
-            const auto more = read(bytes.data() + filled, count - filled);
-            if (more == 0)
-                break;
-            filled += more;
-        }
-        bytes.resize(filled);
+        std::string bytes;
+        std::array<char, 65536> block{};
+        while (const auto more =
+                   read(block.data(), std::min(block.size(), count - bytes.size())))
+            bytes.append(block.data(), more);
         return bytes;
     }
 

@@ -20,14 +20,14 @@ constexpr std::size_t max_header_bytes = 65536; // bounds what a damaged length 
 
 std::string read_header(const descriptor& file)
 {
-    const auto start = file.read_exactly(magic.size() + 2);
+    const auto start = file.read_up_to(magic.size() + 2);
     if (start.size() < magic.size() + 2 || start.compare(0, magic.size(), magic) != 0)
         throw std::invalid_argument("not a .npy file");
-    const auto length_field = file.read_exactly(start[magic.size()] == 1 ? 2 : 4);
+    const auto length_field = file.read_up_to(start[magic.size()] == 1 ? 2 : 4);
     std::size_t length = 0;
     for (auto byte = length_field.rbegin(); byte != length_field.rend(); ++byte)
         length = length << 8 | static_cast<unsigned char>(*byte);
-    auto header = file.read_exactly(std::min(length, max_header_bytes));
+    auto header = file.read_up_to(std::min(length, max_header_bytes));
     if (header.size() != length)
         refuse_header();
     header.erase(std::remove(header.begin(), header.end(), ' '), header.end());

@@ -71,14 +71,14 @@ sample_source open_archive(const std::string& path)
     std::optional<std::uint64_t> data_offset, data_bytes;
     for (std::uint64_t offset = 0;;) {
         file.seek(offset);
-        const auto header = file.read_exactly(block);
+        const auto header = file.read_up_to(block);
         if (header.size() < block || header[0] == '\0')
             break;
         const auto name = header.substr(0, std::min(name_bytes, header.find('\0')));
         const std::uint64_t size =
             std::strtoull(header.substr(size_at, size_bytes).c_str(), nullptr, 8);
         if (boost::ends_with(name, meta_extension))
-            meta = parse_metadata(file.read_exactly(std::min(size, max_metadata_bytes)));
+            meta = parse_metadata(file.read_up_to(std::min(size, max_metadata_bytes)));
         if (boost::ends_with(name, data_extension)) {
             if (data_offset)
                 throw std::invalid_argument("several recordings; unpack one with tar");

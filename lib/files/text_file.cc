@@ -6,7 +6,6 @@
 #include <boost/algorithm/string/predicate.hpp>
 #include <boost/locale/encoding_utf.hpp>
 
-#include <array>
 #include <atomic>
 #include <filesystem>
 
@@ -49,16 +48,11 @@ void write_all(const descriptor& file, std::string_view text, const std::string&
 
 std::string read_small_file(const std::string& path)
 {
-    const auto file = descriptor::open_for_reading(path);
-    std::string text;
-    std::array<char, 65536> block{};
-    while (const auto count = file.read(block.data(), block.size())) {
-        text.append(block.data(), count);
-        if (text.size() > max_text_bytes)
-            throw std::invalid_argument(
-                "larger than " + std::to_string(max_text_bytes >> 20) +
-                " MB, so not a code file, index list or metadata");
-    }
+    auto text = descriptor::open_for_reading(path).read_up_to(max_text_bytes + 1);
+    if (text.size() > max_text_bytes)
+        throw std::invalid_argument("larger than " +
+                                    std::to_string(max_text_bytes >> 20) +
+                                    " MB, so not a code file, index list or metadata");
     return text;
 }
 

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "support/worker_team.h"
 
+#include "support/error_text.h"
+
 #include <algorithm>
 #include <chrono>
-#include <stdexcept>
-#include <string>
 #include <utility>
 
 namespace gr::blindturbo {
@@ -31,9 +31,7 @@ bool briefly_await(const Condition& met)
 worker_team::worker_team(unsigned threads)
     : d_size(threads != 0 ? threads : std::max(1U, std::thread::hardware_concurrency()))
 {
-    if (threads > max_threads)
-        throw std::invalid_argument("threads is " + std::to_string(threads) +
-                                    "; the limit is " + std::to_string(max_threads));
+    require_within("threads", threads, 0, max_threads);
 }
 
 worker_team::~worker_team()
