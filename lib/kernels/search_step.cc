@@ -149,25 +149,9 @@ double branch_weight(const move_job& job, std::size_t frame, const move_branch& 
 
 } // namespace
 
-HWY_EXPORT(advance_states);
-HWY_EXPORT(expect_input);
-HWY_EXPORT(match_score);
-
-void advance_states(const move_job& job, const float* const* inputs, float* next)
-{
-    HWY_DYNAMIC_DISPATCH(advance_states)(job, inputs, next);
-}
-
-void expect_input(const move_job& job, const float* ahead, float* expected)
-{
-    HWY_DYNAMIC_DISPATCH(expect_input)(job, ahead, expected);
-}
-
-float match_score(const float* expected, const float* first, const float* second,
-                  std::size_t width)
-{
-    return HWY_DYNAMIC_DISPATCH(match_score)(expected, first, second, width);
-}
+BLINDTURBO_DISPATCH(advance_states);
+BLINDTURBO_DISPATCH(expect_input);
+BLINDTURBO_DISPATCH(match_score);
 
 void advance_states_plain(const move_job& job, const float* const* inputs, float* next)
 {

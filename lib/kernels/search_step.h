@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/dispatch.h"
 #include "kernels/map_pass.h"
 
 #include <vector>
@@ -35,23 +36,22 @@ struct move_job {
 };
 
 //! The weights after the move, summing to 1, given a row of soft bits for each input.
-void advance_states(const move_job& job, const float* const* inputs, float* next);
 void advance_states_plain(const move_job& job, const float* const* inputs, float* next);
+extern vectorized<advance_states_plain> advance_states;
 
 /*!
  * The soft bit that the parities expect for the sum of the move's inputs. `ahead`, unless
  * null, weighs the states after the move by what later parities say.
  */
-void expect_input(const move_job& job, const float* ahead, float* expected);
 void expect_input_plain(const move_job& job, const float* ahead, float* expected);
+extern vectorized<expect_input_plain> expect_input;
 
 //! The least value of a term of match_score, so that eight of them multiply in a float.
 constexpr float min_match_term = 1e-4F;
 
 //! Σ log(1 + expected · t), where t is `first`, or its sum with `second` if not null.
-float match_score(const float* expected, const float* first, const float* second,
-                  std::size_t width);
 float match_score_plain(const float* expected, const float* first, const float* second,
                         std::size_t width);
+extern vectorized<match_score_plain> match_score;
 
 } // namespace gr::blindturbo::kernels

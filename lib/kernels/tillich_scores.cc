@@ -115,18 +115,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::blindturbo::kernels {
 
-HWY_EXPORT(tillich_scores);
-HWY_EXPORT(summarize_scores);
-
-void tillich_scores(const tillich_task& task, float* scores)
-{
-    HWY_DYNAMIC_DISPATCH(tillich_scores)(task, scores);
-}
-
-score_summary summarize_scores(const float* scores, std::size_t count)
-{
-    return HWY_DYNAMIC_DISPATCH(summarize_scores)(scores, count);
-}
+BLINDTURBO_DISPATCH(tillich_scores);
+BLINDTURBO_DISPATCH(summarize_scores);
 
 void tillich_scores_plain(const tillich_task& task, float* scores)
 {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/dispatch.h"
+
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -50,8 +52,8 @@ struct tillich_task {
     const float* offsets = nullptr;
 };
 
-void tillich_scores(const tillich_task& task, float* scores);
 void tillich_scores_plain(const tillich_task& task, float* scores);
+extern vectorized<tillich_scores_plain> tillich_scores;
 
 //! The first highest score, and the mean and deviation of all the others.
 struct score_summary {
@@ -60,7 +62,7 @@ struct score_summary {
     double deviation = 0;
 };
 
-score_summary summarize_scores(const float* scores, std::size_t count);
 score_summary summarize_scores_plain(const float* scores, std::size_t count);
+extern vectorized<summarize_scores_plain> summarize_scores;
 
 } // namespace gr::blindturbo::kernels
