@@ -16,7 +16,6 @@ public:
                           options.pdu_input ? io_signature::make(0, 0, 0)
                                             : io_signature::make(1, 1, sizeof(float)),
                           io_signature::make(0, 0, 0)),
-
           d_buffer(make_buffer_part(options.buffer)),
           d_decoder(make_decoder_part(options.decoder, options.holding))
     {

@@ -236,7 +236,7 @@ private:
             d_stage.flush_batch();
     }
 
-    void input_ended(const pmt::pmt_t& /*port*/) override
+    void input_ended() override
     {
         if (detail()->ninputs() == 0)
             finish();

@@ -24,7 +24,7 @@ public:
     std::string error() const override { return d_error.get(); }
 
 private:
-    void input_ended(const pmt::pmt_t& /*port*/) override { complete(); }
+    void input_ended() override { complete(); }
 
     void handle_pdu(const pmt::pmt_t& pdu)
     {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/recovery_stage.h"
 #include "receiver_parts.h"
+#include "recovery/request.h"
 #include "worker_block.h"
 
 #include <gnuradio/io_signature.h>
@@ -26,7 +27,10 @@ public:
         : gr::block("interleaver_recovery", io_signature::make(0, 0, 0),
                     io_signature::make(0, 0, 0)),
           worker_block(pipeline_place::recovery, port::batch),
-          d_stage(options, file, receiver_goal::frames, d_events, handlers())
+          d_stage(
+              options, file, receiver_goal::frames, d_events,
+              [this](const auto&... result) { publish(result...); },
+              [this](const auto& progress) { return note_progress(progress); })
     {
         add_input(port::reset, [this](const pmt::pmt_t&) {
             d_reset_requested = true;
@@ -48,7 +52,8 @@ public:
     {
         if (is_running())
             throw std::logic_error("resume() must be called before the flowgraph starts");
-        d_unannounced = d_stage.resume(entries, ambiguous);
+        d_unannounced = assumed_result(d_stage.code(), entries, ambiguous);
+        d_stage.resume(*d_unannounced);
     }
 
     recovery_counters counters() const override
@@ -63,21 +68,19 @@ public:
     std::string error() const override { return d_stage.error(); }
 
 private:
-    receiver_handlers handlers()
+    void publish(const recovery_result& result, std::uint64_t first_frame)
     {
-        receiver_handlers handlers;
-        handlers.result = [this](const recovery_result& result,
-                                 std::uint64_t first_frame) {
-            message_port_pub(port::permutation, result_message(result, first_frame));
-            message_port_pub(port::success, pmt::from_bool(result.success));
-        };
-        handlers.progress = [this](const recovery_progress& progress) {
-            boost::this_thread::interruption_point();
-            if (d_reset_requested.exchange(false))
-                throw reset_requested{};
-            d_progress.set(progress);
-        };
-        return handlers;
+        message_port_pub(port::permutation, result_message(result, first_frame));
+        message_port_pub(port::success, pmt::from_bool(result.success));
+    }
+
+    bool note_progress(const recovery_progress& progress)
+    {
+        boost::this_thread::interruption_point();
+        if (d_reset_requested.exchange(false))
+            throw reset_requested{};
+        d_progress.set(progress);
+        return true;
     }
 
     bool is_behind(bool live) const override

@@ -55,7 +55,7 @@ void pipeline_block::add_input(const pmt::pmt_t& port,
                                std::function<void(const pmt::pmt_t&)> handler)
 {
     message_port_register_in(port);
-    d_suppliers[port] = 0;
+    d_inputs.try_emplace(port);
     set_msg_handler(
         port, [this, port, handler = std::move(handler)](const pmt::pmt_t& message) {
             if (!pmt::eq(message, notice::end)) {
@@ -65,9 +65,12 @@ void pipeline_block::add_input(const pmt::pmt_t& port,
                     d_events.add(event_kind::malformed_message,
                                  "dropped a message: ", error.what());
                 }
-            } else if (--d_suppliers.at(port) <= 0) {
-                d_data_ended = d_data_ended || pmt::eq(port, d_data_port);
-                input_ended(port);
+            } else {
+                // Whoever sees no supplier left must also see that the input has ended.
+                input_state& input = d_inputs.at(port);
+                input.ended = input.suppliers <= 1;
+                if (--input.suppliers <= 0)
+                    input_ended();
             }
         });
 }
@@ -77,22 +80,23 @@ void pipeline_block::handle_system(const pmt::pmt_t& message)
     if (d_complete)
         return system_handler(message);
     const bool has_stream = detail()->ninputs() > 0;
-    if (!pmt::equal(message, done_message()) || d_data_ended || has_stream ||
+    if (!pmt::equal(message, done_message()) || data_has_ended() || has_stream ||
         is_supplied(d_data_port))
         return;
     // The scheduler serves this port ahead of messages that were sent earlier.
-    for (const auto& input : d_suppliers)
+    for (const auto& input : d_inputs)
         while (const auto queued = delete_head_nowait(input.first))
             dispatch_msg(input.first, queued);
-    d_data_ended = true;
-    input_ended(d_data_port);
+    d_inputs.at(d_data_port).ended = true;
+    input_ended();
 }
 
 bool pipeline_block::start()
 {
     // Every block has started before any handles a message.
     d_complete = false;
-    d_data_ended = false;
+    for (auto& input : d_inputs)
+        input.second.ended = false;
     d_running = true;
     for (const auto& output : outputs_of(*this))
         find_followers(output, { this }, output);
@@ -123,7 +127,7 @@ bool pipeline_block::find_followers(const pmt::pmt_t& output,
         const std::size_t index = d_followers.size();
         d_followers.push_back(next);
         if (next.peer != nullptr) {
-            ++next.peer->d_suppliers.at(next.input);
+            ++next.peer->d_inputs.at(next.input).suppliers;
             found_peer = true;
             continue;
         }
@@ -145,7 +149,7 @@ bool pipeline_block::stop()
         tell_of_end();
     for (const auto& next : d_followers)
         if (next.peer != nullptr && !next.told_of_end)
-            --next.peer->d_suppliers.at(next.input);
+            --next.peer->d_inputs.at(next.input).suppliers;
     d_followers.clear();
     return true;
 }
@@ -196,7 +200,7 @@ void pipeline_block::publish_frames(const pmt::pmt_t& port, frames_view frames,
 
 void pipeline_block::post_notice(const pmt::pmt_t& port, const pmt::pmt_t& notice)
 {
-    for (const auto& next : d_followers) {
+    for (auto& next : d_followers) {
         if (!pmt::eq(next.output, port))
             continue;
         if (next.leads_to_peer)
@@ -215,11 +219,11 @@ void pipeline_block::tell_of_end()
 
 void pipeline_block::complete()
 {
-    for (const auto& next : d_followers)
+    for (auto& next : d_followers)
         if (next.leads_to_peer)
             next.stock->flush();
     tell_of_end();
-    for (const auto& next : d_followers) {
+    for (auto& next : d_followers) {
         if (next.stock)
             next.stock->flush();
         while (next.peer != nullptr && next.peer->d_running && !next.peer->d_complete)

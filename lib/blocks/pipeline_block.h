@@ -42,9 +42,14 @@ protected:
     void add_input(const pmt::pmt_t& port,
                    std::function<void(const pmt::pmt_t&)> handler);
     //! Called when the data port, or a port with pipeline suppliers, has ended.
-    virtual void input_ended(const pmt::pmt_t& port) = 0;
+    virtual void input_ended() = 0;
+    bool has_ended(const pmt::pmt_t& port) const { return d_inputs.at(port).ended; }
+    bool data_has_ended() const { return has_ended(d_data_port); }
     //! Whether a pipeline block feeds this input and has not yet ended.
-    bool is_supplied(const pmt::pmt_t& port) const { return d_suppliers.at(port) > 0; }
+    bool is_supplied(const pmt::pmt_t& port) const
+    {
+        return d_inputs.at(port).suppliers > 0;
+    }
 
     //! Whether suppliers should wait or, if they are `live` and cannot, drop.
     virtual bool is_behind(bool /*live*/) const { return false; }
@@ -76,6 +81,11 @@ protected:
     event_log d_events; //!< goes to the block's logger
 
 private:
+    struct input_state {
+        std::atomic<int> suppliers{ 0 };
+        std::atomic<bool> ended{ false };
+    };
+
     //! A block that gets our messages, at once or through others, which come before it.
     struct follower {
         pmt::pmt_t output; //!< ours
@@ -95,11 +105,10 @@ private:
 
     pipeline_place d_place;
     pmt::pmt_t d_data_port;
-    std::map<pmt::pmt_t, std::atomic<int>, pmt::comparator> d_suppliers;
+    std::map<pmt::pmt_t, input_state, pmt::comparator> d_inputs;
     std::vector<follower> d_followers;
     std::atomic<bool> d_running{ false };
     std::atomic<bool> d_complete{ false };
-    bool d_data_ended = false;
 };
 
 } // namespace gr::blindturbo

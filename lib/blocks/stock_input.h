@@ -31,31 +31,41 @@ public:
     bool is_behind(std::size_t limit, bool live)
     {
         const std::size_t queued = d_block->nmsgs(d_port);
+        return (is_moving(queued, limit) || live) && queued > limit;
+    }
+
+    //! Returns when the block has handled all that was sent to it, or has ended or stuck.
+    void flush()
+    {
+        // The last message may still be in its handler. The same thread takes the next.
+        if (wait_until_empty(d_port)) {
+            d_block->_post(port::system, done_message(false));
+            wait_until_empty(port::system);
+        }
+    }
+
+private:
+    // A block whose handler has thrown is dead, and does not show it. Longer would suit
+    // slower handlers, and stall more for a dead one.
+    static constexpr std::chrono::seconds presumed_stuck{ 5 };
+
+    bool is_moving(std::size_t queued, std::size_t limit)
+    {
         const auto now = std::chrono::steady_clock::now();
         if (d_last_queued <= limit || queued < d_last_queued)
             d_last_progress = now;
         d_last_queued = queued;
-        return queued > limit && (live || now - d_last_progress < presumed_stuck);
+        return now - d_last_progress < presumed_stuck;
     }
 
-    //! Returns when the block has handled all that was sent to it, or has ended.
-    void flush() const
+    bool wait_until_empty(const pmt::pmt_t& port)
     {
-        wait_until_empty(d_port);
-        // The last message may still be in its handler. The same thread takes this one.
-        d_block->_post(port::system, done_message(false));
-        wait_until_empty(port::system);
-    }
-
-private:
-    // Longer would keep a slow block's queue short, and stall more for a stuck one.
-    static constexpr std::chrono::seconds presumed_stuck{ 5 };
-
-    void wait_until_empty(const pmt::pmt_t& port) const
-    {
-        while (!d_block->empty_handled_p(port) && !d_block->detail()->done() &&
-               !d_block->finished())
-            pause_briefly();
+        for (; !d_block->detail()->done() && !d_block->finished(); pause_briefly()) {
+            const bool moving = is_moving(d_block->nmsgs(port), 0);
+            if (const bool empty = d_block->empty_handled_p(port); empty || !moving)
+                return empty;
+        }
+        return false;
     }
 
     gr::block_sptr d_block;

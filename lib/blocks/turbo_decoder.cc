@@ -31,7 +31,6 @@ pmt::pmt_t to_pdu(const frame_label& label, const decoded_frame& frame)
 struct recovery_news {
     std::vector<interleaver_version> versions;
     recovery_horizon horizon;
-    bool ended = false;
     std::optional<double> last_remote_result; //!< when it came
 };
 
@@ -61,7 +60,6 @@ public:
 
     bool start() override
     {
-        d_news.update([](recovery_news& news) { news.ended = false; });
         d_end_of_input.reset();
         return worker_block::start();
     }
@@ -111,13 +109,6 @@ private:
             [&](recovery_news& news) { news.versions.push_back(std::move(version)); });
     }
 
-    void input_ended(const pmt::pmt_t& port) override
-    {
-        if (pmt::eq(port, port::permutation))
-            d_news.update([](recovery_news& news) { news.ended = true; });
-        worker_block::input_ended(port);
-    }
-
     bool is_behind(bool live) const override
     {
         if (spool() == nullptr)
@@ -130,10 +121,10 @@ private:
     }
 
     //! Of a recovery in another process, only silence shows that it has no more to say.
-    recovery_horizon remote_horizon(const recovery_news& news) const
+    recovery_horizon remote_horizon(const recovery_news& news, bool recovery_ended) const
     {
         const bool has_permutation = d_stage.has_permutation();
-        if (news.ended || (has_permutation && !news.last_remote_result))
+        if (recovery_ended || (has_permutation && !news.last_remote_result))
             return { recovery_horizon::all };
         recovery_horizon horizon{ 0, recovery_horizon::all };
         const double deadline = seconds_now() - d_patience;
@@ -160,6 +151,7 @@ private:
         // What has ended cannot add to the frames or the news after they are read.
         const bool ended = data_has_ended();
         const bool recovery_is_local = is_supplied(port::permutation);
+        const bool recovery_ended = has_ended(port::permutation);
         if (ended && !d_end_of_input)
             d_end_of_input = seconds_now();
         const recovery_news news = d_news.update([](recovery_news& held) {
@@ -178,7 +170,8 @@ private:
         while (followers_are_behind(port::out, d_information_bits / 8) ||
                followers_are_behind(port::ok, d_information_bits / 8))
             pause_briefly();
-        publish(d_stage.take(recovery_is_local ? news.horizon : remote_horizon(news)));
+        publish(d_stage.take(recovery_is_local ? news.horizon
+                                               : remote_horizon(news, recovery_ended)));
 
         const bool waiting = d_stage.is_waiting();
         d_arrears =

@@ -10,7 +10,7 @@ constexpr int idle_milliseconds = 100;
 } // namespace
 
 worker_block::worker_block(pipeline_place place, const pmt::pmt_t& data_port)
-    : pipeline_block(place, data_port), d_port(data_port)
+    : pipeline_block(place, data_port)
 {
     add_input(data_port, [this](const pmt::pmt_t& message) {
         if (spool() == nullptr)
@@ -30,7 +30,6 @@ double worker_block::seconds_now()
 bool worker_block::start()
 {
     pipeline_block::start();
-    d_ended = false;
     d_thread = gr::thread::thread([this] { work_until_finished(); });
     return true;
 }
@@ -54,7 +53,8 @@ void worker_block::work_until_finished()
                             [this] { return d_woken; });
             d_woken = false;
         }
-        const auto without_work = d_ended ? step_result::finished : step_result::idle;
+        const auto without_work =
+            data_has_ended() ? step_result::finished : step_result::idle;
         try {
             last = spool() != nullptr ? step() : without_work;
         } catch (const std::exception& error) {
@@ -70,13 +70,6 @@ void worker_block::wake()
     const gr::thread::scoped_lock lock(d_wake_mutex);
     d_woken = true;
     d_wake.notify_one();
-}
-
-void worker_block::input_ended(const pmt::pmt_t& port)
-{
-    if (pmt::eq(port, d_port))
-        d_ended = true;
-    wake();
 }
 
 bool worker_block::take_frames(frames_view frames, const pmt::pmt_t& metadata)

@@ -29,21 +29,18 @@ protected:
     virtual step_result step() = 0;
     void wake();
 
-    bool data_has_ended() const { return d_ended; }
-    void input_ended(const pmt::pmt_t& port) override;
-
     //! The clock of frame_label::arrival.
     static double seconds_now();
 
 private:
+    void input_ended() override { wake(); }
     bool take_frames(frames_view frames, const pmt::pmt_t& metadata) override;
     void push(const float* frame, const frame_label& label);
     void work_until_finished();
 
-    pmt::pmt_t d_port;
     std::atomic<frame_spool*> d_spool{ nullptr };
     std::atomic<std::uint64_t> d_next_index{ 0 };
-    std::atomic<bool> d_ended{ false };
+
     gr::thread::thread d_thread;
     gr::thread::mutex d_wake_mutex;
     gr::thread::condition_variable d_wake;

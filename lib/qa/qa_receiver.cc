@@ -108,6 +108,7 @@ class qa_receiver : public CppUnit::TestFixture
     CPPUNIT_TEST(a_fade_keeps_its_place_and_the_permutation);
     CPPUNIT_TEST(late_frames_settle_ties_for_either_goal);
     CPPUNIT_TEST(a_settled_interleaver_wants_no_more_symbols);
+    CPPUNIT_TEST(the_goal_is_the_first_interleaver);
     CPPUNIT_TEST(without_room_the_oldest_frames_come_out_undecoded);
     CPPUNIT_TEST(an_unknown_code_is_identified_and_decoded_from_the_start);
     CPPUNIT_TEST(each_failure_has_its_reason);
@@ -136,9 +137,8 @@ class qa_receiver : public CppUnit::TestFixture
         options.buffer.batch_frames = 1000;
         station got(code, options);
         got.push(link.symbols);
-        got.core->idle(0.1);
         CPPUNIT_ASSERT(got.frames.empty() && got.core->report().decoder.held == 40);
-        got.core->idle(2);
+        got.core->idle(0.1);
         CPPUNIT_ASSERT(got.good_bytes() == link.bytes());
 
         // A frame that fails holds up the next only until recovery has seen both.
@@ -207,6 +207,19 @@ class qa_receiver : public CppUnit::TestFixture
         CPPUNIT_ASSERT(got.core->report().success && got.core->wants_symbols());
         got.push({ middle, link.symbols.end() });
         CPPUNIT_ASSERT(!got.core->wants_symbols());
+    }
+
+    void the_goal_is_the_first_interleaver()
+    {
+        const auto first = link_with_ties(64, 64, 8);
+        station got(code, {}, receiver_goal::interleaver);
+        got.push(joined(first.symbols, test_link(code, 64, 0.5, 2).symbols));
+        CPPUNIT_ASSERT(!got.core->wants_symbols() &&
+                       got.events[event_kind::new_interleaver] == 1);
+        CPPUNIT_ASSERT_EQUAL(std::size_t{ 8 },
+                             got.core->report().recovery->ambiguous.size());
+        got.core->finish();
+        CPPUNIT_ASSERT_THROW(got.push(first.symbols), std::logic_error);
     }
 
     void without_room_the_oldest_frames_come_out_undecoded()

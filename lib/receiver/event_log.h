@@ -6,6 +6,7 @@
 #include <array>
 #include <atomic>
 #include <sstream>
+#include <utility>
 
 namespace gr::blindturbo {
 
@@ -22,9 +23,15 @@ public:
     template <typename... Words>
     void add(event_kind kind, const Words&... words)
     {
-        const std::uint64_t count = ++d_counts[static_cast<std::size_t>(kind)];
+        add_many(1, kind, words...);
+    }
+
+    template <typename... Words>
+    void add_many(std::uint64_t times, event_kind kind, const Words&... words)
+    {
+        const std::uint64_t count = d_counts[static_cast<std::size_t>(kind)] += times;
         const bool has_doubled = (count & (count - 1)) == 0;
-        if (!d_handler || (count > always_passed && !has_doubled))
+        if (!d_handler || (times == 1 && count > always_passed && !has_doubled))
             return;
         std::ostringstream text;
         (text << ... << words);

@@ -63,8 +63,9 @@ void identification_stage::finish_trial(identification_result result)
     d_found = result.found;
     d_tried = d_trying;
     if (d_found && d_zeros_after > 0)
-        d_events.add(event_kind::frames_lost, d_zeros_after / result.frame_period + 1,
-                     " frames were lost while the code was being identified");
+        d_events.add_many(d_zeros_after / result.frame_period + 1,
+                          event_kind::frames_lost,
+                          "frames were lost while the code was being identified");
     if (d_found || d_tried < window_symbols)
         return;
     // What is held does not join up with what comes after a loss.

@@ -63,4 +63,37 @@ starting_point(identification_hints hints, const receiver_options& options)
     return narrowed;
 }
 
+std::optional<recovery_result> load_link(const std::string& path, const turbo_code& code)
+{
+    if (path.empty() || !std::filesystem::exists(path))
+        return std::nullopt;
+    const code_file file = load_code_file(path);
+    if (!(file.code == code))
+        throw std::invalid_argument(
+            "the interleaver file " + path +
+            " is for another code; name a new file, or that code");
+    if (file.permutation.empty())
+        return std::nullopt;
+    auto result = assumed_result(code, file.permutation, file.ambiguous);
+    result.structure = file.structure;
+    return result;
+}
+
+std::string save_link(const std::string& path, const known_link& link,
+                      const recovery_result& result)
+{
+    try {
+        std::optional<framing> format;
+        if (link.identified)
+            format = link.format;
+        else if (std::filesystem::exists(path))
+            format = load_code_file(path).format;
+        save_code_file(path, { link.code, result.permutation, result.ambiguous,
+                               result.structure, format });
+        return "";
+    } catch (const std::exception& error) {
+        return error.what();
+    }
+}
+
 } // namespace gr::blindturbo

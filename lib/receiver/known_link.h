@@ -30,4 +30,11 @@ BLINDTURBO_API known_link identified_link(const identification_result& found);
 BLINDTURBO_API std::variant<known_link, identification_hints>
 starting_point(identification_hints hints, const receiver_options& options);
 
+//! The permutation in an interleaver file, if it exists. Throws if it is for another
+//! code.
+std::optional<recovery_result> load_link(const std::string& path, const turbo_code& code);
+//! Returns why it could not be saved, or an empty string.
+std::string save_link(const std::string& path, const known_link& link,
+                      const recovery_result& result);
+
 } // namespace gr::blindturbo

@@ -22,6 +22,11 @@ public:
            receiver_goal goal)
         : d_options(options), d_goal(goal), d_handlers(std::move(handlers)),
           d_events(d_handlers.event),
+          d_progress([this](const recovery_progress& progress) {
+              if (d_handlers.progress)
+                  d_handlers.progress(progress);
+              return true;
+          }),
           d_framing(options.buffer, d_events,
                     [this](const float* symbols, const frame_label& label) {
                         hold(symbols, label);
@@ -56,6 +61,17 @@ public:
                     link.interleaver = given_link(found.code, d_options).interleaver;
                 start_from(link);
             });
+    }
+
+    //! An exception leaves the stages half way through a frame, and so closes them.
+    template <typename Work>
+    void run(const Work& work, bool closes = false)
+    {
+        if (std::exchange(d_closed, true))
+            throw std::logic_error(
+                "this receiver has finished or failed; make a new one");
+        work();
+        d_closed = closes;
     }
 
     void push(const float* symbols, std::size_t count)
@@ -101,7 +117,7 @@ public:
         deliver({ recovery_horizon::all });
     }
 
-    bool wants_symbols() const { return d_decoding || !d_recovery->is_done(); }
+    bool wants_symbols() const { return !(d_recovery && d_recovery->is_done()); }
 
     receiver_report report() const
     {
@@ -134,16 +150,15 @@ private:
         d_framing.on_batch({});
         if (!needs_recovery(d_options) && d_decoding)
             return;
-        receiver_handlers handlers = d_handlers;
-        handlers.result = [this](const recovery_result& result,
-                                 std::uint64_t first_frame) {
+        const auto on_result = [this](const recovery_result& result,
+                                      std::uint64_t first_frame) {
             if (d_decoding && result.fits())
                 d_decoding->add({ result, first_frame });
             if (d_handlers.result)
                 d_handlers.result(result, first_frame);
         };
         d_recovery.emplace(d_options.recovery, d_options.interleaver_file, d_goal,
-                           d_events, handlers);
+                           d_events, on_result, d_progress);
         d_framing.on_batch(
             [this](frames_view frames, std::uint64_t first_frame, bool ends_batch) {
                 if (!wants_symbols())
@@ -161,8 +176,7 @@ private:
     {
         if (!d_identification->trial_is_due(stream_ended))
             return;
-        const auto trial = d_identification->start_trial();
-        d_identification->finish_trial(trial(never_cancelling(d_handlers)));
+        d_identification->finish_trial(d_identification->start_trial()(d_progress));
         while (d_identification->has_symbols_to_release())
             d_identification->release([this](const float* symbols, std::size_t count) {
                 d_framing.push(symbols, count);
@@ -207,6 +221,8 @@ private:
     receiver_goal d_goal;
     receiver_handlers d_handlers;
     event_log d_events;
+    progress_callback d_progress;
+    bool d_closed = false;
     std::optional<identification_stage> d_identification;
     framing_stage d_framing;
     std::optional<recovery_stage> d_recovery;
@@ -232,12 +248,18 @@ receiver::~receiver() = default;
 
 void receiver::push(const float* symbols, std::size_t count)
 {
-    d_stages->push(symbols, count);
+    d_stages->run([&] { d_stages->push(symbols, count); });
 }
 
-void receiver::idle(double seconds) { d_stages->idle(seconds); }
+void receiver::idle(double seconds)
+{
+    d_stages->run([&] { d_stages->idle(seconds); });
+}
 
-void receiver::finish() { d_stages->finish(); }
+void receiver::finish()
+{
+    d_stages->run([&] { d_stages->finish(); }, true);
+}
 
 bool receiver::wants_symbols() const { return d_stages->wants_symbols(); }
 

@@ -180,11 +180,16 @@ bool recovery_session::attempt_is_due() const
     return d_state->d_fresh >= (d_state->d_fit ? 1 : d_state->d_wait);
 }
 
+bool recovery_session::attempt_could_help(recovery_effort effort) const
+{
+    const bool harder = effort == recovery_effort::full && d_state->d_could_try_harder;
+    return (d_state->d_fresh != 0 || harder) && frames_held() != 0;
+}
+
 recovery_result recovery_session::attempt(const progress_callback& progress,
                                           recovery_effort effort)
 {
-    const bool harder = effort == recovery_effort::full && d_state->d_could_try_harder;
-    if ((d_state->d_fresh != 0 || harder) && frames_held() != 0)
+    if (attempt_could_help(effort))
         d_state->attempt(progress, effort);
     return d_state->d_last;
 }

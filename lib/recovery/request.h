@@ -29,7 +29,8 @@ void judge_ambiguity(recovery_result& result);
  * The result for a permutation that is taken on trust, as from a file. `ambiguous` comes
  * out sorted and without repeats. Throws std::invalid_argument if either is not valid.
  */
-recovery_result assumed_result(const turbo_code& code, const permutation& entries,
-                               const std::vector<std::int32_t>& ambiguous);
+BLINDTURBO_API recovery_result assumed_result(const turbo_code& code,
+                                              const permutation& entries,
+                                              const std::vector<std::int32_t>& ambiguous);
 
 } // namespace gr::blindturbo

@@ -15,7 +15,7 @@ namespace gr::blindturbo {
  * Output: on `frames`, an f32 PDU for each frame, upright and derandomized, with the
  * input's metadata and `frame_index`. On `batch`, an f32 PDU for every M frames, and a
  * shorter one at the end of input. If a batch is slow to fill while a decoder waits for
- * the verdict on a frame that failed, it comes in parts, marked `batch_continues`.
+ * word on a frame that failed, it comes in parts, marked `batch_continues`.
  *
  * While the blocks downstream are behind, the stream waits. With `live` it does not:
  * frames are dropped, counted and warned of.

@@ -3,7 +3,7 @@
 #include "framing/symbol_map.h"
 #include "identification/encoders/encoder_search.h"
 #include "identification/encoders/first_trellis.h"
-#include "recovery/paper_iterations.h"
+#include "recovery/paper/paper_iterations.h"
 
 #include <algorithm>
 #include <cmath>

@@ -7,6 +7,8 @@
 #include <pybind11/functional.h>
 #include <pybind11/stl/filesystem.h>
 
+#include <thread>
+
 using namespace gr::blindturbo;
 using namespace py::literals;
 using std::filesystem::path;
@@ -16,29 +18,57 @@ namespace {
 struct array_receiver {
     //! Runs `work` without the GIL; the handlers take it back.
     template <typename Work>
-    void run(const Work& work)
+    void run(const Work& work, bool closes = false)
     {
         const exclusive_use claim(this);
-        without_gil([&] { work(*core); });
+        if (!core)
+            throw std::logic_error(
+                "this receiver has finished or failed; make a new one");
+        runner = std::this_thread::get_id();
+        try {
+            without_gil([&] { work(*core); });
+        } catch (...) {
+            close();
+            throw;
+        }
+        if (closes)
+            close();
+    }
+
+    //! Handlers often refer to the receiver's owner, in a cycle that Python cannot see.
+    void close()
+    {
+        last_report = core->report();
+        core.reset();
+        progress = py::none();
+    }
+
+    //! A handler may look at the receiver that calls it, but another thread may not.
+    std::unique_ptr<exclusive_use> claim_to_look() const
+    {
+        return runner == std::this_thread::get_id()
+                   ? nullptr
+                   : std::make_unique<exclusive_use>(this);
     }
 
     py::object progress;
     std::optional<receiver> core;
+    std::thread::id runner;
+    receiver_report last_report;
 };
 
-std::unique_ptr<array_receiver>
-make_receiver(const std::optional<turbo_code>& code,
-              const std::optional<identification_hints>& hints,
-              const std::optional<permutation>& interleaver, const permutation& ambiguous,
-              const std::optional<path>& file, const framing& format,
-              std::size_t batch_frames, const recovery_options& recovery,
-              const decoder_options& decoder, const holding_options& holding,
-              receiver_goal goal, const decltype(receiver_handlers::frames)& on_frames,
-              const decltype(receiver_handlers::result)& on_result,
-              const decltype(receiver_handlers::event)& on_event,
-              const std::function<std::optional<py::dict>(const identification_result&)>&
-                  on_identified,
-              const py::object& progress)
+std::unique_ptr<array_receiver> make_receiver(
+    const std::optional<turbo_code>& code,
+    const std::optional<identification_hints>& hints,
+    const std::optional<permutation>& interleaver, const permutation& ambiguous,
+    const std::optional<path>& file, const framing& format, std::size_t batch_frames,
+    const recovery_options& recovery, const decoder_options& decoder,
+    const holding_options& holding, receiver_goal goal,
+    const decltype(receiver_handlers::frames)& on_frames,
+    const decltype(receiver_handlers::result)& on_result,
+    const decltype(receiver_handlers::event)& on_event,
+    const std::function<py::object(const identification_result&)>& on_identified,
+    const py::object& progress)
 {
     if (code && hints)
         throw py::value_error("give a code, or hints to find it, not both");
@@ -52,15 +82,23 @@ make_receiver(const std::optional<turbo_code>& code,
                                     recovery,
                                     decoder,
                                     holding };
-    receiver_handlers handlers{
-        on_frames, on_result, on_event, {}, to_progress(made->progress)
+    receiver_handlers handlers{ on_frames, on_result, on_event, {}, {} };
+    handlers.progress = [watch =
+                             to_progress(made->progress)](const recovery_progress& now) {
+        if (!watch(now))
+            throw std::runtime_error(
+                "the receiver was cancelled by its progress callback");
     };
     if (on_identified)
         handlers.identified = [on_identified](const identification_result& found,
                                               receiver_options& later) {
             const py::gil_scoped_acquire held;
-            const py::dict given = on_identified(found).value_or(py::dict());
-            for (const auto& [name, value] : given) {
+            const py::object given = on_identified(found);
+            if (given.is_none())
+                return;
+            if (!py::isinstance<py::dict>(given))
+                throw py::type_error("on_identified must return a dictionary or None");
+            for (const auto& [name, value] : py::dict(given)) {
                 if (name.equal(py::str("interleaver")))
                     later.interleaver = value.cast<permutation>();
                 else if (name.equal(py::str("recovery")))
@@ -98,7 +136,8 @@ void bind_options_and_counters(py::module_& module)
         .def_readonly("bad_symbols", &decoder_counters::bad_symbols);
     py::enum_<receiver_goal>(module, "receiver_goal")
         .value("frames", receiver_goal::frames)
-        .value("interleaver", receiver_goal::interleaver, "nothing is held or decoded");
+        .value("interleaver", receiver_goal::interleaver,
+               "the first one; no frame is delivered");
 }
 
 void bind_outputs(py::module_& module)
@@ -200,14 +239,19 @@ void bind_receiver(py::module_& module)
             "seconds"_a, "Say for how long a live source has been silent.")
         .def(
             "finish",
-            [](array_receiver& self) { self.run([](receiver& core) { core.finish(); }); },
+            [](array_receiver& self) {
+                self.run([](receiver& core) { core.finish(); }, true);
+            },
             "End the stream: search as hard as possible, and deliver all that is held.")
         .def(
             "wants_symbols",
             [](const array_receiver& self) {
-                const exclusive_use claim(&self);
-                return self.core->wants_symbols();
+                const auto claim = self.claim_to_look();
+                return self.core && self.core->wants_symbols();
             },
             "False once the goal is the interleaver, and no frame could improve it.")
-        .def("report", [](const array_receiver& self) { return self.core->report(); });
+        .def("report", [](const array_receiver& self) {
+            const auto claim = self.claim_to_look();
+            return self.core ? self.core->report() : self.last_report;
+        });
 }

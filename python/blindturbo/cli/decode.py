@@ -135,9 +135,10 @@ class Decoding:
 
     def run(self) -> bt.receiver_report:
         receiver = self._make_receiver()
+        period = self._link and self._link.code.frame_length() + len(self._framing.marker)
         with self._progress:
             playback.play(self._reader, receiver,
-                          lambda piece: bool(self._writer) or self._window.is_open(piece))
+                          lambda piece: bool(self._writer) or self._window.is_open(piece), period)
         report = receiver.report()
         if not self._writer:
             self._window.warn_of_bad_symbols()

@@ -65,7 +65,7 @@ def identify_capture(reader: bt.capture_reader,
     with Progress() as progress:
         receiver = bt.receiver(hints=hints, recovery=hints.recovery, progress=progress,
                                batch_frames=playback.batch_frames(reader),
-                               goal=bt.receiver_goal.interleaver)
+                               goal=bt.receiver_goal.interleaver, on_event=playback.warn_of_change)
         window = Window()
         ended = playback.play(
             reader, receiver, lambda piece: window.is_open(piece) and not receiver.report().success)

@@ -11,13 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import blindturbo_python as bt
+from .console import warn
 
 Symbols = NDArray[np.float32]
 
-# Enough frames to fill a decoder's lanes, and for a first try at identification.
+# A piece holds a batch of frames, which fills a decoder's lanes. The largest is enough for a
+# first try at identification, and the smallest to make Python's share of the time small.
 PIECE_SYMBOLS = 1 << 23
-# A pipe holds little, and its writer may be a radio. So it is read on during a search, up
-# to 128 MB.
+MIN_PIECE_SYMBOLS = 1 << 19
+# A pipe holds little, and its writer may be a radio. So it is read on during a search, for
+# this many reads of at most 64 KB.
 PIPE_READ_SYMBOLS = 1 << 14
 PIPE_READS_AHEAD = 2048
 POLL_SECONDS = 0.1
@@ -34,8 +37,8 @@ def batch_frames(reader: bt.capture_reader) -> int:
 class ReadAhead:
     """Iterates over pieces that a thread reads ahead. An empty one means a silent pipe."""
 
-    def __init__(self, reader: bt.capture_reader) -> None:
-        self._reader = reader
+    def __init__(self, reader: bt.capture_reader, piece_symbols: int) -> None:
+        self._reader, self._piece_symbols = reader, piece_symbols
         self._is_pipe = reader.size() is None
         self._pieces: queue.Queue[Symbols | None] = queue.Queue(
             PIPE_READS_AHEAD if self._is_pipe else 1)
@@ -48,7 +51,7 @@ class ReadAhead:
         try:
             while not (self._reader.at_end() or self._closed.is_set()):
                 piece = (self._reader.read_some(PIPE_READ_SYMBOLS) if self._is_pipe
-                         else self._reader.read(PIECE_SYMBOLS))
+                         else self._reader.read(self._piece_symbols))
                 if piece.size:
                     self._pieces.put(piece)
         except (OSError, ValueError, MemoryError) as failure:
@@ -61,7 +64,7 @@ class ReadAhead:
             parts: list[Symbols] = []
             size = 0
             try:
-                while size < PIECE_SYMBOLS:
+                while size < self._piece_symbols:
                     part = self._pieces.get(block=not (parts and self._is_pipe),
                                             timeout=POLL_SECONDS if self._is_pipe else None)
                     if part is None:
@@ -81,15 +84,16 @@ class ReadAhead:
             self._thread.join(POLL_SECONDS)
 
 
-def play(reader: bt.capture_reader, receiver: bt.receiver,
-         go_on: Callable[[Symbols], bool]) -> bool:
+def play(reader: bt.capture_reader, receiver: bt.receiver, go_on: Callable[[Symbols], bool],
+         frame_period: int | None = None) -> bool:
     """Return True if the capture ended, and False if the receiver or `go_on` had enough.
 
     `go_on` is asked after each piece. A failed read is raised once the frames before it
     have been delivered.
     """
     last_symbol = time.monotonic()
-    with closing(ReadAhead(reader)) as pieces:
+    batch = FILE_BATCH_FRAMES * frame_period if frame_period else PIECE_SYMBOLS
+    with closing(ReadAhead(reader, min(max(batch, MIN_PIECE_SYMBOLS), PIECE_SYMBOLS))) as pieces:
         for piece in pieces:
             if piece.size:
                 receiver.push(piece)
@@ -102,6 +106,11 @@ def play(reader: bt.capture_reader, receiver: bt.receiver,
     if pieces.failure:
         raise pieces.failure
     return True
+
+
+def warn_of_change(event: bt.receiver_event) -> None:
+    if event.kind == bt.event_kind.new_interleaver:
+        warn(event.text)
 
 
 def count_bad(symbols: Symbols) -> int:

@@ -13,8 +13,6 @@ from .console import Exit, Progress, note, print_fields, print_json, warn
 
 # A pipe may never end, and the constant bits of telemetry stay tied for ever.
 PIPE_FRAMES_WITHOUT_GAIN = 10_000
-# A refinement moves few entries, and another interleaver nearly all.
-SHARE_KEPT_BY_A_REFINEMENT = 0.5
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -48,15 +46,9 @@ class Reception:
         self._expected = captures.frames_expected(self._reader, code, framing)
         self._bad_symbols = self._symbols = self._last_gain = 0
         self._success: bt.recovery_result | None = None
-        self._has_changed = False
 
     def _take_result(self, result: bt.recovery_result, first_frame: int) -> None:
-        if self._has_changed or not result.success:
-            return
-        if self._success and (np.mean(result.permutation == self._success.permutation)
-                              < SHARE_KEPT_BY_A_REFINEMENT):
-            warn(f"the interleaver changes near frame {first_frame}; this is the first one")
-            self._has_changed = True
+        if not result.success:
             return
         if not self._success or result.ambiguous.size < self._success.ambiguous.size:
             self._last_gain = self._symbols
@@ -68,15 +60,16 @@ class Reception:
         progress.show("reading frames", self._symbols // self._period, self._expected)
         is_stale = (self._success is not None and self._expected is None and
                     self._symbols - self._last_gain > PIPE_FRAMES_WITHOUT_GAIN * self._period)
-        return not (self._has_changed or is_stale)
+        return not is_stale
 
     def recover(self, settings: bt.recovery_options, progress: Progress) -> bt.recovery_result:
         receiver = bt.receiver(
             self._code, framing=self._framing, batch_frames=playback.batch_frames(self._reader),
             recovery=settings, goal=bt.receiver_goal.interleaver, on_result=self._take_result,
-            progress=progress)
+            on_event=playback.warn_of_change, progress=progress)
         try:
-            playback.play(self._reader, receiver, lambda piece: self._go_on(piece, progress))
+            playback.play(self._reader, receiver, lambda piece: self._go_on(piece, progress),
+                          self._period)
         except KeyboardInterrupt:
             if not self._success:
                 raise

@@ -134,6 +134,19 @@ def test_stock_blocks_on_the_way_lose_no_frame(ports, tmp_path):
         link.frames.tobytes() for link in links)
 
 
+def test_a_follower_that_has_died_does_not_keep_the_flowgraph_running():
+    class Broken(SlowRelay):
+        def relay(self, message):
+            raise KeyError("a typo")
+
+    link, broken = Link(20), Broken()
+    flowgraph, receiver = gr.top_block(), bt.blind_turbo_receiver(CODE)
+    flowgraph.connect(source(link.symbols), receiver)
+    flowgraph.msg_connect(receiver, "out", broken, "pdus")
+    run(flowgraph)
+    assert receiver.decoder().counters().frames == 20
+
+
 def test_a_failure_becomes_a_symbol_without_its_figures():
     causes, texts = set(), set()
     for frames in (9, 8, 7):

@@ -75,6 +75,15 @@ def test_recover_keeps_to_the_first_interleaver(command):
     done = command(f"recover both.f32 {LTE} --json")
     right = np.equal(done.json["permutation"], np.loadtxt("1.f32.perm", int))
     assert np.delete(right, done.json["ambiguous"]).all() and "changes near frame 200" in done.err
+    found = command(f"identify both.f32 {LTE} --json").json
+    right = np.equal(found["permutation"], np.loadtxt("1.f32.perm", int))
+    assert np.delete(right, found["ambiguous"]).all()
+
+
+def test_the_paper_method_gives_way_on_a_code_that_turns_out_punctured(command):
+    command("simulate x.f32 --code ccsds-1/2 -K 1784 --interleaver ccsds --marker --sigma 0.5")
+    assert "punctured" in command("decode x.f32 --method paper -o out").err
+    assert Path("out").read_bytes() == Path("x.f32.frames").read_bytes()
 
 
 @pytest.mark.parametrize("flags", ["--interleaver lte", "--method paper --waste 9"])

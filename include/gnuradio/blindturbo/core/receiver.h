@@ -63,7 +63,8 @@ struct receiver_report {
 
 enum class receiver_goal {
     frames,
-    interleaver, //!< nothing is held or decoded, and either method adds batches up
+    interleaver, //!< the first one; no frame is delivered, and either method adds batches
+                 //!< up
 };
 
 /*!
@@ -72,7 +73,8 @@ enum class receiver_goal {
  *
  * Every frame is delivered once, in order. A frame is held while there is no permutation,
  * and from one that fails for as long as recovery may yet find a better permutation.
- * After an exception from a handler, only report() may be called.
+ * After finish(), or an exception from a handler, more input throws std::logic_error.
+ * One object serves one thread at a time.
  */
 class BLINDTURBO_API receiver
 {
@@ -87,8 +89,7 @@ public:
 
     //! Takes symbols in pieces of any size. Pieces of many frames decode fastest.
     void push(const float* symbols, std::size_t count);
-    //! A live source has been silent this long, so a search need not wait for more
-    //! frames.
+    //! A live source has been silent this long, so recovery need not wait for a batch.
     void idle(double seconds);
     //! Ends the stream: searches as hard as it can, and delivers all that is held.
     void finish();

@@ -103,7 +103,9 @@ public:
      */
     bool attempt_is_due() const;
 
-    //! Returns the last result again, at no cost, if neither frames nor effort are new.
+    //! Whether frames or effort are new. If not, attempt() returns the last result again.
+    bool attempt_could_help(recovery_effort effort) const;
+
     recovery_result attempt(const progress_callback& progress = {},
                             recovery_effort effort = recovery_effort::full);
 

@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The receiver without a flowgraph, as Python sees it."""
+
+import gc
+import weakref
+
+import pytest
+from flowgraphs import Link
+from gnuradio import blindturbo as bt
+
+
+class Station:
+    def __init__(self, code, **options):
+        self.frames, self.counts = [], []
+        self.receiver = bt.receiver(code, on_frames=self.take, **options)
+
+    def take(self, frames):
+        self.frames += frames
+        self.counts.append(self.receiver.report().decoder.frames)
+
+
+def test_frames_outlive_the_call_and_a_finished_receiver_frees_its_owner():
+    link = Link(60)
+    station = Station(link.code)
+    station.receiver.push(link.symbols)
+    station.receiver.finish()
+    assert b"".join(frame.bytes for frame in station.frames) == link.frames.tobytes()
+    assert station.counts[-1] == 60 and station.receiver.report().success
+    with pytest.raises(RuntimeError, match="finished"):
+        station.receiver.push(link.symbols)
+    gone = weakref.ref(station)
+    del station
+    gc.collect()
+    assert gone() is None
+
+
+@pytest.mark.parametrize("handlers, failure", [
+    ({"on_result": lambda *_: 1 / 0}, ZeroDivisionError),
+    ({"progress": lambda _: False}, RuntimeError),
+    ({"on_identified": lambda _: True}, TypeError),
+    ({"on_identified": lambda _: {"decoder": None}}, ValueError),
+])
+def test_a_handler_can_end_the_receiver(handlers, failure):
+    link = Link(300, sigma=0.5)
+    receiver = bt.receiver(None if "on_identified" in handlers else link.code, **handlers)
+    with pytest.raises(failure):
+        receiver.push(link.symbols)
+    with pytest.raises(RuntimeError, match="failed"):
+        receiver.finish()
+    assert receiver.report().decoder.frames == 0 and not receiver.wants_symbols()
