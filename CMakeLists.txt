@@ -22,7 +22,7 @@ if(ENABLE_TESTING)
 endif()
 
 if(ENABLE_BLOCKS)
-    # The interpreter comes from here too, not from PATH. The command and the benchmarks
+    # The interpreter comes from here too, not from PATH. The demo and the benchmarks
     # set the log level, which needs 3.10.5.
     find_package(Gnuradio 3.10.5 REQUIRED)
 endif()

@@ -44,7 +44,7 @@ public:
     }
 
 private:
-    // Enough to show a pattern, and too few to bury the rest of a log.
+    // Enough to show a trend, and too few to bury the rest of a log.
     static constexpr std::uint64_t always_passed = 8;
     static constexpr std::size_t kinds = static_cast<std::size_t>(event_kind::error) + 1;
 

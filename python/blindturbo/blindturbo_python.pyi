@@ -296,6 +296,7 @@ class framing:
         self, *, marker: _Integers = ..., randomized: bool = ..., inverted: bool = ...,
         offset: int = ...,
     ) -> None: ...
+    def scrambling_bits(self, count: int) -> NDArray[np.uint8]: ...
 
 _Framing: TypeAlias = framing
 

@@ -26,8 +26,8 @@ def transmit(
     if not (math.isfinite(sigma) and sigma >= 0):
         raise ValueError(f"sigma must be zero or positive, not {sigma}")
     words = bt.encode(code, np.asarray(interleaver).tolist(), bits)
-    if framing and framing.randomized:
-        words ^= bt.ccsds_randomizer(code.frame_length())
+    if framing:
+        words ^= framing.scrambling_bits(code.frame_length())
     if framing and framing.marker:
         words = np.hstack([np.tile(np.array(framing.marker, np.uint8), (len(words), 1)), words])
     if framing and framing.inverted:

@@ -55,6 +55,13 @@ void bind_framing(py::module_& module)
         .def_readwrite("randomized", &framing::randomized)
         .def_readwrite("inverted", &framing::inverted)
         .def_readwrite("offset", &framing::offset)
+        .def(
+            "scrambling_bits",
+            [](const framing& self, std::size_t count) {
+                return to_array(self.scrambling().bits(count));
+            },
+            "count"_a,
+            "The first bits that are added to each frame; zeros unless randomized.")
         .def("__eq__", &framing::operator==, py::is_operator());
 
     module.def("ccsds_marker", &ccsds_marker, "code"_a,
