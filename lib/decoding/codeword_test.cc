@@ -12,8 +12,8 @@ namespace gr::blindturbo {
 namespace {
 
 // The most that one symbol counts for along a frame, in nats, so that a few impulses or
-// wrong hard decisions raise no alarm. Across frames they average out, and twice as much
-// lets fewer frames show a misfit.
+// wrong hard decisions raise no alarm. Across frames they average out, so the limit is
+// higher there, and a misfit shows after fewer frames.
 constexpr float frame_limit = 7;
 constexpr float symbol_limit = 2 * frame_limit;
 // Assuming less noise would put every symbol at those limits.
@@ -23,6 +23,9 @@ constexpr double min_sigma = 0.4;
 // about once in e^alarm_margin. Higher margins lose short frames, or let wrong ones by.
 constexpr double noise_margin = 8;
 constexpr double alarm_margin = 12;
+// Limiting the symbols rescues a frame with impulses, but it also hides some of the
+// noise.
+constexpr double limited_noise_margin = 2 * noise_margin;
 // A stretch is a fade if its information bits keep less than this share of their level.
 // Nearer a half, shallow fades raise the alarm; nearer 1, noise excuses wrong parities.
 constexpr float fade_share = 0.72F;
@@ -85,12 +88,12 @@ struct moments {
     double variance() const { return squares / count - mean() * mean(); }
 };
 
-bool beats_noise(const moments& all, std::size_t bits)
+bool beats_noise(const moments& all, std::size_t bits, double margin)
 {
     // Noise comes this close to a given direction with chance unexplained^(count / 2).
     const double unexplained = all.variance() * all.count / all.squares;
     return all.sum > 0 &&
-           unexplained < std::exp(-2 * (bits * std::log(2) + noise_margin) / all.count);
+           unexplained < std::exp(-2 * (bits * std::log(2) + margin) / all.count);
 }
 
 //! The shortfall from half the `usual` agreement at which the CUSUM test gives the alarm.
@@ -183,10 +186,15 @@ codeword_test::batch_result codeword_test::run(const std::uint16_t* bits,
         const moments second = of(sums[1]);
         const moments all{ first.count + second.count, first.sum + second.sum,
                            first.squares + second.squares };
+        const moments unlimited{ all.count, sums[0].total[lane] + sums[1].total[lane],
+                                 sums[0].total_squares[lane] +
+                                     sums[1].total_squares[lane] };
         d_agreement += all.sum;
         d_compared += all.count;
-        result.log_likelihood[lane] = (sums[0].total[lane] + sums[1].total[lane]) / 2;
-        if (first.count == 0 || second.count == 0 || !beats_noise(all, steps))
+        result.log_likelihood[lane] = unlimited.sum / 2;
+        if (first.count == 0 || second.count == 0 ||
+            !(beats_noise(unlimited, steps, noise_margin) ||
+              beats_noise(all, steps, limited_noise_margin)))
             continue;
         result.passed |= candidates & 1U << lane;
         // The encoder that fits better shows what a right symbol looks like.

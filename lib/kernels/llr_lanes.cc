@@ -76,6 +76,7 @@ void sign_by_word(const std::vector<std::uint16_t>& word, float* llrs, float lim
 {
     for (std::size_t lane = 0; lane < batch_lanes; lane += Lanes(df)) {
         auto total = LoadU(df, &sums.total[lane]);
+        auto total_squares = LoadU(df, &sums.total_squares[lane]);
         auto count = LoadU(df, &sums.count[lane]);
         auto sum = LoadU(df, &sums.sum[lane]);
         auto squares = LoadU(df, &sums.squares[lane]);
@@ -87,11 +88,13 @@ void sign_by_word(const std::vector<std::uint16_t>& word, float* llrs, float lim
             row += batch_lanes;
             const auto held = within(agreement, limit);
             total += agreement;
+            total_squares += llr * llr;
             count += IfThenZeroElse(llr == Zero(df), Set(df, 1));
             sum += held;
             squares += held * held;
         }
         StoreU(total, df, &sums.total[lane]);
+        StoreU(total_squares, df, &sums.total_squares[lane]);
         StoreU(count, df, &sums.count[lane]);
         StoreU(sum, df, &sums.sum[lane]);
         StoreU(squares, df, &sums.squares[lane]);
@@ -197,6 +200,7 @@ void sign_by_word_plain(const std::vector<std::uint16_t>& word, float* llrs, flo
         llrs[index] *= (word[index / batch_lanes] >> lane & 1) != 0 ? 1 : -1;
         const float held = std::clamp(llrs[index], -limit, limit);
         sums.total[lane] += llrs[index];
+        sums.total_squares[lane] += llrs[index] * llrs[index];
         sums.count[lane] += held != 0 ? 1 : 0;
         sums.sum[lane] += held;
         sums.squares[lane] += held * held;

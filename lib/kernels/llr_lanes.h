@@ -34,7 +34,8 @@ extern vectorized<decide_plain> decide;
 using lane_floats = std::array<float, batch_lanes>;
 
 struct agreement_sums {
-    lane_floats total{}; //!< without the limit that the others have
+    lane_floats total{}; //!< this and the next are without the limit
+    lane_floats total_squares{};
     lane_floats count{}; //!< of the LLRs that are not 0
     lane_floats sum{};
     lane_floats squares{};

@@ -3,6 +3,8 @@
 #include "qa/random_code.h"
 #include "qa/test_link.h"
 
+#include <gnuradio/blindturbo/core/decoder.h>
+
 #include <cppunit/extensions/HelperMacros.h>
 
 namespace gr::blindturbo {
@@ -16,6 +18,7 @@ class qa_codeword_test : public CppUnit::TestFixture
     CPPUNIT_TEST(one_wrong_entry_fails_the_frames_that_it_affects);
     CPPUNIT_TEST(the_wrong_polarity_fails);
     CPPUNIT_TEST(noise_and_silence_fail);
+    CPPUNIT_TEST(short_words_fitted_to_a_wrong_interleaver_seldom_pass);
     CPPUNIT_TEST(a_symbol_that_is_always_wrong_misfits);
     CPPUNIT_TEST(the_right_code_agrees_best);
     CPPUNIT_TEST_SUITE_END();
@@ -102,6 +105,19 @@ class qa_codeword_test : public CppUnit::TestFixture
         std::fill_n(link.symbols.begin(), 2 * link.frames().length, 0);
         std::fill_n(link.symbols.begin(), link.frames().length, NAN);
         CPPUNIT_ASSERT_EQUAL(std::size_t{ 0 }, passing(link));
+    }
+
+    void short_words_fitted_to_a_wrong_interleaver_seldom_pass()
+    {
+        // About 110 pass, and 200 if limiting the symbols hides their noise.
+        const test_link link(turbo_code::preset("ccsds-1/2", 42), 4000, 0.7, 9);
+        const auto reports = frame_decoder(link.code, random_interleaver(42, 1))
+                                 .decode(link.frames())
+                                 .reports;
+        const auto passed =
+            std::count_if(reports.begin(), reports.end(),
+                          [](const auto& each) { return each.converged; });
+        CPPUNIT_ASSERT_LESS(std::ptrdiff_t{ 150 }, passed);
     }
 
     void a_symbol_that_is_always_wrong_misfits()

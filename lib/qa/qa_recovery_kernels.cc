@@ -206,7 +206,8 @@ class qa_recovery_kernels : public CppUnit::TestFixture
             std::pair result(llrs, aligned_vector<float>());
             agreement_sums sums;
             kernel({ ones.begin(), ones.end() }, result.first.data(), 14, sums);
-            for (const auto& part : { sums.total, sums.count, sums.sum, sums.squares })
+            for (const auto& part :
+                 { sums.total, sums.total_squares, sums.count, sums.sum, sums.squares })
                 result.second.insert(result.second.end(), part.begin(), part.end());
             return result;
         };
