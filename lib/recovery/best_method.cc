@@ -6,10 +6,13 @@
 #include "recovery/search/search_rounds.h"
 #include "recovery/structure/rule_trials.h"
 
+#include <iomanip>
+#include <sstream>
+
 namespace gr::blindturbo {
 namespace {
 
-// Enough frames to verify a rule, and so few that fewer would save little.
+// Rules are tried on this many frames: enough to verify one, and still cheap to decode.
 constexpr std::size_t rule_frames = 64;
 // Time grows with the frames, so the first search takes only this many times what random
 // bits would need. Each failure multiplies that, and a count near the last is skipped.
@@ -21,7 +24,8 @@ constexpr double near_last_share = 0.75;
 constexpr std::size_t last_surplus = 6;
 constexpr std::size_t most_distinct_frames = 1536;
 constexpr std::size_t most_like_frames = 256;
-// A run at one end must be short to miss a change of interleaver, yet long enough to do.
+// A run of frames at one end takes this many times the need. A longer run is easier to
+// search, but likelier to span a change of interleaver.
 constexpr double end_surplus = 1.5;
 
 // More frames are cheaper than a wide beam. Under this share of the need, none will do.
@@ -32,8 +36,17 @@ constexpr double hopeless_share = 0.6;
 // With this share of the positions tied, twice what a success may have, a long search
 // would be wasted.
 constexpr double most_tied_share = 0.2;
-// Without these, some wrong pair has the right sum in every frame at many moves.
+// Naming a pair of columns takes 2·log2(K) bits. Unless the frames give these few more,
+// some wrong pair often has the right sum in every frame.
 constexpr double spare_pair_bits = 8;
+
+//! What an attempt knows of its frames and its code before it searches.
+struct search_prospects {
+    bool searchable = false;  //!< encoder 2's puncturing allows a search
+    std::size_t needed = 0;   //!< frames of random bits, at this noise
+    std::size_t distinct = 0; //!< frames that do not repeat another
+    bool too_alike = false;   //!< the frames leave too many positions tied
+};
 
 struct search_stage {
     std::size_t frames;
@@ -82,6 +95,47 @@ void conclude(rule_trials& rules, tested_permutation& found, const step_list& op
     outcome.informative.clear();
     for (const auto* frame : found.decoded)
         outcome.informative.push_back(frame->index);
+}
+
+//! Fills in `reason` and `frames_needed`. `found` is what came closest to fitting.
+void explain_failure(const frame_survey& survey, const search_prospects& prospects,
+                     const std::optional<tested_permutation>& found,
+                     recovery_result& result)
+{
+    const std::size_t count = survey.frames.size();
+    std::ostringstream text;
+    text << std::fixed << std::setprecision(2);
+    if (count == 0) {
+        text << "there is no signal: every symbol is zero, NaN or infinite";
+    } else if (!prospects.searchable) {
+        text << "only a standard interleaver can be recognised, and none was: a search "
+                "needs a parity of encoder 2 at every step or every other step that "
+                "shows all its inputs";
+    } else if (found && found->misfit) {
+        text << "a permutation decodes these frames, but a symbol does not follow the "
+                "code: it is symbol "
+             << *found->misfit << " of the frame; check K, the tail and the alignment";
+    } else if (!survey.encoder_seen) {
+        text << "encoder 1's parities do not fit these frames: they are noise (sigma "
+             << survey.sigma << "), or the code, K, alignment or randomizer is wrong";
+    } else {
+        // Where the estimate has proved too low, ask for half as many again.
+        result.frames_needed = std::max(prospects.needed, count + count / 2 + 1);
+        if (found)
+            text << "a permutation was found, but most frames do not decode with it";
+        else if (prospects.too_alike)
+            text << "these frames are too few or too much alike to tell the positions "
+                    "apart";
+        else
+            text << "the search lost track: it stopped after " << result.iterations
+                 << " positions";
+        text << "; at sigma " << survey.sigma << " this code needs about "
+             << prospects.needed << " frames that differ, and " << count
+             << " were usable";
+        if (count > 2 * prospects.needed && !prospects.too_alike)
+            text << ", so check K and encoder 2's polynomials";
+    }
+    result.reason = text.str();
 }
 
 class attempt

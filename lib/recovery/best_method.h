@@ -17,9 +17,8 @@ struct earlier_fit {
 
 struct best_outcome {
     recovery_result result;
-    std::optional<earlier_fit> fit; //!< set if later frames need only settle ties
-    std::vector<std::size_t>
-        informative; //!< with `fit`, the frames that are worth keeping
+    std::optional<earlier_fit> fit;       //!< set if later frames need only settle ties
+    std::vector<std::size_t> informative; //!< with `fit`, the frames worth keeping
 };
 
 best_outcome recover_best(recovery_context& context,
@@ -29,18 +28,5 @@ best_outcome recover_best(recovery_context& context,
 best_outcome settle_ties(recovery_context& context,
                          const std::vector<const float*>& frames, std::size_t kept,
                          const recovery_result& earlier, const earlier_fit& fit);
-
-//! What an attempt knows of its frames and its code before it searches.
-struct search_prospects {
-    bool searchable = false;  //!< encoder 2's puncturing allows a search
-    std::size_t needed = 0;   //!< frames of random bits, at this noise
-    std::size_t distinct = 0; //!< frames that do not repeat another
-    bool too_alike = false;   //!< the frames leave too many positions tied
-};
-
-//! Fills in `reason` and `frames_needed`. `found` is what came closest to fitting.
-void explain_failure(const frame_survey& survey, const search_prospects& prospects,
-                     const std::optional<tested_permutation>& found,
-                     recovery_result& result);
 
 } // namespace gr::blindturbo

@@ -89,19 +89,10 @@ std::vector<surveyed_frame> measure_levels(recovery_context& context,
     return frames;
 }
 
-frame_list list_of(const std::vector<surveyed_frame>& frames)
-{
-    frame_list list;
-    for (const auto& frame : frames)
-        list.push_back(&frame);
-    return list;
-}
-
 //! Asks the cleanest frames, a few at a time, until the answer is clear.
-bool is_inverted(recovery_context& context, const std::vector<surveyed_frame>& frames)
+bool is_inverted(recovery_context& context, frame_list frames)
 {
-    frame_list cleanest = list_of(frames);
-    std::stable_sort(cleanest.begin(), cleanest.end(),
+    std::stable_sort(frames.begin(), frames.end(),
                      [](const auto* a, const auto* b) { return a->sigma < b->sigma; });
     auto& work = context.scratch(0);
     double evidence = 0;
@@ -113,8 +104,8 @@ bool is_inverted(recovery_context& context, const std::vector<surveyed_frame>& f
         std::array<const float*, polarity_batch> sources{};
         std::array<float, polarity_batch> scales{};
         for (std::size_t index = 0; index < count; ++index) {
-            sources[index] = cleanest[first + index]->symbols;
-            scales[index] = cleanest[first + index]->llr_scale;
+            sources[index] = frames[first + index]->symbols;
+            scales[index] = frames[first + index]->llr_scale;
         }
         for (const float vote :
              polarity_of_batch(context.layout(), sources.data(), scales.data(), count,
@@ -146,7 +137,7 @@ void guess_bits(const batch_scratch& work, std::size_t bits, surveyed_frame* fra
             }
         }
         for (std::size_t lane = 0; lane < count; ++lane) {
-            frames[lane].guess.resize(round_up(bits, 64) / 64);
+            frames[lane].guess.resize(divide_up(bits, 64));
             frames[lane].guess[first / 64] |= std::uint64_t{ guesses[lane] }
                                               << first % 64;
             frames[lane].errors = errors[lane];
@@ -154,23 +145,23 @@ void guess_bits(const batch_scratch& work, std::size_t bits, surveyed_frame* fra
     }
 }
 
-void decode_first_encoder(recovery_context& context, std::vector<surveyed_frame>& frames)
+void decode_first_encoder(recovery_context& context, frame_survey& survey)
 {
-    const frame_list all = list_of(frames);
-    const std::size_t batches = round_up(frames.size(), batch_lanes) / batch_lanes;
-    context.for_each(
-        "decoding encoder 1", batches, [&](std::size_t batch, unsigned worker) {
-            auto& work = load_frames(context, all, batch, worker);
-            alignas(64) kernels::lane_floats fit{};
-            work.decoders[0].run(work.channel[0].input.data(),
-                                 work.channel[0].parity.data(), work.messages[0].data(),
-                                 fit.data());
-            const std::size_t first = batch * batch_lanes;
-            const std::size_t count = std::min(batch_lanes, frames.size() - first);
-            guess_bits(work, context.bits(), &frames[first], count);
-            for (std::size_t lane = 0; lane < count; ++lane)
-                frames[first + lane].fit = fit[lane];
-        });
+    const frame_list all = survey.list();
+    context.for_each("decoding encoder 1", divide_up(all.size(), batch_lanes),
+                     [&](std::size_t batch, unsigned worker) {
+                         auto& work = load_frames(context, all, batch, worker);
+                         alignas(64) kernels::lane_floats fit{};
+                         work.decoders[0].run(work.channel[0].input.data(),
+                                              work.channel[0].parity.data(),
+                                              work.messages[0].data(), fit.data());
+                         const std::size_t first = batch * batch_lanes;
+                         const std::size_t count =
+                             std::min(batch_lanes, all.size() - first);
+                         guess_bits(work, context.bits(), &survey.frames[first], count);
+                         for (std::size_t lane = 0; lane < count; ++lane)
+                             survey.frames[first + lane].fit = fit[lane];
+                     });
 }
 
 //! Leaves out the frames that show far less of encoder 1 than the best one does.
@@ -210,10 +201,10 @@ frame_survey::frame_survey(recovery_context& context,
 {
     if (frames.empty())
         return;
-    inverted = is_inverted(context, frames);
+    inverted = is_inverted(context, list());
     for (auto& frame : frames)
         frame.llr_scale *= inverted ? -1 : 1;
-    decode_first_encoder(context, frames);
+    decode_first_encoder(context, *this);
     drop_fades(frames);
 
     double total_fit = 0;
@@ -228,6 +219,12 @@ frame_survey::frame_survey(recovery_context& context,
     sigma = *median;
 }
 
-frame_list frame_survey::list() const { return list_of(frames); }
+frame_list frame_survey::list() const
+{
+    frame_list all;
+    for (const auto& frame : frames)
+        all.push_back(&frame);
+    return all;
+}
 
 } // namespace gr::blindturbo

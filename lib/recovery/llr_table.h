@@ -10,9 +10,14 @@
 
 namespace gr::blindturbo {
 
+constexpr std::size_t divide_up(std::size_t value, std::size_t divisor)
+{
+    return (value + divisor - 1) / divisor;
+}
+
 constexpr std::size_t round_up(std::size_t value, std::size_t multiple)
 {
-    return (value + multiple - 1) / multiple * multiple;
+    return divide_up(value, multiple) * multiple;
 }
 
 //! LLRs in bytes: a row for each bit, and across it the frames.

@@ -5,6 +5,7 @@
 
 #include <cmath>
 #include <random>
+#include <unordered_map>
 
 namespace gr::blindturbo {
 namespace {
@@ -23,9 +24,10 @@ novelty_order::novelty_order(const frame_survey& survey, std::size_t bits)
         d_novelty.push_back(bits / 2.0F - frame->errors);
 }
 
-void novelty_order::extend(std::size_t count)
+std::size_t novelty_order::extend(std::size_t count)
 {
-    for (; d_ordered < std::min(count, d_frames.size()); ++d_ordered) {
+    count = std::min(count, d_frames.size());
+    for (; d_ordered < count; ++d_ordered) {
         const auto most =
             std::max_element(d_novelty.begin() + d_ordered, d_novelty.end());
         std::swap(d_frames[d_ordered], d_frames[most - d_novelty.begin()]);
@@ -40,18 +42,17 @@ void novelty_order::extend(std::size_t count)
                 std::min(d_novelty[other], distance - taken.errors - frame.errors);
         }
     }
+    return count;
 }
 
 frame_list novelty_order::first(std::size_t count)
 {
-    extend(count);
-    return { d_frames.begin(), d_frames.begin() + std::min(count, d_frames.size()) };
+    return { d_frames.begin(), d_frames.begin() + extend(count) };
 }
 
 frame_list novelty_order::after(std::size_t count)
 {
-    extend(count);
-    frame_list rest(d_frames.begin() + std::min(count, d_frames.size()), d_frames.end());
+    frame_list rest(d_frames.begin() + extend(count), d_frames.end());
     std::sort(rest.begin(), rest.end(),
               [](auto* a, auto* b) { return a->index < b->index; });
     return rest;
@@ -76,9 +77,8 @@ double novelty_order::changed_share(std::size_t rank) const
 
 double novelty_order::diversity(std::size_t count)
 {
-    extend(count);
     double entropy = 0;
-    for (std::size_t rank = 0; rank < std::min(count, d_frames.size()); ++rank) {
+    for (std::size_t rank = 0, end = extend(count); rank < end; ++rank) {
         const double changed = std::min(0.5, changed_share(rank));
         if (changed > 0)
             entropy -=
@@ -96,16 +96,13 @@ std::size_t novelty_order::tied_columns(std::size_t count)
         for (std::size_t bit = 0; bit < hashes.size(); ++bit)
             hashes[bit] ^= (frame->guess[bit / 64] >> bit % 64 & 1) * key;
     }
+    std::unordered_map<std::uint64_t, std::size_t> columns_with;
+    for (const auto hash : hashes)
+        ++columns_with[hash];
+    const std::size_t tied = std::count_if(
+        hashes.begin(), hashes.end(), [&](auto hash) { return columns_with[hash] > 1; });
     // The padding of `guess` is tied with itself.
-    const std::size_t padding = hashes.size() - d_bits;
-    std::sort(hashes.begin(), hashes.end());
-    std::size_t tied = 0;
-    for (auto run = hashes.begin(); run != hashes.end();) {
-        const auto end = std::upper_bound(run, hashes.end(), *run);
-        tied += end - run > 1 ? end - run : 0;
-        run = end;
-    }
-    return tied - std::min(tied, padding);
+    return tied - std::min(tied, hashes.size() - d_bits);
 }
 
 } // namespace gr::blindturbo

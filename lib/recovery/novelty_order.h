@@ -25,7 +25,8 @@ public:
     std::size_t tied_columns(std::size_t count);
 
 private:
-    void extend(std::size_t count);
+    //! Orders the first `count` frames, and returns how many of those there are.
+    std::size_t extend(std::size_t count);
     //! About how much of a frame differs from the nearest before it, errors included.
     double changed_share(std::size_t rank) const;
 

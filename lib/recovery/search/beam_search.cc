@@ -322,7 +322,7 @@ private:
             std::max(d_next_states.size(), d_next_beam.size() * d_state_size));
         const std::size_t chunk = 1 + task_state_weights / d_state_size;
         d_context.team().for_each(
-            round_up(d_next_beam.size(), chunk) / chunk, [&](std::size_t task, unsigned) {
+            divide_up(d_next_beam.size(), chunk), [&](std::size_t task, unsigned) {
                 for (auto index = task * chunk;
                      index < std::min(d_next_beam.size(), (task + 1) * chunk); ++index) {
                     const auto& child = d_next_beam[index];

@@ -13,7 +13,8 @@ public:
 
     const float* operator[](std::size_t column) const { return &d_soft[column * width]; }
 
-    //! Tied columns in their own order would make an interleaver that decodes badly.
+    //! Shuffled, since the search takes tied columns in the order of the scan, and
+    //! neighbouring bits at neighbouring steps make a code that decodes badly.
     permutation scan_order() const { return random_interleaver(count, 1); }
 
     const std::size_t count;

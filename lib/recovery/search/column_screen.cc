@@ -219,8 +219,7 @@ private:
     {
         const std::int32_t factor = weigh(request, frames, work);
         work.scores.resize(round_up(d_table.size(), group_columns));
-        const std::size_t chunks =
-            round_up(d_table.size(), chunk_columns) / chunk_columns;
+        const std::size_t chunks = divide_up(d_table.size(), chunk_columns);
         work.highest.resize(chunks);
         work.recent_slots.clear();
         for (std::size_t index = 0; index < request.recent_count; ++index)

@@ -38,7 +38,7 @@ class pair_screen : public candidate_screen
 public:
     pair_screen(const soft_columns& columns, worker_team& team)
         : d_columns(columns), d_team(team),
-          d_table(columns.scan_order(), round_up(columns.width, word_bits) / word_bits)
+          d_table(columns.scan_order(), divide_up(columns.width, word_bits))
     {
         for (std::size_t column = 0; column < columns.count; ++column)
             for (std::size_t frame = 0; frame < columns.width; ++frame)

@@ -16,19 +16,12 @@ void sort_branches(kernels::move_trellis& machine)
                      [](const auto& a, const auto& b) { return a.to < b.to; });
 }
 
-bool is_sent(const encoder_symbols& symbols, std::size_t step, unsigned output)
-{
-    return symbols.parity[step * symbols.parities + output] != not_sent;
-}
-
 bool has_parity_at_every_step(const recovery_context& context)
 {
     const auto& symbols = context.second_symbols();
     for (std::size_t step = 0; step < context.bits(); ++step) {
-        bool sent = false;
-        for (unsigned output = 0; output < symbols.parities; ++output)
-            sent = sent || is_sent(symbols, step, output);
-        if (!sent)
+        const auto* parity = &symbols.parity[step * symbols.parities];
+        if (std::count(parity, parity + symbols.parities, not_sent) == symbols.parities)
             return false;
     }
     return true;
@@ -79,14 +72,11 @@ std::optional<search_route> pair_route(const recovery_context& context, unsigned
 {
     const auto& symbols = context.second_symbols();
     for (std::size_t step = phase; step < context.bits(); step += 2)
-        if (!is_sent(symbols, step, output))
+        if (symbols.parity[step * symbols.parities + output] == not_sent)
             return std::nullopt;
 
     const std::uint32_t feedback = context.code().second.feedback;
-    std::uint32_t numerator = 0;
-    for (unsigned power = 0; power <= max_encoder_memory; ++power)
-        numerator ^=
-            (context.code().second.forward[output] >> power & 1) * (feedback << power);
+    const auto numerator = gf2::product(context.code().second.forward[output], feedback);
     std::array<std::uint32_t, 2> halves{};
     for (unsigned power = 0; power <= gf2::degree(numerator); ++power)
         halves[power % 2] |= (numerator >> power & 1) << power / 2;

@@ -54,7 +54,7 @@ public:
                    const decoded_words& words, const permutation& entries,
                    const step_list& open)
         : d_context(context), d_llrs(llrs), d_decoded(words), d_entries(entries),
-          d_open(open), d_words(round_up(llrs.width(), word_bits) / word_bits),
+          d_open(open), d_words(divide_up(llrs.width(), word_bits)),
           d_columns(entries.size() * d_words), d_sets(entries.size()),
           d_is_open(entries.size())
     {

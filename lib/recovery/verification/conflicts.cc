@@ -65,7 +65,7 @@ step_list entry_conflicts::worst_first() const
 step_list entry_conflicts::suspects() const
 {
     step_list worst = worst_first();
-    // The median shows the noise, unless only a few doubtful steps are open.
+    // The median shows the noise, unless only a few ambiguous steps are open.
     const std::int32_t usual =
         worst.size() == d_own.size() ? d_own[worst[worst.size() / 2]] : 0;
     worst.resize(std::min(worst.size(), most_suspects));

@@ -21,8 +21,9 @@ constexpr double promising_fall = 1.1;
 // Further frames come in lots, so that each lot finds fewer ties left to break.
 constexpr std::size_t further_frames = 128;
 
-// Fill repeats with a short period. It has fewer breaks than a header and a checksum
-// make, but a wrongly decoded word makes some. Short frames are allowed less of both.
+// A frame is fill if it repeats with a short period, but for a few bits that break it:
+// fewer than a header and a checksum would, and more than a decoding error does. Both
+// limits shrink on short frames, where random bits could otherwise pass for fill.
 constexpr std::size_t longest_fill_period = 64;
 constexpr std::size_t least_fill_periods = 4;
 constexpr std::size_t most_fill_breaks = 14;
@@ -62,7 +63,7 @@ tested_permutation test(recovery_context& context, turbo_llrs& llrs,
     return result;
 }
 
-//! Decodes without the doubtful entries, so that both ends of each speak for themselves.
+//! Decodes without the suspect entries, so that both ends of each speak for themselves.
 permutation repair(recovery_context& context, turbo_llrs& llrs,
                    const tested_permutation& tested, const step_list& open)
 {
