@@ -23,12 +23,17 @@ constexpr double min_sigma = 0.4;
 // about once in e^alarm_margin. Higher margins lose short frames, or let wrong ones by.
 constexpr double noise_margin = 8;
 constexpr double alarm_margin = 12;
-// Limiting the symbols rescues a frame with impulses, but it also hides some of the
-// noise.
+// The limit hides some of the noise, so limited symbols need a higher margin. They serve
+// where most symbols saturate, or impulses do not.
 constexpr double limited_noise_margin = 2 * noise_margin;
 // A stretch is a fade if its information bits keep less than this share of their level.
 // Nearer a half, shallow fades raise the alarm; nearer 1, noise excuses wrong parities.
 constexpr float fade_share = 0.72F;
+
+// Two encoders fit unequally if one has under this share of the other's agreement, and
+// chance would have to make up this many deviations. Stricter figures lose right frames.
+constexpr double unequal_share = 0.7;
+constexpr double unequal_deviations = 4;
 
 // A symbol misfits if it keeps less than this share of the usual agreement, and chance
 // would have to make up this many deviations, which no symbol of the longest frame does.
@@ -86,6 +91,10 @@ struct moments {
 
     double mean() const { return sum / count; }
     double variance() const { return squares / count - mean() * mean(); }
+    moments operator+(const moments& other) const
+    {
+        return { count + other.count, sum + other.sum, squares + other.squares };
+    }
 };
 
 bool beats_noise(const moments& all, std::size_t bits, double margin)
@@ -94,6 +103,17 @@ bool beats_noise(const moments& all, std::size_t bits, double margin)
     const double unexplained = all.variance() * all.count / all.squares;
     return all.sum > 0 &&
            unexplained < std::exp(-2 * (bits * std::log(2) + margin) / all.count);
+}
+
+//! This shows a wrong word in a frame that is too short for the CUSUM test.
+bool fit_unequally(const moments& one, const moments& other)
+{
+    const double low = std::min(one.mean(), other.mean());
+    const double high = std::max(one.mean(), other.mean());
+    // Of the difference of the means, from the pooled variance.
+    const double deviation =
+        std::sqrt(one.variance() / other.count + other.variance() / one.count);
+    return low < unequal_share * high && high - low > unequal_deviations * deviation;
 }
 
 //! The shortfall from half the `usual` agreement at which the CUSUM test gives the alarm.
@@ -179,22 +199,21 @@ codeword_test::batch_result codeword_test::run(const std::uint16_t* bits,
     batch_result result;
     kernels::cusum_job cusum;
     for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
-        const auto of = [lane](const kernels::agreement_sums& own) {
+        const auto of = [lane](const kernels::lane_moments& own) {
             return moments{ own.count[lane], own.sum[lane], own.squares[lane] };
         };
-        const moments first = of(sums[0]);
-        const moments second = of(sums[1]);
-        const moments all{ first.count + second.count, first.sum + second.sum,
-                           first.squares + second.squares };
-        const moments unlimited{ all.count, sums[0].total[lane] + sums[1].total[lane],
-                                 sums[0].total_squares[lane] +
-                                     sums[1].total_squares[lane] };
+        const moments first = of(sums[0].limited);
+        const moments second = of(sums[1].limited);
+        const moments all = first + second;
         d_agreement += all.sum;
         d_compared += all.count;
-        result.log_likelihood[lane] = unlimited.sum / 2;
-        if (first.count == 0 || second.count == 0 ||
-            !(beats_noise(unlimited, steps, noise_margin) ||
-              beats_noise(all, steps, limited_noise_margin)))
+        result.log_likelihood[lane] = (sums[0].total[lane] + sums[1].total[lane]) / 2;
+        const bool is_signal =
+            beats_noise(of(sums[0].unsaturated) + of(sums[1].unsaturated), steps,
+                        noise_margin) ||
+            beats_noise(all, steps, limited_noise_margin);
+        if (first.count == 0 || second.count == 0 || !is_signal ||
+            fit_unequally(first, second))
             continue;
         result.passed |= candidates & 1U << lane;
         // The encoder that fits better shows what a right symbol looks like.

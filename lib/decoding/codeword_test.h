@@ -14,8 +14,9 @@ namespace gr::blindturbo {
  * positive where the codeword has the bit that the symbol suggests.
  *
  * Along a frame, the agreement says whether the frame passes. The codeword must match
- * better than the best of all codewords would match noise, and a CUSUM test must find no
- * stretch in which an encoder's parities stop agreeing while the information bits go on.
+ * better than the best of all codewords would match noise, and about equally for both
+ * encoders. A CUSUM (cumulative sum) test must also find no stretch in which an encoder's
+ * parities stop agreeing while the information bits go on.
  * One wrong input throws a recursive encoder off for good, so a wrong interleaver entry
  * or polarity leaves such a stretch. A fade does not, since it weakens all symbols alike.
  *

@@ -71,34 +71,36 @@ HWY_INLINE auto mask_of(unsigned lanes)
     return LoadMaskBits(df, bytes);
 }
 
+HWY_INLINE void add_to(float* sum, hn::Vec<decltype(df)> term)
+{
+    StoreU(LoadU(df, sum) + term, df, sum);
+}
+
+HWY_INLINE void add_to(lane_moments& own, std::size_t lane, hn::Vec<decltype(df)> term)
+{
+    add_to(&own.count[lane], IfThenZeroElse(term == Zero(df), Set(df, 1)));
+    add_to(&own.sum[lane], term);
+    add_to(&own.squares[lane], term * term);
+}
+
 void sign_by_word(const std::vector<std::uint16_t>& word, float* llrs, float limit,
                   agreement_sums& sums)
 {
+    agreement_sums own = sums; // a copy, which `llrs` cannot alias
     for (std::size_t lane = 0; lane < batch_lanes; lane += Lanes(df)) {
-        auto total = LoadU(df, &sums.total[lane]);
-        auto total_squares = LoadU(df, &sums.total_squares[lane]);
-        auto count = LoadU(df, &sums.count[lane]);
-        auto sum = LoadU(df, &sums.sum[lane]);
-        auto squares = LoadU(df, &sums.squares[lane]);
         float* row = llrs + lane;
         for (const unsigned ones : word) {
             const auto llr = Load(df, row);
             const auto agreement = IfThenElse(mask_of(ones >> lane), llr, Neg(llr));
             Store(agreement, df, row);
             row += batch_lanes;
-            const auto held = within(agreement, limit);
-            total += agreement;
-            total_squares += llr * llr;
-            count += IfThenZeroElse(llr == Zero(df), Set(df, 1));
-            sum += held;
-            squares += held * held;
+            add_to(&own.total[lane], agreement);
+            add_to(own.limited, lane, within(agreement, limit));
+            add_to(own.unsaturated, lane,
+                   IfThenElseZero(Abs(llr) < Set(df, max_llr), agreement));
         }
-        StoreU(total, df, &sums.total[lane]);
-        StoreU(total_squares, df, &sums.total_squares[lane]);
-        StoreU(count, df, &sums.count[lane]);
-        StoreU(sum, df, &sums.sum[lane]);
-        StoreU(squares, df, &sums.squares[lane]);
     }
+    sums = own;
 }
 
 HWY_INLINE auto excess(const float* row, const float* level, float limit)
@@ -198,12 +200,14 @@ void sign_by_word_plain(const std::vector<std::uint16_t>& word, float* llrs, flo
     for (std::size_t index = 0; index < word.size() * batch_lanes; ++index) {
         const std::size_t lane = index % batch_lanes;
         llrs[index] *= (word[index / batch_lanes] >> lane & 1) != 0 ? 1 : -1;
-        const float held = std::clamp(llrs[index], -limit, limit);
+        const auto add = [lane](lane_moments& own, float term) {
+            own.count[lane] += term != 0 ? 1 : 0;
+            own.sum[lane] += term;
+            own.squares[lane] += term * term;
+        };
         sums.total[lane] += llrs[index];
-        sums.total_squares[lane] += llrs[index] * llrs[index];
-        sums.count[lane] += held != 0 ? 1 : 0;
-        sums.sum[lane] += held;
-        sums.squares[lane] += held * held;
+        add(sums.limited, std::clamp(llrs[index], -limit, limit));
+        add(sums.unsaturated, std::abs(llrs[index]) < max_llr ? llrs[index] : 0);
     }
 }
 

@@ -33,18 +33,20 @@ extern vectorized<decide_plain> decide;
 
 using lane_floats = std::array<float, batch_lanes>;
 
-struct agreement_sums {
-    lane_floats total{}; //!< this and the next are without the limit
-    lane_floats total_squares{};
-    lane_floats count{}; //!< of the LLRs that are not 0
+struct lane_moments {
+    lane_floats count{}; //!< of the terms that are not 0
     lane_floats sum{};
     lane_floats squares{};
 };
 
-/*!
- * Turns each row of `llrs` into agreements: negated in the lanes where `word` has a 0.
- * `sums` gains them, each held within ±limit.
- */
+struct agreement_sums {
+    lane_floats total{};
+    lane_moments limited;     //!< of all, each held within ±limit
+    lane_moments unsaturated; //!< of those within ±max_llr, which leaves out impulses
+};
+
+//! Turns each row of `llrs` into agreements: negated in the lanes where `word` has a 0.
+//! `sums` gains them.
 void sign_by_word_plain(const std::vector<std::uint16_t>& word, float* llrs, float limit,
                         agreement_sums& sums);
 extern vectorized<sign_by_word_plain> sign_by_word;

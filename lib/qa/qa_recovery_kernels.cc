@@ -202,13 +202,14 @@ class qa_recovery_kernels : public CppUnit::TestFixture
         const auto ones = integers<std::uint16_t>(40, 0, UINT16_MAX);
         auto llrs = floats(ones.size() * batch_lanes, -20, 20);
         std::fill_n(llrs.begin() + 100, 50, 0);
+        std::fill_n(llrs.begin() + 200, 20, max_llr);
         const auto compared = [&](const auto& kernel) {
             std::pair result(llrs, aligned_vector<float>());
             agreement_sums sums;
             kernel({ ones.begin(), ones.end() }, result.first.data(), 14, sums);
-            for (const auto& part :
-                 { sums.total, sums.total_squares, sums.count, sums.sum, sums.squares })
-                result.second.insert(result.second.end(), part.begin(), part.end());
+            for (const auto& own : { sums.limited, sums.unsaturated })
+                for (const auto& part : { sums.total, own.count, own.sum, own.squares })
+                    result.second.insert(result.second.end(), part.begin(), part.end());
             return result;
         };
         const auto twin = compared(sign_by_word_plain);
