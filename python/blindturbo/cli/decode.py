@@ -135,7 +135,8 @@ class Decoding:
 
     def run(self) -> bt.receiver_report:
         receiver = self._make_receiver()
-        period = self._link and self._link.code.frame_length() + len(self._framing.marker)
+        period = (self._link.code.frame_length() + len(self._framing.marker) if self._link
+                  else None)
         with self._progress:
             playback.play(self._reader, receiver,
                           lambda piece: bool(self._writer) or self._window.is_open(piece), period)
