@@ -250,6 +250,18 @@ void recovery_stage::forget_search()
     d_unexplained.reset();
 }
 
+void recovery_stage::end_batch()
+{
+    // A search with barely enough frames is the slowest. Where no frame waits for the
+    // answer, it pays to let them double first.
+    const bool has_success = d_current && d_current->result.success;
+    if (d_goal == receiver_goal::interleaver && !has_success &&
+        d_next_frame < 2 * d_last_batch_tried)
+        return;
+    d_last_batch_tried = d_next_frame;
+    attempt(batches_add_up() ? supply::flowing : supply::paused);
+}
+
 void recovery_stage::idle(double seconds)
 {
     if (batches_add_up())

@@ -33,7 +33,7 @@ public:
     const turbo_code& code() const { return d_link.code; }
 
     void add_frames(frames_view frames, std::uint64_t first_frame);
-    void end_batch() { attempt(batches_add_up() ? supply::flowing : supply::paused); }
+    void end_batch();
     //! No frame waits, and none has come for this long.
     void idle(double seconds);
     void finish() { attempt(supply::ended); }
@@ -97,6 +97,7 @@ private:
     std::unique_ptr<frame_spool> d_unexplained; //!< frames of a search yet to succeed
     std::uint64_t d_next_frame = 0;
     std::uint64_t d_caught_up = 0;
+    std::uint64_t d_last_batch_tried = 0; //!< the frame after it
     std::uint64_t d_run_start = 0;        //!< no frame from here on has decoded
     std::deque<std::uint64_t> d_suspects; //!< failed frames that may break ties
 
