@@ -137,9 +137,15 @@ class Decoding:
         receiver = self._make_receiver()
         period = (self._link.code.frame_length() + len(self._framing.marker) if self._link
                   else None)
+
+        def go_on(piece: playback.Symbols) -> bool:
+            # A pipe may never pause, and frames wait until recovery has caught up with it.
+            if self._reader.size() is None:
+                receiver.idle(0)
+            return bool(self._writer) or self._window.is_open(piece)
+
         with self._progress:
-            playback.play(self._reader, receiver,
-                          lambda piece: bool(self._writer) or self._window.is_open(piece), period)
+            playback.play(self._reader, receiver, go_on, period)
         report = receiver.report()
         if not self._writer:
             self._window.warn_of_bad_symbols()

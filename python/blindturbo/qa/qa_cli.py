@@ -171,6 +171,23 @@ def test_noise_is_no_turbo_code(command):
     assert not Path("out").exists()
 
 
+def test_idle_frames_flow_from_a_pipe_that_never_pauses(command, program):
+    payload = np.random.default_rng(1).integers(0, 256, (3000, 32), np.uint8)
+    payload[:, :10] = 0
+    payload.tofile("payload")
+    command(f"simulate x.f32 {LTE} --payload payload --sigma 0.5")
+    out = Path("out")
+    out.touch()
+    with subprocess.Popen([program, *f"decode - {LTE} -o out".split()], stdin=subprocess.PIPE,
+                          bufsize=0) as process:
+        for frame in np.fromfile("x.f32", np.float32).reshape(3000, -1):
+            process.stdin.write(frame.tobytes())
+            time.sleep(0.005)
+            if flowed := out.stat().st_size:
+                break
+    assert flowed and payload.tobytes().startswith(out.read_bytes())
+
+
 def test_ctrl_c_leaves_whole_frames(program, link):
     with subprocess.Popen([program, *f"decode - {LTE} -o out".split()], stdin=subprocess.PIPE,
                           stderr=subprocess.PIPE) as process:

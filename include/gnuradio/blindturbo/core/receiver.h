@@ -89,7 +89,7 @@ public:
 
     //! Takes symbols in pieces of any size. Pieces of many frames decode fastest.
     void push(const float* symbols, std::size_t count);
-    //! A live source has been silent this long, so recovery need not wait for a batch.
+    //! A live source has no more for now, and gave its last symbol `seconds` ago.
     void idle(double seconds);
     //! Ends the stream: searches as hard as it can, and delivers all that is held.
     void finish();
