@@ -7,5 +7,3 @@ target_include_directories(gnuradio-blindturbo PRIVATE ..)
 target_link_libraries(gnuradio-blindturbo PUBLIC
     gnuradio-blindturbo-core gnuradio::gnuradio-runtime)
 target_link_libraries(gnuradio-blindturbo PRIVATE Boost::chrono)
-# The stages are not public, so a missing export would otherwise show only at run time.
-target_link_options(gnuradio-blindturbo PRIVATE LINKER:--no-undefined)
