@@ -9,7 +9,6 @@ from .options import integer, text
 
 FORMATS = [name for name in bt.capture_format.__members__ if name != "automatic"]
 FORMAT_ALIASES = {"complex": "cf32", "fc32": "cf32", "c64": "cf32", "s8": "i8", "s16": "i16"}
-MAX_CHUNK_SYMBOLS = 1 << 21
 
 
 def format_name(name: str) -> str:

@@ -140,7 +140,7 @@ class Decoding:
 
         def go_on(piece: playback.Symbols) -> bool:
             # A pipe may never pause, and frames wait until recovery has caught up with it.
-            if self._reader.size() is None:
+            if piece.size and self._reader.size() is None:
                 receiver.idle(0)
             return bool(self._writer) or self._window.is_open(piece)
 

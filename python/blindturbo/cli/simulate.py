@@ -26,6 +26,8 @@ DEFAULT_SIGMA = 0.7
 SAMPLE_TYPES = {"f32": "<f4", "i8": "i1", "u8": "u1", "i16": "<i2", "cf32": "<c8", "npy": "<f4",
                 "sigmf": "<f4"}
 INTEGER_GAINS = {"i8": 24, "u8": 24, "i16": 4096}  # room for the noise, and fine steps
+# Written at a time: enough for NumPy to be fast, and little memory for any capture.
+MAX_CHUNK_SYMBOLS = 1 << 21
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -133,10 +135,10 @@ def run(args: argparse.Namespace) -> Exit:
         if sample_format == "npy":
             np.lib.format.write_array_header_1_0(capture, {
                 "descr": "<f4", "fortran_order": False, "shape": (args.lead_in + frames * period,)})
-        for _, count in spans(args.lead_in, captures.MAX_CHUNK_SYMBOLS):
+        for _, count in spans(args.lead_in, MAX_CHUNK_SYMBOLS):
             noise = rng.standard_normal(count, np.float32)
             capture.write(to_samples(gain * sigma * noise, sample_format))
-        for first, count in spans(frames, max(1, captures.MAX_CHUNK_SYMBOLS // period)):
+        for first, count in spans(frames, max(1, MAX_CHUNK_SYMBOLS // period)):
             if payload is None:
                 bits = rng.integers(0, 2, (count, k), np.uint8)
             else:
