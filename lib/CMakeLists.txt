@@ -5,6 +5,12 @@ find_package(Boost 1.71 REQUIRED)
 find_package(nlohmann_json 3 REQUIRED)
 pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0.3)
 pkg_check_modules(VOLK_CORE REQUIRED IMPORTED_TARGET volk)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
+pkg_check_modules(SNDFILE REQUIRED IMPORTED_TARGET sndfile)
+# FFTW keeps the lock of its planner, which GNU Radio uses too, in a second library.
+find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
+set(core_libraries PkgConfig::HWY PkgConfig::VOLK_CORE ${FFTW_THREADS} PkgConfig::FFTW
+    PkgConfig::SNDFILE Threads::Threads)
 
 # The core knows nothing of GNU Radio. Tests link its objects to reach the internals.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
@@ -21,15 +27,13 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     target_compile_definitions(core-objects PUBLIC TOOLCHAIN_MISS_SYS_AUXV_H)
 endif()
 target_link_libraries(core-objects PUBLIC
-    PkgConfig::HWY PkgConfig::VOLK_CORE Boost::headers nlohmann_json::nlohmann_json
-    Threads::Threads)
+    ${core_libraries} Boost::headers nlohmann_json::nlohmann_json)
 
 add_library(gnuradio-blindturbo-core SHARED $<TARGET_OBJECTS:core-objects>)
 target_include_directories(gnuradio-blindturbo-core PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(gnuradio-blindturbo-core PRIVATE
-    PkgConfig::HWY PkgConfig::VOLK_CORE Threads::Threads)
+target_link_libraries(gnuradio-blindturbo-core PRIVATE ${core_libraries})
 
 if(ENABLE_BLOCKS)
     add_subdirectory(blocks)
