@@ -6,6 +6,7 @@ from __future__ import annotations
 import argparse
 import math
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,6 +23,7 @@ SYMBOL_BYTES = 4
 RECOVERY_BYTES_PER_SYMBOL = 4 * SYMBOL_BYTES
 DEFAULT_B = 5
 DEFAULT_WASTE = 7.5
+SI_PREFIXES = {"k": "e3", "K": "e3", "M": "e6", "G": "e9"}
 
 
 def add_command(commands: Commands, name: str, summary: str, details: str,
@@ -32,10 +34,13 @@ def add_command(commands: Commands, name: str, summary: str, details: str,
             return text if keep_lines else super()._fill_text(text, width, indent)
 
     # Without abbreviations, a new option can never break a script.
-    return commands.add_parser(
+    parser = commands.add_parser(
         name, help=summary, description=f"{summary[0].upper()}{summary[1:]}. {details}",
         epilog="examples:" + "".join(f"\n  blindturbo {name} {each}" for each in examples),
         formatter_class=Formatter, allow_abbrev=False)
+    # argparse would take -7.3k and -5e3 for options.
+    setattr(parser, "_negative_number_matcher", re.compile(r"-\.?\d"))
+    return parser
 
 
 def integer(low: int, high: int = 2**63 - 1) -> Callable[[str], int]:
@@ -55,6 +60,21 @@ def real(low: float = -math.inf, high: float = math.inf) -> Callable[[str], floa
         return float(text)
 
     return number
+
+
+def signed_hertz(text: str) -> float:
+    """A frequency, such as -7300, 250e3, 250k or 2.4M."""
+    try:
+        return real()(text[:-1] + SI_PREFIXES.get(text[-1:], text[-1:]))
+    except (ValueError, argparse.ArgumentTypeError):
+        raise argparse.ArgumentTypeError(
+            f"expected hertz, such as 48000, 250e3, 250k or 2.4M, not {text!r}") from None
+
+
+def hertz(text: str) -> float:
+    if signed_hertz(text) <= 0:
+        raise argparse.ArgumentTypeError(f"expected a rate above 0, not {text}")
+    return signed_hertz(text)
 
 
 def text(argument: str) -> str:
