@@ -2,122 +2,28 @@
 #include <gnuradio/blindturbo/core/capture.h>
 
 #include "files/sample_source.h"
-#include "files/text_file.h"
-
-#include <boost/algorithm/string/case_conv.hpp>
-#include <poll.h>
+#include "support/error_text.h"
 
 #include <algorithm>
-#include <cstring>
 #include <deque>
-#include <filesystem>
-#include <limits>
-#include <map>
-#include <set>
 #include <vector>
 
 namespace gr::blindturbo {
 namespace {
 
-static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+using std::chrono::milliseconds;
 
-// Makes system calls rare, and stays in the second-level cache.
-constexpr std::size_t buffer_bytes = std::size_t{ 1 } << 18;
+// Converted at a time. Makes system calls rare, and stays in the second-level cache.
+constexpr std::size_t buffer_samples = std::size_t{ 1 } << 15;
 
-capture_format format_from_extension(const std::string& path)
+//! A sample's width is its count of floats. Between widths, Q is dropped or becomes 0.
+void copy_samples(const float* from, std::size_t from_width, std::size_t count, float* to,
+                  std::size_t to_width)
 {
-    using format = capture_format;
-    static const std::map<format, std::set<std::string>> extensions = {
-        // The last three are what a File Sink's output tends to be called.
-        { format::f32, { "", ".f32", ".float", ".bin", ".dat", ".raw" } },
-        { format::i8, { ".i8", ".s8" } },
-        { format::u8, { ".u8" } },
-        { format::i16, { ".i16", ".s16" } },
-        { format::cf32, { ".cf32", ".fc32", ".c64", ".cfile", ".complex" } },
-        { format::npy, { ".npy" } },
-        { format::sigmf, { ".sigmf", ".sigmf-meta", ".sigmf-data" } },
-    };
-    const auto extension =
-        boost::to_lower_copy(std::filesystem::path(path).extension().string());
-    for (const auto& [candidate, names] : extensions)
-        if (names.count(extension) != 0)
-            return candidate;
-    throw std::invalid_argument("the extension " + excerpt(extension) +
-                                " names no format; give one of f32, i8, u8, i16, "
-                                "cf32, npy and sigmf");
-}
-
-sample_source open_samples(const std::string& path, capture_format format)
-{
-    const auto raw = [&](sample_type type) {
-        return sample_source{ descriptor::open_for_reading(path), type, std::nullopt };
-    };
-    switch (format) {
-    case capture_format::automatic:
-        return open_samples(path, format_from_extension(path));
-    case capture_format::f32:
-        return raw({ number_kind::floating, sizeof(float) });
-    case capture_format::i8:
-        return raw({ number_kind::signed_integer, 1 });
-    case capture_format::u8:
-        return raw({ number_kind::offset_binary, 1 });
-    case capture_format::i16:
-        return raw({ number_kind::signed_integer, 2 });
-    case capture_format::cf32:
-        return raw({ number_kind::floating, sizeof(float), true });
-    case capture_format::npy:
-        return open_npy(path);
-    case capture_format::sigmf:
-        return open_sigmf(path);
-    }
-    throw std::invalid_argument("unknown capture format");
-}
-
-//! The stride is a constant so that the compiler can vectorise the loop.
-template <typename Number, std::size_t stride>
-void convert_every(const char* bytes, float* symbols, std::size_t count)
-{
-    constexpr float zero =
-        std::is_unsigned_v<Number>
-            ? static_cast<float>(std::numeric_limits<Number>::max()) / 2
-            : 0.0F;
     for (std::size_t i = 0; i < count; ++i) {
-        Number number;
-        std::memcpy(&number, bytes + i * stride * sizeof number, sizeof number);
-        symbols[i] = static_cast<float>(number) - zero;
-    }
-}
-
-template <typename Number>
-void convert_as(const char* bytes, bool complex, float* symbols, std::size_t count)
-{
-    if (complex)
-        convert_every<Number, 2>(bytes, symbols, count);
-    else
-        convert_every<Number, 1>(bytes, symbols, count);
-}
-
-template <typename Signed>
-auto integer_converter(number_kind kind)
-{
-    return kind == number_kind::signed_integer ? convert_as<Signed>
-                                               : convert_as<std::make_unsigned_t<Signed>>;
-}
-
-auto converter(const sample_type& type)
-{
-    if (type.kind == number_kind::floating)
-        return type.number_bytes == sizeof(float) ? convert_as<float>
-                                                  : convert_as<double>;
-    switch (type.number_bytes) {
-    case 1:
-        return integer_converter<std::int8_t>(type.kind);
-    case 2:
-        return integer_converter<std::int16_t>(type.kind);
-    case 4:
-        return integer_converter<std::int32_t>(type.kind);
-    default:
-        return integer_converter<std::int64_t>(type.kind);
+        to[i * to_width] = from[i * from_width];
+        if (to_width == 2)
+            to[2 * i + 1] = from_width == 2 ? from[2 * i + 1] : 0;
     }
 }
 
@@ -126,112 +32,135 @@ auto converter(const sample_type& type)
 class capture_reader::source
 {
 public:
-    explicit source(sample_source samples) : d_samples(std::move(samples))
+    explicit source(sample_source opened)
+        : info(opened.info), d_bytes(std::move(opened.bytes)), d_type(opened.type)
     {
-        if (const auto left = d_samples.file.bytes_left())
-            size = std::min(*left, d_samples.declared_bytes.value_or(*left)) /
-                   d_samples.type.bytes();
     }
 
-    std::size_t read(float* symbols, std::size_t count,
-                     std::chrono::milliseconds patience)
+    std::size_t read(float* samples, std::size_t width, std::size_t count,
+                     milliseconds patience)
     {
-        const auto& type = d_samples.type;
-        // Plain floats need no conversion, and go straight to the caller.
-        const bool direct = type.kind == number_kind::floating && !type.complex &&
-                            type.number_bytes == sizeof(float) && !type.big_endian;
-        char* bytes = direct ? reinterpret_cast<char*>(symbols) : d_buffer.data();
-        if (!direct)
-            count = std::min(count, d_buffer.size() / type.bytes());
-
-        std::size_t filled = d_partial.copy(bytes, d_partial.size());
-        while (filled < type.bytes() && !ended && is_readable(patience))
-            filled += read_bytes(bytes + filled, count * type.bytes() - filled);
-        count = filled / type.bytes();
-        const auto used = count * type.bytes();
-        d_partial.assign(bytes + used, filled - used);
-
-        if (type.big_endian)
-            for (auto* at = bytes; at < bytes + used; at += type.bytes())
-                std::reverse(at, at + type.number_bytes);
-        if (!direct)
-            converter(type)(bytes, type.complex, symbols, count);
+        if (count == 0)
+            return 0;
+        if (width == d_width)
+            return read_own_width(samples, count, patience);
+        count =
+            read_own_width(d_floats.data(), std::min(count, buffer_samples), patience);
+        copy_samples(d_floats.data(), d_width, count, samples, width);
         return count;
+    }
+
+    void unread(const float* samples, std::size_t width, std::size_t count)
+    {
+        if (count > position)
+            throw std::invalid_argument("cannot put back more samples than were read");
+        position -= count;
+        while (count > 0) {
+            const auto piece = std::min(count, buffer_samples);
+            count -= piece;
+            copy_samples(samples + count * width, width, piece, d_floats.data(), d_width);
+            d_put_back.insert(d_put_back.begin(), d_floats.data(),
+                              d_floats.data() + piece * d_width);
+        }
+    }
+
+    bool at_end() const { return d_bytes->ended && d_put_back.empty(); }
+
+    std::optional<std::uint64_t> size() const
+    {
+        const auto bytes = d_bytes->size;
+        return bytes ? std::optional(*bytes / d_type.bytes()) : std::nullopt;
     }
 
     bool truncated() const
     {
-        return ended && (!d_partial.empty() ||
-                         d_bytes_read < d_samples.declared_bytes.value_or(0));
+        return d_bytes->truncated || (d_bytes->ended && !d_partial.empty());
     }
 
-    std::deque<float> put_back;
-    std::optional<std::uint64_t> size;
+    const capture_info info;
     std::uint64_t position = 0;
-    bool ended = false;
 
 private:
-    bool is_readable(std::chrono::milliseconds patience) const
+    std::size_t read_own_width(float* samples, std::size_t count, milliseconds patience)
     {
-        pollfd request{ d_samples.file.get(), POLLIN, 0 };
-        return ::poll(&request, 1, static_cast<int>(patience.count())) > 0;
+        if (d_put_back.empty()) {
+            count = read_file(samples, count, patience);
+        } else {
+            count = std::min(count, d_put_back.size() / d_width);
+            std::copy_n(d_put_back.begin(), count * d_width, samples);
+            d_put_back.erase(d_put_back.begin(), d_put_back.begin() + count * d_width);
+        }
+        position += count;
+        return count;
     }
 
-    std::size_t read_bytes(char* bytes, std::uint64_t wanted)
+    std::size_t read_file(float* samples, std::size_t count, milliseconds patience)
     {
-        if (d_samples.declared_bytes)
-            wanted = std::min(wanted, *d_samples.declared_bytes - d_bytes_read);
-        const auto got = d_samples.file.read(bytes, wanted);
-        d_bytes_read += got;
-        ended = got == 0;
-        return got;
+        // Plain floats need no conversion, and go straight to the caller.
+        const bool direct = d_type.is_native();
+        char* bytes = direct ? reinterpret_cast<char*>(samples) : d_buffer.data();
+        const auto room =
+            (direct ? count : std::min(count, buffer_samples)) * d_type.bytes();
+
+        std::size_t filled = d_partial.copy(bytes, d_partial.size());
+        while (filled < d_type.bytes()) {
+            const auto more = d_bytes->read(bytes + filled, room - filled, patience);
+            if (more == 0)
+                break;
+            filled += more;
+        }
+        count = filled / d_type.bytes();
+        d_partial.assign(bytes + count * d_type.bytes(), bytes + filled);
+        if (!direct)
+            to_floats(d_type, bytes, count, samples);
+        return count;
     }
 
-    sample_source d_samples;
-    std::vector<char> d_buffer = std::vector<char>(buffer_bytes);
+    std::unique_ptr<sample_bytes> d_bytes;
+    sample_type d_type;
+    std::size_t d_width = d_type.numbers();
+    std::vector<char> d_buffer = std::vector<char>(buffer_samples * d_type.bytes());
+    std::vector<float> d_floats = std::vector<float>(buffer_samples * d_width);
     std::string d_partial; //!< the start of a sample whose rest has not come yet
-    std::uint64_t d_bytes_read = 0;
+    std::deque<float> d_put_back;
 };
 
 capture_reader::capture_reader(const std::string& path, capture_format format)
     : d_source(
           std::make_unique<source>(in_context(path == "-" ? "standard input" : path, [&] {
-              return open_samples(path, format);
+              return open_capture(path, format);
           })))
 {
 }
 
 capture_reader::~capture_reader() = default;
 
-std::size_t capture_reader::read(float* symbols, std::size_t count,
-                                 std::chrono::milliseconds patience)
+capture_info capture_reader::info() const { return d_source->info; }
+
+std::size_t capture_reader::read(float* symbols, std::size_t count, milliseconds patience)
 {
-    auto& put_back = d_source->put_back;
-    if (!put_back.empty()) {
-        count = std::min(count, put_back.size());
-        std::copy_n(put_back.begin(), count, symbols);
-        put_back.erase(put_back.begin(), put_back.begin() + count);
-    } else if (count > 0) {
-        count = d_source->read(symbols, count, patience);
-    }
-    d_source->position += count;
-    return count;
+    return d_source->read(symbols, 1, count, patience);
+}
+
+std::size_t capture_reader::read(std::complex<float>* samples, std::size_t count,
+                                 milliseconds patience)
+{
+    return d_source->read(reinterpret_cast<float*>(samples), 2, count, patience);
 }
 
 void capture_reader::unread(const float* symbols, std::size_t count)
 {
-    if (count > d_source->position)
-        throw std::invalid_argument("cannot put back more symbols than were read");
-    d_source->put_back.insert(d_source->put_back.begin(), symbols, symbols + count);
-    d_source->position -= count;
+    d_source->unread(symbols, 1, count);
 }
 
-bool capture_reader::at_end() const
+void capture_reader::unread(const std::complex<float>* samples, std::size_t count)
 {
-    return d_source->ended && d_source->put_back.empty();
+    d_source->unread(reinterpret_cast<const float*>(samples), 2, count);
 }
 
-std::optional<std::uint64_t> capture_reader::size() const { return d_source->size; }
+bool capture_reader::at_end() const { return d_source->at_end(); }
+
+std::optional<std::uint64_t> capture_reader::size() const { return d_source->size(); }
 
 std::uint64_t capture_reader::position() const { return d_source->position; }
 

@@ -2,11 +2,13 @@
 #pragma once
 
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <stdexcept>
@@ -46,6 +48,13 @@ public:
     bool is_open() const { return d_number >= 0; }
     int get() const { return d_number; }
 
+    //! Whether read() would return at once, or comes to that within `patience`.
+    bool is_readable(std::chrono::milliseconds patience) const
+    {
+        pollfd request{ d_number, POLLIN, 0 };
+        return ::poll(&request, 1, static_cast<int>(patience.count())) > 0;
+    }
+
     //! Waits for at least one byte, and returns 0 only at the end.
     std::size_t read(char* bytes, std::size_t count) const
     {
@@ -66,6 +75,16 @@ public:
         while (const auto more =
                    read(block.data(), std::min(block.size(), count - bytes.size())))
             bytes.append(block.data(), more);
+        return bytes;
+    }
+
+    //! Up to `count` bytes from `distance` ahead, without moving. A pipe shows none.
+    std::string peek(std::size_t count, std::uint64_t distance = 0) const
+    {
+        std::string bytes(count, '\0');
+        const auto offset = ::lseek(d_number, 0, SEEK_CUR) + static_cast<off_t>(distance);
+        bytes.resize(
+            std::max<ssize_t>(0, ::pread(d_number, bytes.data(), count, offset)));
         return bytes;
     }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "files/sample_source.h"
+#include "files/byte_order.h"
+#include "files/segmented_file.h"
 #include "files/text_file.h"
 
 #include <algorithm>
@@ -23,10 +24,8 @@ std::string read_header(const descriptor& file)
     const auto start = file.read_up_to(magic.size() + 2);
     if (start.size() < magic.size() + 2 || start.compare(0, magic.size(), magic) != 0)
         throw std::invalid_argument("not a .npy file");
-    const auto length_field = file.read_up_to(start[magic.size()] == 1 ? 2 : 4);
-    std::size_t length = 0;
-    for (auto byte = length_field.rbegin(); byte != length_field.rend(); ++byte)
-        length = length << 8 | static_cast<unsigned char>(*byte);
+    const std::size_t length =
+        little_endian(file.read_up_to(start[magic.size()] == 1 ? 2 : 4));
     auto header = file.read_up_to(std::min(length, max_header_bytes));
     if (header.size() != length)
         refuse_header();
@@ -91,7 +90,7 @@ sample_source open_npy(const std::string& path)
     for (const auto size : shape)
         if (__builtin_mul_overflow(bytes, size, &bytes))
             refuse_header();
-    return { std::move(file), type, bytes };
+    return { rest_of(std::move(file), bytes), type, {} };
 }
 
 } // namespace gr::blindturbo

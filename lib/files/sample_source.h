@@ -1,33 +1,64 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "files/descriptor.h"
+#include "files/sample_type.h"
 
+#include <gnuradio/blindturbo/core/capture.h>
+
+#include <string_view>
+
+// Each function that opens a capture throws std::invalid_argument if it cannot.
 namespace gr::blindturbo {
 
-//! By the letters that NumPy and SigMF both use.
-enum class number_kind { floating = 'f', signed_integer = 'i', offset_binary = 'u' };
+//! The bytes of a capture's samples, without whatever else its file holds.
+class sample_bytes
+{
+public:
+    virtual ~sample_bytes() = default;
 
-struct sample_type {
-    number_kind kind = number_kind::floating;
-    std::size_t number_bytes = sizeof(float);
-    bool complex = false;
-    bool big_endian = false;
+    /*!
+     * Reads at most `count` bytes, where `count` completes a whole number of samples.
+     * Returns 0 at the end, and when a pipe has been silent for `patience`.
+     */
+    virtual std::size_t read(char* bytes, std::size_t count,
+                             std::chrono::milliseconds patience) = 0;
 
-    std::size_t bytes() const { return complex ? 2 * number_bytes : number_bytes; }
+    std::optional<std::uint64_t> size; //!< of all of them; unknown for a pipe
+    bool ended = false;
+    bool truncated = false; //!< it ended short of what a header promised
 };
 
-//! A file that stands at its first sample, and what its header says of the samples.
+//! An open capture. `info.complex` is left to open_capture(), which takes it from `type`.
 struct sample_source {
-    descriptor file;
+    std::unique_ptr<sample_bytes> bytes;
     sample_type type;
-    std::optional<std::uint64_t> declared_bytes;
+    capture_info info;
 };
 
-//! Throws std::invalid_argument, like the next, if the header is not understood.
+//! Chooses among the functions below, and adds what the file's name says.
+sample_source open_capture(const std::string& path, capture_format format);
+
 sample_source open_npy(const std::string& path);
 
 //! `path` is either file of a recording, their common stem, or a `.sigmf` archive.
 sample_source open_sigmf(const std::string& path);
+
+//! A WAV or RF64 file or, if it is a regular file, any sound that libsndfile decodes.
+sample_source open_wav(const std::string& path);
+
+//! `path` has inline headers, or is either file of a pair with detached ones.
+sample_source open_file_meta(const std::string& path);
+
+//! As many bytes as it takes to know a header: the fixed part of a File Meta Sink's.
+constexpr std::size_t signature_bytes = 149;
+
+bool starts_like_wav(std::string_view bytes);
+bool starts_like_file_meta(std::string_view bytes);
+
+//! The first `signature_bytes` of a regular file. Any other path has none.
+std::string file_signature(const std::string& path);
+
+//! What a File Meta Sink adds to a file's name for its detached headers.
+constexpr auto detached_header_extension = ".hdr";
 
 } // namespace gr::blindturbo

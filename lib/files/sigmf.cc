@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "files/json_text.h"
-#include "files/sample_source.h"
+#include "files/recording_info.h"
+#include "files/segmented_file.h"
 
 #include <boost/algorithm/string/predicate.hpp>
 
@@ -14,6 +15,7 @@ constexpr auto data_extension = ".sigmf-data";
 
 struct metadata {
     sample_type type;
+    capture_info info;
     std::string dataset; //!< the samples' file, if it is not named like the metadata
     std::uint64_t header_bytes = 0;
     std::uint64_t trailing_bytes = 0;
@@ -32,6 +34,35 @@ sample_type parse_datatype(const std::string& datatype)
     throw std::invalid_argument("unknown core:datatype " + excerpt(datatype));
 }
 
+std::optional<double> find_number(const nlohmann::json& object, const char* key)
+{
+    const auto found = object.find(key);
+    if (found == object.end() || !found->is_number())
+        return std::nullopt;
+    return found->get<double>();
+}
+
+//! The samples can be read without any of this, so what is malformed is left unknown.
+capture_info parse_info(const nlohmann::json& global, const nlohmann::json& capture)
+{
+    capture_info info;
+    info.sample_rate = if_positive(find_number(global, "core:sample_rate"));
+    info.frequency = find_number(capture, "core:frequency");
+    if (const auto date = capture.find("core:datetime");
+        date != capture.end() && date->is_string())
+        info.start_time = parse_iso_time(date->get<std::string>());
+
+    // The time is that of the capture's first sample, which need not be the file's.
+    const double samples_before = find_number(capture, "core:sample_start").value_or(0) -
+                                  find_number(global, "core:offset").value_or(0);
+    if (info.start_time && samples_before > 0)
+        info.start_time =
+            info.sample_rate
+                ? if_positive(*info.start_time - samples_before / *info.sample_rate)
+                : std::nullopt;
+    return info;
+}
+
 metadata parse_metadata(std::string_view text)
 try {
     const auto root = parse_json(text);
@@ -42,9 +73,9 @@ try {
     result.type = parse_datatype(global.at("core:datatype").get<std::string>());
     result.dataset = global.value("core:dataset", "");
     result.trailing_bytes = global.value("core:trailing_bytes", std::uint64_t{ 0 });
-    if (!root.contains("captures"))
-        return result;
-    const auto& captures = root.at("captures");
+    const nlohmann::json none;
+    const auto& captures = root.contains("captures") ? root.at("captures") : none;
+    result.info = parse_info(global, captures.empty() ? none : captures.at(0));
     for (std::size_t i = 0; i < captures.size(); ++i) {
         const auto skipped =
             captures.at(i).value("core:header_bytes", std::uint64_t{ 0 });
@@ -94,7 +125,7 @@ sample_source open_archive(const std::string& path)
         throw std::invalid_argument("no SigMF recording found in the archive; if it has "
                                     "one, unpack it with tar");
     file.seek(*data_offset);
-    return { std::move(file), meta->type, data_bytes };
+    return { rest_of(std::move(file), data_bytes), meta->type, meta->info };
 }
 
 } // namespace
@@ -121,7 +152,7 @@ sample_source open_sigmf(const std::string& path)
     auto bytes = file.bytes_left();
     if (bytes)
         *bytes -= std::min(*bytes, meta.trailing_bytes);
-    return { std::move(file), meta.type, bytes };
+    return { rest_of(std::move(file), bytes), meta.type, meta.info };
 }
 
 } // namespace gr::blindturbo

@@ -4,6 +4,7 @@
 #include <gnuradio/blindturbo/core/capture.h>
 #include <gnuradio/blindturbo/core/files.h>
 
+#include <pybind11/complex.h>
 #include <pybind11/stl/filesystem.h>
 
 using namespace gr::blindturbo;
@@ -113,11 +114,12 @@ void bind_synchronizer(py::module_& module)
              [](const array_synchronizer& self) { return self.synchronizer.counters(); });
 }
 
-py::array_t<float> read_symbols(capture_reader& reader, std::size_t count, bool wait)
+template <typename Sample>
+py::array_t<Sample> read_samples(capture_reader& reader, std::size_t count, bool wait)
 {
     const exclusive_use claim(&reader);
-    py::array_t<float> symbols(count);
-    auto* data = symbols.mutable_data();
+    py::array_t<Sample> samples(count);
+    auto* data = samples.mutable_data();
     std::size_t filled = 0;
     while (filled < count && !reader.at_end()) {
         raise_pending_signal();
@@ -127,52 +129,80 @@ py::array_t<float> read_symbols(capture_reader& reader, std::size_t count, bool 
             break;
         filled += more;
     }
-    symbols.resize({ filled }, false);
-    return symbols;
+    samples.resize({ filled }, false);
+    return samples;
+}
+
+template <typename Sample>
+py::array_t<Sample> read_some(capture_reader& reader, std::size_t count)
+{
+    const exclusive_use claim(&reader);
+    py::array_t<Sample> samples(count);
+    auto* data = samples.mutable_data();
+    samples.resize({ without_gil([&] { return reader.read(data, count); }) }, false);
+    return samples;
+}
+
+template <typename Sample>
+void unread(capture_reader& reader, const input_array<Sample>& samples)
+{
+    const exclusive_use claim(&reader);
+    reader.unread(samples.data(), samples.size());
 }
 
 void bind_capture(py::module_& module)
 {
+    using complex = std::complex<float>;
+
     py::enum_<capture_format>(module, "capture_format")
-        .value("automatic", capture_format::automatic, "from the extension")
+        .value("automatic", capture_format::automatic, "from the content or the name")
         .value("f32", capture_format::f32)
         .value("i8", capture_format::i8)
         .value("u8", capture_format::u8, "offset binary")
         .value("i16", capture_format::i16)
-        .value("cf32", capture_format::cf32, "complex, with BPSK on I")
+        .value("cf32", capture_format::cf32, "complex floats")
         .value("npy", capture_format::npy)
-        .value("sigmf", capture_format::sigmf);
+        .value("sigmf", capture_format::sigmf)
+        .value("cs16", capture_format::cs16, "complex 16-bit integers")
+        .value("cs8", capture_format::cs8, "complex signed bytes")
+        .value("cu8", capture_format::cu8, "complex offset bytes")
+        .value("wav", capture_format::wav, "also RF64, FLAC and Ogg")
+        .value("file_meta", capture_format::file_meta, "of GNU Radio's File Meta Sink");
+
+    py::class_<capture_info>(module, "capture_info",
+                             "What a capture's header or name says; None if nothing.")
+        .def_readonly("complex", &capture_info::complex)
+        .def_readonly("audio", &capture_info::audio,
+                      "Real samples of a waveform, as in a mono WAV.")
+        .def_readonly("sample_rate", &capture_info::sample_rate, "In hertz.")
+        .def_readonly("frequency", &capture_info::frequency, "The centre, in hertz.")
+        .def_readonly("start_time", &capture_info::start_time,
+                      "Of the first sample, in Unix seconds.");
 
     py::class_<capture_reader, std::shared_ptr<capture_reader>>(
         module, "capture_reader",
-        "Reads soft symbols from a file; '-' is standard input.")
+        "Reads soft symbols, IQ or audio from a file; '-' is standard input.")
         .def(py::init([](const path& file, capture_format format) {
                  return without_gil(
                      [&] { return std::make_shared<capture_reader>(file, format); });
              }),
              "path"_a, "format"_a = capture_format::automatic)
-        .def("read", &read_symbols, "count"_a, "wait"_a = true,
-             "Read count symbols; fewer at the end, and without wait when a pipe pauses.")
-        .def(
-            "read_some",
-            [](capture_reader& self, std::size_t count) {
-                const exclusive_use claim(&self);
-                std::vector<float> symbols(count);
-                symbols.resize(
-                    without_gil([&] { return self.read(symbols.data(), count); }));
-                return to_array(symbols);
-            },
-            "count"_a,
-            "Read what has come, up to count; nothing if a pipe stays silent for 0.1 s.")
-        .def(
-            "unread",
-            [](capture_reader& self, const input_array<float>& symbols) {
-                const exclusive_use claim(&self);
-                self.unread(symbols.data(), symbols.size());
-            },
-            "symbols"_a, "Put symbols back, to be read again.")
+        .def("info", &capture_reader::info)
+        .def("read", &read_samples<float>, "count"_a, "wait"_a = true,
+             "Read count floats, which of a complex capture are I alone; fewer at the "
+             "end, and without wait when a pipe pauses.")
+        .def("read_complex", &read_samples<complex>, "count"_a, "wait"_a = true,
+             "Like read(), with I and Q. In a real capture, Q is 0.")
+        .def("read_some", &read_some<float>, "count"_a,
+             "Read what has come, up to count; nothing if a pipe stays silent for 0.1 s.")
+        .def("read_some_complex", &read_some<complex>, "count"_a,
+             "Like read_some(), with I and Q.")
+        .def("unread", &unread<float>, "symbols"_a,
+             "Put floats back, to be read again. Their Q is then 0.")
+        .def("unread_complex", &unread<complex>, "samples"_a,
+             "Put complex samples back, to be read again.")
         .def("at_end", &capture_reader::at_end)
-        .def("size", &capture_reader::size, "Symbols in the capture; None for a pipe.")
+        .def("size", &capture_reader::size, "Samples in the capture; None for a pipe.")
         .def("position", &capture_reader::position)
         .def("truncated", &capture_reader::truncated,
              "At the end: whether it broke off inside a sample, or short of its header.");

@@ -70,7 +70,7 @@ def test_unreadable_captures_name_the_cause(tmp_path):
     write_sigmf(tmp_path / "odd", "rf24_le", VALUES)
     for name, cause in [
         ("columns.npy", "Fortran"), ("text.npy", "dtype"), ("short.npy", "cut short"),
-        ("two.sigmf-meta", "channels"), ("odd.sigmf-data", "rf24_le"), ("x.wav", "names no format"),
+        ("two.sigmf-meta", "channels"), ("odd.sigmf-data", "rf24_le"), ("x.iq", "names no format"),
         ("absent.f32", "No such file"), ("", "directory"),
     ]:
         with pytest.raises(ValueError, match=cause):

@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "files/segmented_file.h"
+
+namespace gr::blindturbo {
+namespace {
+
+using std::chrono::milliseconds;
+
+class segmented_file : public sample_bytes
+{
+public:
+    segmented_file(descriptor file, const segment& first, segment_rule next)
+        : d_file(std::move(file)), d_next(std::move(next)), d_segment(first),
+          d_left(first)
+    {
+        if (const auto file_size = d_file.bytes_left())
+            size = count_sample_bytes(*file_size);
+    }
+
+    std::size_t read(char* bytes, std::size_t count, milliseconds patience) override
+    {
+        while (!ended) {
+            const bool in_header = d_left.header_size > 0;
+            auto& left = in_header ? d_left.header_size : d_left.samples_size;
+            if (left == 0) {
+                if (!start_next_segment(patience))
+                    break;
+                continue;
+            }
+            if (d_ahead.empty() && !d_file.is_readable(patience))
+                break;
+            const auto got = take(bytes, std::min<std::uint64_t>(count, left));
+            left -= got;
+            ended = got == 0;
+            truncated = ended && d_segment.kind == segment::extent::exact;
+            if (!in_header)
+                return got;
+        }
+        return 0;
+    }
+
+private:
+    segment after(const segment& previous, std::string_view ahead) const
+    {
+        return d_next && !ahead.empty() ? d_next(previous, ahead) : segment{};
+    }
+
+    std::uint64_t count_sample_bytes(std::uint64_t file_size) const
+    {
+        std::uint64_t offset = 0, total = 0;
+        for (auto part = d_segment; !part.is_last();
+             part = after(part, d_file.peek(signature_bytes, offset))) {
+            offset += std::min(part.header_size, file_size - offset);
+            const auto present = std::min(part.samples_size, file_size - offset);
+            total += present;
+            offset += present;
+            if (offset == file_size)
+                break;
+        }
+        return total;
+    }
+
+    //! False if a pipe fell silent before it showed what comes next.
+    bool start_next_segment(milliseconds patience)
+    {
+        while (d_next && d_ahead.size() < signature_bytes) {
+            if (!d_file.is_readable(patience))
+                return false;
+            std::array<char, signature_bytes> more{};
+            const auto got = d_file.read(more.data(), signature_bytes - d_ahead.size());
+            if (got == 0)
+                break;
+            d_ahead.append(more.data(), got);
+        }
+        d_left = d_segment = after(d_segment, d_ahead);
+        ended = d_segment.is_last();
+        truncated = d_segment.kind == segment::extent::damaged;
+        return true;
+    }
+
+    std::size_t take(char* bytes, std::size_t count)
+    {
+        if (d_ahead.empty())
+            return d_file.read(bytes, count);
+        count = d_ahead.copy(bytes, count);
+        d_ahead.erase(0, count);
+        return count;
+    }
+
+    descriptor d_file;
+    segment_rule d_next;
+    segment d_segment;
+    segment d_left;      //!< what has not been read of it
+    std::string d_ahead; //!< read from the file for the rule to see, and not yet taken
+};
+
+} // namespace
+
+std::unique_ptr<sample_bytes> segments_of(descriptor file, const segment& first,
+                                          segment_rule next)
+{
+    return std::make_unique<segmented_file>(std::move(file), first, std::move(next));
+}
+
+std::unique_ptr<sample_bytes> rest_of(descriptor file, std::optional<std::uint64_t> size)
+{
+    const auto kind = size ? segment::extent::exact : segment::extent::at_most;
+    return segments_of(std::move(file), { kind, 0, size.value_or(segment::unlimited) },
+                       nullptr);
+}
+
+} // namespace gr::blindturbo

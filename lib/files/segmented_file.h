@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "files/descriptor.h"
+#include "files/sample_source.h"
+
+#include <functional>
+#include <limits>
+
+namespace gr::blindturbo {
+
+//! A part of a file: a header to skip, and then samples.
+struct segment {
+    enum class extent {
+        exact,   //!< a file that ends inside it is truncated
+        at_most, //!< the file may end anywhere in it
+        end,     //!< there are no more samples
+        damaged, //!< there may be more samples, but they cannot be found
+    };
+    static constexpr auto unlimited = std::numeric_limits<std::uint64_t>::max();
+
+    extent kind = extent::end;
+    std::uint64_t header_size = 0;
+    std::uint64_t samples_size = 0;
+
+    bool is_last() const { return kind == extent::end || kind == extent::damaged; }
+};
+
+/*!
+ * Says what follows `previous`. It is shown the next `signature_bytes` of the file, or as
+ * many as are left, which is at least one. Two segments in a row may not both be empty.
+ */
+using segment_rule =
+    std::function<segment(const segment& previous, std::string_view ahead)>;
+
+//! The samples of a file that stands at the start of `first`. It never seeks.
+std::unique_ptr<sample_bytes> segments_of(descriptor file, const segment& first,
+                                          segment_rule next);
+
+//! The samples of a file that stands at the first of them: `size` bytes, or else all.
+std::unique_ptr<sample_bytes> rest_of(descriptor file,
+                                      std::optional<std::uint64_t> size = std::nullopt);
+
+} // namespace gr::blindturbo
