@@ -1,0 +1,337 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/blindturbo/core/demodulator.h>
+
+#include "demodulation/dsp/filters.h"
+#include "demodulation/refusal.h"
+#include "demodulation/search/search_schedule.h"
+#include "demodulation/symbol_stream.h"
+
+#include <cmath>
+#include <sstream>
+#include <stdexcept>
+#include <utility>
+
+namespace gr::blindturbo {
+
+using namespace demodulation;
+
+namespace {
+
+// Work is done each time that this many samples have come, and at no other time, so that
+// the result does not depend on the caller's pieces.
+constexpr std::size_t step_samples = 1 << 12;
+// Old samples are let go in lumps of this share of those held. Smaller ones would save
+// memory, and move the others more often.
+constexpr double drop_share = 0.2;
+// A sample's parts are within this, or it is damaged. Its square must fit a float.
+constexpr float max_part = 1e12F;
+
+// A block is long enough for its clock line to reach this SNR, which places rectangular
+// pulses to 0.05 dB, and leaves a margin for a fade. Longer would mean more delay.
+constexpr double block_clock_snr = 600;
+// For a strong signal it lasts this long, within these numbers of pulses. Shorter blocks
+// would come sooner, and cost more for each symbol.
+constexpr double block_seconds = 2;
+constexpr double min_block_pulses = 1 << 11;
+constexpr double usual_block_pulses = 1 << 16;
+constexpr double max_block_pulses = 1 << 18;
+// This share at either end of a block serves only to steady the estimates beside it.
+constexpr double margin_share = 0.125;
+// Tracking looks this far from where it expects the carrier, which covers a low orbit's
+// Doppler between bursts. Beyond it, a search finds the signal again, at more cost.
+constexpr double carrier_range_hertz = 500;
+// Neighbouring symbols that are this alike may be another signal's, whose rate is a
+// fraction of the tracked one. That gives 0.5 or more, and data's own patterns less.
+constexpr double suspect_correlation = 0.3;
+
+void require(bool holds, const std::string& name, double value,
+             const std::string& expected)
+{
+    if (holds)
+        return;
+    std::ostringstream text;
+    text << name << " is " << value << " Hz; expected " << expected;
+    throw std::invalid_argument(text.str());
+}
+
+} // namespace
+
+void demodulator_options::validate() const
+{
+    require(sample_rate >= 1 && sample_rate <= 1e12, "the sample rate", sample_rate,
+            "1 Hz to 1 THz");
+    if (symbol_rate)
+        require(*symbol_rate * max_search_samples >= sample_rate &&
+                    2 * *symbol_rate <= sample_rate,
+                "the symbol rate", *symbol_rate,
+                "more than 0, and at most half the sample rate");
+    if (carrier_offset)
+        require(2 * std::abs(*carrier_offset) <= sample_rate, "the carrier offset",
+                *carrier_offset, "one within half the sample rate of the centre");
+}
+
+/*!
+ * Tracking goes through the samples in blocks, once it has a model, whether it locks or
+ * not. The search follows it through the samples since the last lock. When that finds a
+ * model, tracking goes back to the first of those samples.
+ */
+class demodulator::state
+{
+public:
+    state(const demodulator_options& options, stretch_handler handler)
+        : d_options(options), d_stream(options.sample_rate, std::move(handler))
+    {
+        options.validate();
+        const auto per_sample = [&](const std::optional<double>& hertz) {
+            return hertz ? std::optional(*hertz / options.sample_rate) : std::nullopt;
+        };
+        d_hints.scheme = options.scheme;
+        d_hints.symbol_rate = per_sample(options.symbol_rate);
+        d_hints.carrier = per_sample(options.carrier_offset);
+        d_hints.carrier_range = carrier_range_hertz / options.sample_rate;
+        // Growing would hold two copies. Pages that are never used cost nothing.
+        d_held.reserve(max_search_samples / (1 - drop_share) + 2 * step_samples);
+    }
+
+    //! An exception leaves a block half delivered, and so closes the stream.
+    template <typename Work>
+    void run(const Work& work, bool closes = false)
+    {
+        if (std::exchange(d_closed, true))
+            throw std::logic_error(
+                "this demodulator has finished or failed; make a new one");
+        work();
+        d_closed = closes;
+    }
+
+    void push(const sample* samples, std::size_t count)
+    {
+        if (d_analytic && count > 0)
+            throw std::invalid_argument("complex samples cannot follow real ones");
+        hold(samples, count);
+    }
+
+    void push(const float* samples, std::size_t count)
+    {
+        if (count == 0)
+            return;
+        if (!d_analytic) {
+            if (d_received > 0)
+                throw std::invalid_argument("real samples cannot follow complex ones");
+            d_analytic.emplace();
+            d_hints.passband.low = 0;
+        }
+        for (std::size_t first = 0; first < count; first += step_samples) {
+            std::vector<float> piece(samples + first,
+                                     samples + std::min(count, first + step_samples));
+            for (float& value : piece)
+                clear_if_damaged(value, std::abs(value) <= max_part);
+            const auto analytic = d_analytic->push(piece.data(), piece.size());
+            hold(analytic.data(), analytic.size());
+        }
+    }
+
+    void finish()
+    {
+        if (d_analytic) {
+            const auto last = d_analytic->finish();
+            hold(last.data(), last.size());
+        }
+        advance(true);
+        d_held = aligned_vector<sample>();
+    }
+
+    demodulator_report report() const
+    {
+        demodulator_report report;
+        report.samples = d_received;
+        report.bad_samples = d_bad_samples;
+        d_stream.summarize(report);
+        if (!report.signal)
+            report.reason = explain_refusal(d_schedule.furthest(), d_options, d_received,
+                                            d_analytic.has_value());
+        return report;
+    }
+
+private:
+    series_view held() const
+    {
+        return { d_held.data(), d_held.size(),
+                 static_cast<double>(d_received - d_held.size()), 1 };
+    }
+
+    template <typename Value>
+    void clear_if_damaged(Value& value, bool is_sound)
+    {
+        if (!is_sound) {
+            value = 0;
+            ++d_bad_samples;
+        }
+    }
+
+    void hold(const sample* samples, std::size_t count)
+    {
+        while (count > 0) {
+            const std::size_t taken =
+                std::min<std::size_t>(count, step_samples - d_received % step_samples);
+            for (auto value = d_held.insert(d_held.end(), samples, samples + taken);
+                 value != d_held.end(); ++value)
+                clear_if_damaged(*value,
+                                 std::abs(value->real()) + std::abs(value->imag()) <=
+                                     max_part);
+            d_received += taken;
+            samples += taken;
+            count -= taken;
+            if (d_received % step_samples == 0) {
+                advance(false);
+                drop_old_samples();
+            }
+        }
+    }
+
+    void advance(bool at_end)
+    {
+        do {
+            while (d_model && track(*d_model, at_end)) {
+            }
+        } while (search(at_end));
+    }
+
+    double block_length(const signal_model& model) const
+    {
+        const double pulse = 1 / model.pulse_rate;
+        const double for_delay =
+            std::clamp(block_seconds * d_options.sample_rate, min_block_pulses * pulse,
+                       usual_block_pulses * pulse);
+        const double for_clock =
+            std::min(block_clock_snr / model.clock_snr, max_block_pulses * pulse);
+        return std::floor(
+            std::min<double>(std::max(for_delay, for_clock), max_search_samples));
+    }
+
+    //! Does the next block. False if its samples have not all come.
+    bool track(signal_model& model, bool at_end)
+    {
+        const interval all = held().span();
+        const double length = block_length(model);
+        const double start = std::max(all.start, d_tracked - margin_share * length);
+        const bool is_last = start + length > all.end;
+        if (is_last && (!at_end || d_tracked >= all.end))
+            return false;
+        const interval span =
+            is_last ? all.last(length) : interval{ start, start + length };
+        const auto block = track_block(held().during(span), model, d_hints.carrier_range);
+        if (block && has_changed(*block, model))
+            return true;
+        d_tracked = is_last ? span.end : span.end - margin_share * length;
+        if (block) {
+            d_stream.add(*block, d_tracked);
+            model = block->model;
+        } else {
+            d_stream.lose_lock();
+        }
+        return true;
+    }
+
+    //! A clock's harmonic can hold the lock on a signal that has lowered its rate.
+    bool has_changed(const tracked_block& block, signal_model& model)
+    {
+        const interval lock = block.locks.back();
+        if (lock.end <= d_checked ||
+            std::abs(neighbour_correlation(block.during(lock), block.scheme)) <
+                suspect_correlation)
+            return false;
+        d_checked = lock.end;
+        const series_view samples = held().during(lock);
+        const search_result result = search_signal(
+            samples, find_features(samples, d_hints.passband), d_hints, false);
+        if (result.stage != search_stage::found ||
+            is_same_rate(result.model.symbol_rate(), model.symbol_rate()))
+            return false;
+        model = result.model;
+        return true;
+    }
+
+    //! True if it has found a model, and sent tracking back.
+    bool search(bool at_end)
+    {
+        const interval all = held().span();
+        const interval unlocked = { std::max(all.start, d_stream.end()),
+                                    d_model ? d_tracked : all.end };
+        d_schedule.start_at(d_stream.end());
+        const auto found = d_schedule.run(held().during(unlocked), d_hints, at_end);
+        if (!found)
+            return false;
+        d_model = traced_back(found->model, { unlocked.start, found->seen.start });
+        d_tracked = unlocked.start;
+        return true;
+    }
+
+    //! The model as it was where the signal starts: Doppler may have moved it since.
+    signal_model traced_back(signal_model model, interval before) const
+    {
+        const double length = block_length(model);
+        while (before.length() > length / 2) {
+            const interval span = before.last(length);
+            const auto block =
+                track_block(held().during(span), model, d_hints.carrier_range);
+            if (!block)
+                break;
+            model.carrier = doppler_model::fit(block->carrier, block->locks.front());
+            before.end = span.start;
+        }
+        return model;
+    }
+
+    void drop_old_samples()
+    {
+        const interval all = held().span();
+        // The stream's last block is made whole with samples from before it.
+        const double needed =
+            d_model ? std::min(d_stream.end(), d_tracked - block_length(*d_model)) : 0;
+        const double spare = std::max(needed, all.end - max_search_samples) - all.start;
+        if (spare > drop_share * all.length())
+            d_held.erase(d_held.begin(),
+                         d_held.begin() + static_cast<std::ptrdiff_t>(spare));
+    }
+
+    demodulator_options d_options;
+    search_hints d_hints;
+    bool d_closed = false;
+    std::optional<analytic_filter> d_analytic; //!< if the samples are real
+    aligned_vector<sample> d_held;             //!< the latest samples
+    std::uint64_t d_received = 0;
+    std::uint64_t d_bad_samples = 0;
+
+    search_schedule d_schedule;
+    std::optional<signal_model> d_model;
+    double d_tracked = 0; //!< tracking has dealt with the samples up to here
+    double d_checked = 0; //!< has_changed() has searched up to here
+    symbol_stream d_stream;
+};
+
+demodulator::demodulator(const demodulator_options& options, stretch_handler handler)
+    : d_state(std::make_unique<state>(options, std::move(handler)))
+{
+}
+
+demodulator::~demodulator() = default;
+
+void demodulator::push(const std::complex<float>* samples, std::size_t count)
+{
+    d_state->run([&] { d_state->push(samples, count); });
+}
+
+void demodulator::push(const float* samples, std::size_t count)
+{
+    d_state->run([&] { d_state->push(samples, count); });
+}
+
+void demodulator::finish()
+{
+    d_state->run([&] { d_state->finish(); }, true);
+}
+
+demodulator_report demodulator::report() const { return d_state->report(); }
+
+} // namespace gr::blindturbo

@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulation/dsp/fourier.h"
+
+#include <fftw3.h>
+
+#include <cmath>
+#include <map>
+#include <mutex>
+
+namespace gr::blindturbo::demodulation {
+namespace {
+
+fftwf_complex* as_fftw(aligned_vector<sample>& values)
+{
+    return reinterpret_cast<fftwf_complex*>(values.data());
+}
+
+} // namespace
+
+std::size_t power_of_two_above(double size)
+{
+    std::size_t power = 1;
+    while (static_cast<double>(power) < size)
+        power *= 2;
+    return power;
+}
+
+std::vector<float> sine_window(std::size_t size, int power)
+{
+    std::vector<float> window(size);
+    for (std::size_t i = 0; i < size; ++i) {
+        const float sine = std::sin(static_cast<float>(M_PI * (i + 0.5) / size));
+        window[i] = power == 1 ? sine : sine * sine;
+    }
+    return window;
+}
+
+fourier_transform::fourier_transform(std::size_t size, direction way)
+    : d_input(size), d_output(size)
+{
+    // Never freed: another thread may still be using a plan as the program ends.
+    static auto* const plans = [] {
+        fftwf_make_planner_thread_safe(); // GNU Radio's blocks make plans too.
+        return new std::map<std::pair<std::size_t, direction>, fftwf_plan>;
+    }();
+    static std::mutex mutex;
+    const std::lock_guard lock(mutex);
+    fftwf_plan& plan = (*plans)[{ size, way }];
+    // A measured plan would be quicker, but take seconds to find, and vary between runs.
+    if (plan == nullptr)
+        plan = fftwf_plan_dft_1d(
+            static_cast<int>(size), as_fftw(d_input), as_fftw(d_output),
+            way == forward ? FFTW_FORWARD : FFTW_BACKWARD, FFTW_ESTIMATE);
+    d_plan = plan;
+}
+
+const sample* fourier_transform::run()
+{
+    fftwf_execute_dft(d_plan, as_fftw(d_input), as_fftw(d_output));
+    return d_output.data();
+}
+
+} // namespace gr::blindturbo::demodulation

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulation/search/search_schedule.h"
+
+#include <cmath>
+#include <utility>
+
+namespace gr::blindturbo::demodulation {
+namespace {
+
+// Fewer samples than this at the end of a stream hold too few pulses to lock on to.
+constexpr std::size_t min_search_samples = 1024;
+
+double window_length(std::size_t scales_above)
+{
+    return static_cast<double>(max_search_samples >> (2 * scales_above));
+}
+
+} // namespace
+
+void search_schedule::start_at(double time)
+{
+    if (time <= d_start)
+        return;
+    d_start = time;
+    d_ended = false;
+    for (std::size_t i = 0; i < d_scales.size(); ++i)
+        d_scales[i] = { time + window_length(d_scales.size() - 1 - i), {} };
+}
+
+std::optional<search_result> search_schedule::run(const series_view& samples,
+                                                  const search_hints& hints, bool at_end)
+{
+    const double end = samples.span().end;
+    for (;;) {
+        // The window that ends first, and of those the shortest.
+        const auto due = std::min_element(
+            d_scales.begin(), d_scales.end(),
+            [](const scale& a, const scale& b) { return a.next_end < b.next_end; });
+        if (due->next_end > end)
+            break;
+        const std::size_t above = d_scales.end() - 1 - due;
+        const interval window = { due->next_end - window_length(above), due->next_end };
+        // The longest ones overlap, since no longer one backs them up.
+        due->next_end += window.length() / (above == 0 ? 2 : 1);
+        if (auto found = search(samples.during(window), *due, hints, above == 0))
+            return found;
+    }
+    if (!at_end || std::exchange(d_ended, true))
+        return std::nullopt;
+    const interval left = samples.span().intersection({ d_start, end });
+    for (std::size_t i = 0; i < d_scales.size(); ++i) {
+        const interval window = left.last(window_length(d_scales.size() - 1 - i));
+        const bool is_all = window.start == left.start || i + 1 == d_scales.size();
+        auto found = search(samples.during(window), d_scales[i], hints, is_all);
+        if (found || is_all)
+            return found;
+    }
+    return std::nullopt;
+}
+
+std::optional<search_result> search_schedule::search(const series_view& window,
+                                                     scale& state,
+                                                     const search_hints& hints,
+                                                     bool thorough)
+{
+    if (window.size < min_search_samples)
+        return std::nullopt;
+    auto features = find_features(window, hints.passband);
+    // A receiver's spurs and passband are always there, and need not be refuted each
+    // time.
+    if (!thorough && !features.differ_from(state.last_searched))
+        return std::nullopt;
+    search_result result = search_signal(window, features, hints, thorough);
+    state.last_searched = std::move(features);
+    if (result.stage == search_stage::found)
+        return result;
+    if (result.stage >= d_furthest.stage)
+        d_furthest = std::move(result);
+    return std::nullopt;
+}
+
+} // namespace gr::blindturbo::demodulation

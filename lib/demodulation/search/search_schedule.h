@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "demodulation/search/signal_search.h"
+
+#include <array>
+#include <string>
+
+namespace gr::blindturbo::demodulation {
+
+//! The longest search. It holds enough symbols at Es/N0 = −7.5 dB, up to about a thousand
+//! samples each.
+constexpr std::size_t max_search_samples = std::size_t{ 1 } << 24;
+
+/*!
+ * Decides which samples are searched. Windows of several lengths follow each other
+ * through the stream: short ones find a strong signal soon and a burst at all, and long
+ * ones a weak or narrow signal. So the delay depends on the signal, and not on how much
+ * noise came before it.
+ */
+class search_schedule
+{
+public:
+    //! No window is tried twice, nor one that starts before `time`.
+    void start_at(double time);
+
+    /*!
+     * Tries the windows that `samples` complete, until one has a signal. At the end of
+     * the stream, windows of every length are tried on what is left.
+     */
+    std::optional<search_result> run(const series_view& samples,
+                                     const search_hints& hints, bool at_end);
+
+    //! The search that got furthest without finding a signal.
+    const search_result& furthest() const { return d_furthest; }
+
+private:
+    struct scale {
+        double next_end = 0;
+        spectrum_features last_searched;
+    };
+
+    std::optional<search_result> search(const series_view& window, scale& state,
+                                        const search_hints& hints, bool thorough);
+
+    //! Each is four times as long as the one before. Closer ones would find a signal a
+    //! little sooner, and make noise dearer: every scale transforms every sample.
+    std::array<scale, 5> d_scales;
+    double d_start = -1;
+    bool d_ended = false;
+    search_result d_furthest;
+};
+
+} // namespace gr::blindturbo::demodulation

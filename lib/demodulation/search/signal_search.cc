@@ -1,0 +1,343 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulation/search/signal_search.h"
+
+#include "demodulation/dsp/filters.h"
+#include "demodulation/search/spur_list.h"
+#include "demodulation/search/steady_lines.h"
+#include "demodulation/tracking/block_tracker.h"
+#include "demodulation/tracking/line.h"
+
+#include <cmath>
+
+namespace gr::blindturbo::demodulation {
+namespace {
+
+// No step looks at more pulses than this, or at more values of a carrier. It bounds the
+// work, and is twice what the weakest clock needs: roll-off 0.2 at Es/N0 = −7.5 dB.
+constexpr double max_pulses = 1 << 16;
+constexpr double max_carrier_values = 1 << 17;
+// With fewer pulses, the tests for a lock and for data are too uncertain.
+constexpr double min_pulses = 256;
+// A carrier is sought in a band of this many bins at least, which holds its drift.
+constexpr double min_carrier_bins = 128;
+// Values for each pulse, while the rate is only a guess. They hold the square of a signal
+// that is twice as fast.
+constexpr double guessed_values = 4;
+// A hump's width as a share of its symbol rate: 0.74 if rectangular, and 0.9 if not.
+constexpr double hump_share = 0.82;
+// The rates that are tried, as multiples of that guess. The low end is for a hump that is
+// really the receiver's passband.
+constexpr band rates_of_a_hump = { 0.4, 1.7 };
+// The same for the upper edge of the data's band. That edge is at 0.4 to 0.5 of the pulse
+// rate for NRZ and 0.6 for bi-phase, whose line at the symbol rate must stay out.
+constexpr band rates_of_an_edge = { 1.15, 3.5 };
+// Data that starts above this share of its upper edge is on a subcarrier. Bi-phase starts
+// at 0.33, and a subcarrier of 1.5 times the symbol rate at 0.6.
+constexpr double subcarrier_gap = 0.48;
+constexpr double hint_tolerance = 0.025;
+// The roll-off that filters a signal until its own is known: the middle of the range.
+constexpr double usual_roll_off = 0.5;
+// The width of a hump that fills the passband, as a share of it.
+constexpr double widest_hump = 0.4;
+// Symbols are not data if more than this share of their power is in tones, as for FM with
+// a test tone. Less would refuse a short burst with a long preamble.
+constexpr double max_tonal_share = 0.6;
+
+band scaled(const band& factors, double unit)
+{
+    return { factors.low * unit, factors.high * unit };
+}
+
+series real_part(series values)
+{
+    for (sample& value : values.values)
+        value.imag(0);
+    return values;
+}
+
+phase_function shifted(double frequency, const spectral_line& line, double power,
+                       double turns = 0)
+{
+    return
+        [=](double time) { return frequency * time + line.phase(time) / power + turns; };
+}
+
+//! Each try_ function returns whether the search is over.
+class search
+{
+public:
+    search(const series_view& samples, const spectrum_features& features,
+           const search_hints& hints)
+        : d_samples(samples), d_features(features), d_hints(hints),
+          d_spurs(samples, features)
+    {
+    }
+
+    search_result run(bool thorough)
+    {
+        std::vector<feature> humps = d_features.humps;
+        if (thorough)
+            humps.push_back(whole_passband());
+        // A sideband of a carrier would pass for BPSK, with half the power. So carriers
+        // come first, and a carrier that drifts is a hump.
+        for (const feature& tone : d_features.tones) {
+            if (try_carrier(tone))
+                return d_result;
+            d_spurs.refute(tone);
+        }
+        for (const feature& hump : humps)
+            if (try_carrier(hump))
+                return d_result;
+        for (const feature& hump : humps)
+            if (try_suppressed(hump))
+                return d_result;
+        return d_result;
+    }
+
+private:
+    bool allows(modulation scheme) const
+    {
+        return d_hints.scheme.value_or(scheme) == scheme;
+    }
+
+    bool is_far_from_hint(const feature& candidate) const
+    {
+        // A hint is read off a waterfall, which shows the passband in some hundred
+        // pixels.
+        constexpr double waterfall_error = 0.01;
+        const double reach = std::max(candidate.where.width(), waterfall_error);
+        return d_hints.carrier &&
+               !candidate.where.widened(reach).contains(*d_hints.carrier);
+    }
+
+    feature whole_passband() const
+    {
+        const double centre = d_hints.carrier.value_or(d_hints.passband.centre());
+        const double width = d_hints.carrier && d_hints.symbol_rate
+                                 ? hump_share * *d_hints.symbol_rate
+                                 : widest_hump * d_hints.passband.width();
+        return { band{ centre, centre }.widened(width / 2) };
+    }
+
+    //! Always false, for a try_ function to return.
+    bool reached(search_stage stage, const feature& candidate)
+    {
+        if (stage > d_result.stage && candidate.power > 0) {
+            d_result.stage = stage;
+            d_result.frequency = candidate.where.centre();
+        }
+        return false;
+    }
+
+    band rates_near(const band& unhinted, double pulses_in_a_symbol = 1) const
+    {
+        if (!d_hints.symbol_rate)
+            return unhinted;
+        return scaled({ 1 - hint_tolerance, 1 + hint_tolerance },
+                      *d_hints.symbol_rate * pulses_in_a_symbol);
+    }
+
+    bool try_carrier(const feature& candidate)
+    {
+        if (!has_residual_carrier(d_hints.scheme.value_or(modulation::pm)) ||
+            is_far_from_hint(candidate))
+            return false;
+        const double frequency = candidate.where.centre();
+        const double step =
+            std::max(1.0, 1 / std::max(4 * candidate.where.width(),
+                                       min_carrier_bins * d_features.resolution));
+        const series_view recent = latest(d_samples.span(), max_carrier_values * step);
+        const auto line =
+            track_line(tune(recent, steady_tone(frequency), step, d_spurs.refuted()));
+        if (!line)
+            return false;
+        const interval seen = longest(line->runs);
+        const auto mixer = shifted(frequency, *line, 1, 0.25);
+        const auto data = find_data_band(d_samples.during(seen), mixer);
+        if (!data)
+            return reached(search_stage::bare_carrier, candidate);
+        reached(search_stage::no_clock, candidate);
+
+        signal_model model;
+        model.carrier = doppler_model::fit(mixer, seen);
+        if (d_hints.scheme ? d_hints.scheme == modulation::psk_pm
+                           : data->low > subcarrier_gap * data->high)
+            return try_subcarrier(candidate, model, mixer, *data, seen);
+        return try_pulses(candidate, model, mixer, *data, seen);
+    }
+
+    //! NRZ or bi-phase on the carrier itself.
+    bool try_pulses(const feature& candidate, signal_model model,
+                    const phase_function& mixer, const band& data, const interval& seen)
+    {
+        const band rates = scaled(rates_of_an_edge, data.high);
+        const series_view recent = latest(seen, 2 * max_pulses / rates.centre());
+        const series baseband =
+            real_part(tune(recent, mixer, 1 / (guessed_values * rates.centre()),
+                           d_spurs.beside(model.carrier, recent.span())));
+        for (const modulation scheme : { modulation::pm, modulation::pm_biphase }) {
+            if (!allows(scheme))
+                continue;
+            model.scheme = scheme;
+            const auto rate = find_pulse_rate(
+                baseband, rates_near(rates, scheme == modulation::pm ? 1 : 2));
+            if (rate && try_model(candidate, model, *rate, recent.span()))
+                return true;
+            // Unless a hint says which it is, try_model() tells the two apart.
+            if (!d_hints.symbol_rate)
+                break;
+        }
+        return false;
+    }
+
+    bool try_subcarrier(const feature& candidate, signal_model model,
+                        const phase_function& mixer, const band& data,
+                        const interval& seen)
+    {
+        const double guess = d_hints.symbol_rate.value_or(data.width() / hump_share);
+        const series_view recent = latest(seen, max_pulses / guess);
+        const series baseband =
+            tune_subcarrier(recent, mixer, data.centre(), 1 / (guessed_values * guess),
+                            d_spurs.beside(model.carrier, recent.span()));
+        const auto line = track_line(filtered_square(baseband, guess));
+        if (!line)
+            return false;
+        const interval run = longest(line->runs);
+        const auto phase = shifted(0, *line, 2);
+        model.scheme = modulation::psk_pm;
+        model.subcarrier = data.centre() + mean_frequency(phase, run);
+        const auto rate =
+            find_pulse_rate(real_part(derotated(baseband.view().during(run), phase)),
+                            rates_near(scaled(rates_of_a_hump, guess)));
+        return rate && try_model(candidate, model, *rate, run);
+    }
+
+    static series filtered_square(const series& baseband, double rate)
+    {
+        const auto filter = matched_filter(1 / (rate * baseband.step), usual_roll_off);
+        series filtered = filter.every(baseband, 1 / (guessed_values * rate));
+        normalize(filtered);
+        return squared(filtered);
+    }
+
+    bool try_suppressed(const feature& hump)
+    {
+        const double guess =
+            d_hints.symbol_rate.value_or(hump.where.width() / hump_share);
+        if (has_residual_carrier(d_hints.scheme.value_or(modulation::bpsk)) ||
+            is_far_from_hint(hump) || guess * d_samples.size < min_pulses)
+            return false;
+        reached(search_stage::no_clock, hump);
+        const series_view recent = latest(d_samples.span(), max_pulses / guess);
+        series baseband = tune(recent, steady_tone(hump.where.centre()),
+                               1 / (2 * guessed_values * guess), d_spurs.refuted());
+        normalize(baseband);
+        if (d_hints.scheme != modulation::qpsk) {
+            const series square = filtered_square(baseband, guess);
+            const auto line = track_line(square);
+            if (line && (try_oqpsk(hump, square, *line, guess) ||
+                         try_bpsk(hump, baseband, *line, guess)))
+                return true;
+        }
+        if (!allows(modulation::qpsk))
+            return false;
+        const auto rate =
+            find_pulse_rate(baseband, rates_near(scaled(rates_of_a_hump, guess)));
+        signal_model model;
+        model.scheme = modulation::qpsk;
+        model.carrier = { recent.start, hump.where.centre() };
+        return rate && try_model(hump, model, *rate, recent.span());
+    }
+
+    //! If `line` is one of OQPSK's pair, the other is opposite it, and as strong.
+    bool try_oqpsk(const feature& hump, const series& square, const spectral_line& line,
+                   double guess)
+    {
+        const interval run = longest(line.runs);
+        const auto phase = shifted(0, line, 1);
+        const double offset = mean_frequency(phase, run);
+        if (!allows(modulation::oqpsk) || std::abs(offset) < rates_of_a_hump.low * guess)
+            return false;
+        const series steady = derotated(square.view().during(run), phase);
+        const auto first = find_steady_line(steady, { 0, 0 });
+        const auto second = find_steady_line(
+            steady, band{ -2 * offset, -2 * offset }.widened(std::abs(offset) / 2));
+        // BPSK's square has lines beside its main one too, but at most a third as strong.
+        if (!first || !second || 2 * second->amplitude < first->amplitude)
+            return false;
+        signal_model model;
+        model.scheme = modulation::oqpsk;
+        model.carrier = doppler_model::fit(
+            shifted(hump.where.centre() + second->frequency / 4, line, 2), run);
+        return try_model(hump, model, std::abs(second->frequency) / 2, run);
+    }
+
+    bool try_bpsk(const feature& hump, const series& baseband, const spectral_line& line,
+                  double guess)
+    {
+        if (!allows(modulation::bpsk))
+            return false;
+        const interval run = longest(line.runs);
+        const auto rate = find_pulse_rate(
+            real_part(derotated(baseband.view().during(run), shifted(0, line, 2))),
+            rates_near(scaled(rates_of_a_hump, guess)));
+        signal_model model;
+        model.carrier = doppler_model::fit(shifted(hump.where.centre(), line, 2), run);
+        return rate && try_model(hump, model, *rate, run);
+    }
+
+    bool try_model(const feature& candidate, signal_model model, double pulse_rate,
+                   const interval& seen)
+    {
+        reached(search_stage::no_lock, candidate);
+        model.pulse_rate = pulse_rate;
+        model.roll_off = has_residual_carrier(model.scheme) ? 0 : usual_roll_off;
+        const series_view recent = latest(seen, max_pulses / pulse_rate);
+        model.spurs = d_spurs.harmful_to(model, recent.span());
+        // Of QPSK's carrier, only the middle of the hump is known so far.
+        const double range =
+            model.scheme == modulation::qpsk ? pulse_rate : d_hints.carrier_range;
+        const auto block = track_block(recent, model, range);
+        if (!block)
+            return false;
+        const interval lock = longest(block->locks);
+        const series_view symbols = block->during(lock);
+        if (symbols.size < min_pulses)
+            return false;
+        // Half way between NRZ's 0 and bi-phase's −1/2.
+        if (model.scheme == modulation::pm && allows(modulation::pm_biphase) &&
+            neighbour_correlation(symbols, model.scheme) < -0.25) {
+            model.scheme = modulation::pm_biphase;
+            return try_model(candidate, model, pulse_rate, seen);
+        }
+        if (!(tonal_power(symbols) <
+              max_tonal_share * measure_levels(symbols, model.scheme).signal))
+            return false;
+        if (!rates_near({ 0, 1 }).contains(block->model.symbol_rate()))
+            return false;
+        d_result = { search_stage::found, candidate.where.centre(), block->model, lock };
+        d_result.model.pulses_compared = 0; // It may have been off its centre.
+        return true;
+    }
+
+    series_view latest(const interval& times, double most) const
+    {
+        return d_samples.during(times.last(most));
+    }
+
+    const series_view d_samples;
+    const spectrum_features& d_features;
+    const search_hints& d_hints;
+    spur_list d_spurs;
+    search_result d_result;
+};
+
+} // namespace
+
+search_result search_signal(const series_view& samples, const spectrum_features& features,
+                            const search_hints& hints, bool thorough)
+{
+    return search(samples, features, hints).run(thorough);
+}
+
+} // namespace gr::blindturbo::demodulation

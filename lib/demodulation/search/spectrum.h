@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "demodulation/dsp/series.h"
+
+#include <optional>
+
+namespace gr::blindturbo::demodulation {
+
+struct band {
+    double low = 0;
+    double high = 0;
+
+    double width() const { return high - low; }
+    double centre() const { return (low + high) / 2; }
+    bool contains(double frequency) const
+    {
+        return low <= frequency && frequency <= high;
+    }
+    band widened(double by) const { return { low - by, high + by }; }
+};
+
+//! Something that stands out of a spectrum: a tone, or a hump of any width.
+struct feature {
+    band where; //!< a tone's is one bin; a hump's is about 0.8 of its symbol rate
+    double power = 0;
+    double noise_density = 0; //!< beside it
+};
+
+//! Each list is short, and has the most prominent first.
+struct spectrum_features {
+    std::vector<feature> tones;
+    std::vector<feature> humps;
+    double resolution = 0;
+
+    //! Whether something has appeared, moved or changed its level.
+    bool differ_from(const spectrum_features& earlier) const;
+};
+
+//! What stands out of the spectrum of the input, with its centre within `wanted`.
+spectrum_features find_features(const series_view& samples, const band& wanted);
+
+/*!
+ * Where the real part has more power than the imaginary part, once `mixer` is taken out.
+ * Noise has the same on both, whatever its spectrum, so this is the data's band alone.
+ */
+std::optional<band> find_data_band(const series_view& samples,
+                                   const phase_function& mixer);
+
+//! The power of the real parts that is in narrow peaks. Random data has none there.
+double tonal_power(const series_view& symbols);
+
+} // namespace gr::blindturbo::demodulation

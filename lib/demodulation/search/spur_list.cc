@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulation/search/spur_list.h"
+
+#include "demodulation/search/steady_lines.h"
+
+#include <cmath>
+
+namespace gr::blindturbo::demodulation {
+namespace {
+
+// A tone's frequency is measured over at most this many samples, in a band of this many
+// bins. More samples would be finer than a spur is steady.
+constexpr double measured_samples = 1 << 22;
+constexpr double measured_bins = 16;
+// During a search, a notch remembers this share of the samples. Less would follow a spur
+// that starts among them, and take more of a carrier that is near.
+constexpr double search_memory = 1.0 / 16;
+// A tone that adds less than this share to a symbol's noise, 0.02 dB, is left in.
+constexpr double harmless_share = 0.004;
+// Two frequencies are the same if they are within this many bins.
+constexpr double same_bins = 2;
+
+} // namespace
+
+spur_list::spur_list(const series_view& samples, const spectrum_features& features)
+    : d_resolution(features.resolution), d_memory(search_memory * samples.size)
+{
+    const series_view recent = samples.during(samples.span().last(measured_samples));
+    for (const feature& found : features.tones) {
+        const double rough = found.where.centre();
+        const auto line = find_steady_line(
+            tune(recent, steady_tone(rough), 1 / (measured_bins * d_resolution)),
+            { -d_resolution, d_resolution });
+        const double fine = rough + (line ? line->frequency : 0);
+        // A DC spike is at 0 exactly, and its notch may have to be very narrow.
+        const bool is_dc = std::abs(fine) * recent.size < 0.25;
+        d_tones.push_back({ found, is_dc ? 0 : fine });
+    }
+}
+
+void spur_list::refute(const feature& refuted)
+{
+    for (tone& one : d_tones)
+        one.refuted |= one.where.low == refuted.where.low;
+}
+
+std::vector<spur> spur_list::refuted() const
+{
+    std::vector<spur> notches;
+    for (const tone& one : d_tones)
+        if (one.refuted)
+            notches.push_back({ one.frequency, d_memory });
+    return notches;
+}
+
+bool spur_list::belongs_to(const tone& one, const doppler_model& carrier,
+                           const interval& times) const
+{
+    const auto [low, high] = std::minmax(
+        { carrier.frequency_at(times.start), carrier.frequency_at(times.end) });
+    const band swept = band{ low, high }.widened(same_bins * d_resolution);
+    if (swept.contains(one.frequency))
+        return !one.refuted;
+    // A preamble or a subcarrier's harmonics make tones in pairs about the carrier.
+    return std::any_of(d_tones.begin(), d_tones.end(), [&](const tone& other) {
+        return swept.contains((one.frequency + other.frequency) / 2) &&
+               one.power < 2 * other.power && other.power < 2 * one.power;
+    });
+}
+
+std::vector<spur> spur_list::beside(const doppler_model& carrier,
+                                    const interval& times) const
+{
+    std::vector<spur> notches;
+    for (const tone& one : d_tones)
+        if (!belongs_to(one, carrier, times))
+            notches.push_back({ one.frequency, d_memory });
+    return notches;
+}
+
+std::vector<double> spur_list::harmful_to(const signal_model& model,
+                                          const interval& times) const
+{
+    std::vector<double> frequencies;
+    for (const tone& one : d_tones)
+        if (one.power > harmless_share * one.noise_density * model.symbol_rate() &&
+            !belongs_to(one, model.carrier, times))
+            frequencies.push_back(one.frequency);
+    return frequencies;
+}
+
+} // namespace gr::blindturbo::demodulation

@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulation/signal_model.h"
+
+#include <cmath>
+
+namespace gr::blindturbo::demodulation {
+namespace {
+
+// A Doppler rate is trusted for this many times the time that it was measured over. More
+// would carry it through a longer fade, and make more of its error.
+constexpr double trusted_spans = 2;
+// A spur is measured over this many pulses. Fewer would follow one that wanders, but take
+// more of the signal with it than these 0.1%.
+constexpr double spur_pulses = 500;
+
+} // namespace
+
+doppler_model doppler_model::fit(const phase_function& phase, const interval& times)
+{
+    const double early = mean_frequency(phase, { times.start, times.middle() });
+    const double late = mean_frequency(phase, { times.middle(), times.end });
+    return { times.middle(), (early + late) / 2, (late - early) / (times.length() / 2),
+             trusted_spans * times.length() };
+}
+
+double doppler_model::phase(double at) const
+{
+    const double elapsed = at - time;
+    const double drifting = std::clamp(elapsed, -reach, reach);
+    return frequency * elapsed + rate * drifting * (elapsed - drifting / 2);
+}
+
+double doppler_model::frequency_at(double at) const
+{
+    return frequency + rate * std::clamp(at - time, -reach, reach);
+}
+
+std::vector<spur> signal_model::notches(const interval& times) const
+{
+    std::vector<spur> result;
+    for (const double frequency : spurs) {
+        double memory = spur_pulses / pulse_rate;
+        if (has_residual_carrier(scheme)) {
+            // The nearer the carrier comes, the narrower the notch must be to spare it.
+            const double before = carrier.frequency_at(times.start) - frequency;
+            const double after = carrier.frequency_at(times.end) - frequency;
+            const double nearest =
+                before * after > 0 ? std::min(std::abs(before), std::abs(after)) : 0;
+            memory = std::max(memory, 1 / std::max(nearest, 1 / times.length()));
+        }
+        result.push_back({ frequency, memory });
+    }
+    return result;
+}
+
+bool is_same_rate(double a, double b) { return std::abs(a - b) < 0.01 * a; }
+
+} // namespace gr::blindturbo::demodulation

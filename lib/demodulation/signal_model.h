@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "demodulation/dsp/tuner.h"
+
+#include <gnuradio/blindturbo/core/modulation.h>
+
+namespace gr::blindturbo::demodulation {
+
+//! Where a carrier is expected: a frequency that drifts for a while, and then stays.
+struct doppler_model {
+    double time = 0;
+    double frequency = 0; //!< at that time
+    double rate = 0;
+    double reach = 0; //!< how far either side of `time` the rate is trusted
+
+    //! What continues the frequency that `phase` had over `times`.
+    static doppler_model fit(const phase_function& phase, const interval& times);
+
+    double phase(double at) const;
+    double frequency_at(double at) const;
+};
+
+//! All that tracking needs to know of a signal. The search makes it; tracking refines it.
+struct signal_model {
+    modulation scheme = modulation::bpsk;
+    doppler_model carrier;
+    double subcarrier = 0;
+    double pulse_rate = 0; //!< the symbol rate, or for bi-phase twice that
+    double roll_off = 0;   //!< 0 for rectangular pulses
+    std::vector<double> spurs;
+
+    double clock_snr = 0;       //!< as in spectral_line
+    double pulses_compared = 0; //!< how many pulses the choice of `roll_off` rests on
+
+    double symbol_rate() const
+    {
+        return scheme == modulation::pm_biphase ? pulse_rate / 2 : pulse_rate;
+    }
+
+    //! Notches for the spurs that leave the signal alone during `times`.
+    std::vector<spur> notches(const interval& times) const;
+};
+
+//! Whether two symbol rates differ by no more than a clock's error could explain.
+bool is_same_rate(double a, double b);
+
+} // namespace gr::blindturbo::demodulation

@@ -1,0 +1,304 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulation/tracking/block_tracker.h"
+
+#include "demodulation/dsp/filters.h"
+#include "demodulation/tracking/biphase.h"
+#include "demodulation/tracking/line.h"
+#include "kernels/baseband.h"
+
+#include <array>
+#include <cmath>
+
+namespace gr::blindturbo::demodulation {
+namespace {
+
+// A narrow signal is decimated to no fewer values for each pulse. Fewer would be quicker,
+// but cut more than 0.04 dB of a rectangular pulse's sidelobes.
+constexpr double baseband_values = 24;
+// Lines are sought in the matched filter's output at this many points a pulse. With a
+// whole number, the clock's harmonics would alias onto it and shift its phase.
+constexpr double grid_points = 10.0 / 3;
+
+// A line is decimated to about this many values in a block. More widen the band in which
+// it is sought, at a cost in time. A clock moves far less than a carrier does.
+constexpr double carrier_values = 4096;
+constexpr double max_carrier_values = 1 << 17;
+constexpr double clock_values = 1024;
+constexpr double min_clock_pulses = 4; //!< for each value, to keep the mean power out
+
+// The pulses that are compared. Any other is within 0.05 dB of one of them.
+constexpr std::array<double, 6> roll_offs = { 0, 0.2, 0.35, 0.5, 0.7, 1 };
+// They are compared again whenever a block has twice the pulses, up to this many, which
+// tell two that differ by 0.02 dB apart at any noise that a link works in.
+constexpr double enough_pulses_compared = 1 << 15;
+
+//! Thrown to leave a block in which a line is missing.
+struct no_line {
+};
+
+class block_tracker
+{
+public:
+    block_tracker(const series_view& samples, const signal_model& model, double range)
+        : d_samples(samples), d_model(model), d_pulse(1 / model.pulse_rate),
+          d_range(range)
+    {
+        d_block.scheme = model.scheme;
+        d_block.model = model;
+        d_block.locks = { samples.span() };
+        d_block.carrier = [expected = model.carrier](double time) {
+            return expected.phase(time);
+        };
+    }
+
+    tracked_block run()
+    {
+        tune_to_baseband();
+        series grid = filter(d_model.roll_off).every(d_baseband, d_pulse / grid_points);
+        if (d_model.scheme == modulation::oqpsk) {
+            track_offset_lines(squared(grid));
+        } else {
+            if (d_model.scheme == modulation::bpsk ||
+                d_model.scheme == modulation::psk_pm)
+                track_square(grid);
+            track_clock(std::move(grid));
+        }
+        place_symbols();
+        choose_pulse();
+        d_block.symbols = symbols_at(d_block.times, d_block.model.roll_off);
+        if (d_model.scheme == modulation::qpsk)
+            track_fourth_power();
+        if (d_model.scheme == modulation::pm_biphase)
+            pair_halves(d_block);
+        refine_model();
+        return std::move(d_block);
+    }
+
+private:
+    //! The strongest line of `values`. The signal is locked only where all its lines are.
+    spectral_line require_line(series values)
+    {
+        auto line = track_line(std::move(values));
+        if (line)
+            d_block.locks = intersection(d_block.locks, line->runs);
+        if (!line || d_block.locks.empty())
+            throw no_line();
+        return std::move(*line);
+    }
+
+    //! The time between values that shows the `power`th power of the carrier in range.
+    double carrier_step(double power) const
+    {
+        const double length = d_samples.span().length();
+        return std::clamp(1 / (4 * power * d_range), length / max_carrier_values,
+                          length / carrier_values);
+    }
+
+    double clock_step() const
+    {
+        return std::max(d_samples.span().length() / clock_values,
+                        min_clock_pulses * d_pulse);
+    }
+
+    interpolating_filter filter(double roll_off) const
+    {
+        return matched_filter(d_pulse / d_baseband.step, roll_off);
+    }
+
+    static phase_function plus(const phase_function& phase, spectral_line line,
+                               double power)
+    {
+        return [phase, line = std::move(line), power](double time) {
+            return phase(time) + line.phase(time) / power;
+        };
+    }
+
+    void tune_to_baseband()
+    {
+        const auto notches = d_model.notches(d_samples.span());
+        const double step = d_pulse / baseband_values;
+        if (has_residual_carrier(d_model.scheme)) {
+            d_block.carrier = plus(
+                d_block.carrier,
+                require_line(tune(d_samples, d_block.carrier, carrier_step(1), notches)),
+                1);
+        }
+        // Phase modulation puts the data a quarter turn from the carrier.
+        const double quarter = has_residual_carrier(d_model.scheme) ? 0.25 : 0;
+        const auto mixer = [&](double time) { return d_block.carrier(time) + quarter; };
+        d_baseband =
+            d_model.scheme == modulation::psk_pm
+                ? tune_subcarrier(d_samples, mixer, d_model.subcarrier, step, notches)
+                : tune(d_samples, mixer, step, notches);
+        normalize(d_baseband);
+    }
+
+    //! Squaring takes out BPSK's data, and leaves a line at twice the carrier's phase.
+    void track_square(series& grid)
+    {
+        const bool is_subcarrier = d_model.scheme == modulation::psk_pm;
+        const double step =
+            is_subcarrier ? d_samples.span().length() / carrier_values : carrier_step(2);
+        const auto line =
+            require_line(tune(squared(grid), steady_tone(0), std::max(step, d_pulse)));
+        d_residual = plus(d_residual, line, 2);
+        if (!is_subcarrier)
+            d_block.carrier = plus(d_block.carrier, line, 2);
+        derotate(grid, d_residual, grid.values.data());
+    }
+
+    //! The power on the parts that carry data peaks in the middle of each pulse.
+    void track_clock(series grid)
+    {
+        const bool on_both_parts = d_model.scheme == modulation::qpsk;
+        for (sample& value : grid.values)
+            value = on_both_parts ? std::norm(value) : value.real() * value.real();
+        d_clock = require_line(tune(grid, steady_tone(d_model.pulse_rate), clock_step()));
+    }
+
+    /*!
+     * OQPSK's I and Q peak in turn, so its square has no line at twice the carrier, but
+     * one on either side: at that phase plus the clock's, and less the clock's.
+     */
+    void track_offset_lines(const series& square)
+    {
+        const double step = std::max(carrier_step(2), d_pulse);
+        const series upper = tune(square, steady_tone(d_model.pulse_rate), step);
+        const series lower = tune(square, steady_tone(-d_model.pulse_rate), step);
+        const auto sum = require_line(upper);
+        d_clock = require_line(tune(
+            lower, [&](double time) { return sum.phase(time); }, clock_step()));
+        for (double& phase : d_clock.phases)
+            phase /= -2;
+
+        // With the clock known, the two lines add up to a stronger one.
+        series both = derotated(upper, [&](double time) { return d_clock.phase(time); });
+        const series other =
+            derotated(lower, [&](double time) { return -d_clock.phase(time); });
+        for (std::size_t i = 0; i < both.values.size(); ++i)
+            both.values[i] += other.values[i];
+        const auto line = require_line(std::move(both));
+        d_block.carrier = plus(d_block.carrier, line, 2);
+        d_residual = [this, line](double time) {
+            return (line.phase(time) + clock(time)) / 2;
+        };
+    }
+
+    //! Viterbi and Viterbi's estimator: four times the phase, weighted by the power.
+    void track_fourth_power()
+    {
+        const series_view symbols = d_block.during(d_samples.span());
+        series fourth = squared(symbols);
+        for (sample& value : fourth.values) {
+            const float power = std::sqrt(std::norm(value));
+            value = power > 0 ? -value * (value / power) : 0;
+        }
+        const auto line = require_line(tune(fourth, steady_tone(0), carrier_step(4)));
+        derotate(
+            symbols, [&](double time) { return line.phase(time) / 4; },
+            &d_block.symbols[d_block.index(symbols.start)]);
+        d_block.carrier = plus(d_block.carrier, line, 4);
+    }
+
+    //! A whole number in the middle of each pulse.
+    double clock(double time) const
+    {
+        return d_model.pulse_rate * time + d_clock.phase(time);
+    }
+
+    void place_symbols()
+    {
+        const double tick = d_model.scheme == modulation::oqpsk ? 0.5 : 1;
+        const interval span = d_samples.span();
+        d_block.times.reserve(span.length() / (tick * d_pulse) + 2);
+        double count = std::ceil(clock(span.start) / tick) * tick;
+        for (double time = span.start;; count += tick) {
+            // The clock's own phase moves little in a pulse, so one guess is enough.
+            const double guess = time + tick * d_pulse;
+            time = std::max(time, (count - d_clock.phase(guess)) * d_pulse);
+            if (time >= span.end)
+                return;
+            d_block.times.push_back(time);
+        }
+    }
+
+    aligned_vector<sample> symbols_at(const std::vector<double>& times,
+                                      double roll_off) const
+    {
+        auto symbols = filter(roll_off).at(d_baseband, times);
+        std::vector<float> turns(times.size());
+        for (std::size_t i = 0; i < times.size(); ++i) {
+            const double phase = d_residual(times[i]);
+            turns[i] = phase - static_cast<double>(std::llrint(phase));
+        }
+        kernels::derotate(symbols.data(), turns.data(), turns.size(), symbols.data());
+        return symbols;
+    }
+
+    //! The matched filter is the one that gives the most signal for the same noise.
+    void choose_pulse()
+    {
+        const interval lock =
+            longest(d_block.locks).last(enough_pulses_compared * d_pulse);
+        const double pulses = lock.length() / d_pulse;
+        if (pulses < 2 * d_model.pulses_compared)
+            return;
+        const std::vector<double> times(d_block.times.begin() + d_block.index(lock.start),
+                                        d_block.times.begin() + d_block.index(lock.end));
+        double most = 0;
+        for (const double roll_off : roll_offs) {
+            const auto symbols = symbols_at(times, roll_off);
+            const double power = signal_power(symbols);
+            if (power > most) {
+                most = power;
+                d_block.model.roll_off = roll_off;
+            }
+        }
+        d_block.model.pulses_compared = pulses;
+    }
+
+    //! For QPSK and OQPSK with the noise in it: that is the same for every filter.
+    double signal_power(const aligned_vector<sample>& symbols) const
+    {
+        if (bits_per_symbol(d_model.scheme) == 1)
+            return measure_levels({ symbols.data(), symbols.size() }, d_model.scheme)
+                .signal;
+        double power = 0;
+        for (const sample value : symbols)
+            power += d_model.scheme == modulation::qpsk ? std::norm(value)
+                                                        : value.real() * value.real();
+        return power;
+    }
+
+    void refine_model()
+    {
+        signal_model& model = d_block.model;
+        const interval lock = longest(d_block.locks);
+        model.pulse_rate = mean_frequency([&](double time) { return clock(time); }, lock);
+        model.clock_snr = d_clock.snr;
+        if (model.scheme == modulation::psk_pm)
+            model.subcarrier += mean_frequency(d_residual, lock);
+        model.carrier = doppler_model::fit(d_block.carrier, d_block.locks.back());
+    }
+
+    const series_view d_samples;
+    const signal_model& d_model;
+    const double d_pulse; //!< its length
+    const double d_range;
+    series d_baseband;
+    phase_function d_residual = steady_tone(0); //!< the phase that is left in d_baseband
+    spectral_line d_clock;                      //!< less the model's steady rate
+    tracked_block d_block;
+};
+
+} // namespace
+
+std::optional<tracked_block> track_block(const series_view& samples,
+                                         const signal_model& model, double range)
+try {
+    return block_tracker(samples, model, range).run();
+} catch (const no_line&) {
+    return std::nullopt;
+}
+
+} // namespace gr::blindturbo::demodulation

@@ -1,0 +1,282 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulation/tracking/line.h"
+
+#include "demodulation/dsp/fourier.h"
+#include "demodulation/tracking/ridge.h"
+#include "kernels/baseband.h"
+
+#include <boost/qvm/mat.hpp>
+#include <boost/qvm/mat_operations.hpp>
+#include <boost/qvm/vec.hpp>
+#include <boost/qvm/vec_mat_operations.hpp>
+
+#include <array>
+#include <cmath>
+
+namespace gr::blindturbo::demodulation {
+namespace {
+
+// Once the ridge is taken out, values are summed to about this many cells, but never to
+// fewer than so many in a segment. More would follow faster phase noise, at more cost.
+constexpr std::size_t usual_cells = 2048;
+constexpr std::size_t min_cells_in_segment = 8;
+// The first estimate remembers this share of a segment. With more it would be less noisy,
+// but the ridge's error of up to a quarter turn in a segment would weaken it.
+constexpr double first_memory = 1.0 / 3;
+// The trend that is taken out before smoothing is this many times stiffer than the
+// smoothing. Less lets noise into it; more leaves the bends of an orbit's Doppler in.
+constexpr double trend_stiffness = 16;
+
+double turns(sample value) { return std::arg(value) / (2 * M_PI); }
+
+//! The phase of each value, less than half a turn from that of the one before.
+std::vector<double> unwrapped(const std::vector<sample>& values)
+{
+    std::vector<double> phases;
+    double phase = 0;
+    for (const sample value : values)
+        phases.push_back(phase += std::remainder(turns(value) - phase, 1));
+    return phases;
+}
+
+//! Weighted local regression: parabolas over ±`reach`, blended. It follows a steady drift
+//! without lag, at the ends too.
+std::vector<double> trend(const std::vector<double>& values,
+                          const std::vector<float>& weights, double reach)
+{
+    const auto size = static_cast<double>(values.size());
+    reach = std::min(reach, 2 * size);
+    const double spacing = size / std::ceil(2 * size / reach);
+    const auto index = [&](double place) {
+        return static_cast<std::size_t>(std::clamp(std::ceil(place), 0.0, size));
+    };
+    std::vector<double> fit(values.size());
+    for (int knot = 0; (knot - 0.5) * spacing < size; ++knot) {
+        const double centre = knot * spacing;
+        const double level = values[std::min(index(centre), values.size() - 1)];
+        // The first terms keep the equations solvable where there is no weight.
+        std::array<double, 5> s = { 1e-9, 0, 1e-12, 0, 1e-12 };
+        boost::qvm::vec<double, 3> moments = {};
+        for (std::size_t i = index(centre - reach); i < index(centre + reach); ++i) {
+            const double x = (i - centre) / reach;
+            double term = weights[i] * (1 - x * x);
+            for (std::size_t power = 0; power < s.size(); ++power, term *= x) {
+                s[power] += term;
+                if (power < 3)
+                    moments.a[power] += term * (values[i] - level);
+            }
+        }
+        const boost::qvm::mat<double, 3, 3> normal = {
+            { { s[0], s[1], s[2] }, { s[1], s[2], s[3] }, { s[2], s[3], s[4] } }
+        };
+        const double determinant = boost::qvm::determinant(normal);
+        const auto c = determinant > 0
+                           ? boost::qvm::inverse(normal, determinant) * moments
+                           : boost::qvm::vec<double, 3>{};
+        for (std::size_t i = index(centre - spacing); i < index(centre + spacing); ++i) {
+            const double x = (i - centre) / reach;
+            fit[i] += (1 - std::abs(i - centre) / spacing) *
+                      (level + c.a[0] + x * (c.a[1] + x * c.a[2]));
+        }
+    }
+    return fit;
+}
+
+//! One run of a line, as cells of several values.
+class run_estimate
+{
+public:
+    //! `rough` is the phase of the ridge, and `segment` its segments' length in cells.
+    run_estimate(const series_view& values, const phase_function& rough, std::size_t cell,
+                 double segment)
+        : d_cells(summed(derotated(values, rough), cell))
+    {
+        for (std::size_t i = 0; i < d_cells.values.size(); ++i)
+            d_rough.push_back(rough(d_cells.view().time(i)));
+        const auto first = smoothed(d_cells, first_memory * segment);
+        std::vector<float> weights;
+        for (const sample value : first)
+            weights.push_back(std::norm(value));
+        const auto first_phases = plus(d_rough, unwrapped(first));
+
+        std::vector<double> base, best_base;
+        series residual, best_residual;
+        double best_memory = 0;
+        for (std::size_t memory = 1; memory <= d_cells.values.size(); memory *= 2) {
+            const double reach = trend_stiffness * memory;
+            if (base.empty() || reach > 2 * segment) {
+                base = trend(first_phases, weights, std::max(reach, 2 * segment));
+                residual = less(base);
+            }
+            const double amplitude = predicted_amplitude(residual, memory);
+            if (best_memory == 0 || amplitude >= d_amplitude) {
+                d_amplitude = amplitude;
+                best_memory = memory;
+                best_base = base;
+                best_residual = residual;
+            }
+        }
+        phases = plus(best_base, unwrapped(smoothed(best_residual, best_memory)));
+    }
+
+    //! For each cell.
+    double snr() const
+    {
+        double power = 0;
+        for (const sample value : d_cells.values)
+            power += std::norm(value) / d_cells.values.size();
+        const double line = d_amplitude * d_amplitude;
+        return line /
+               std::max(power - line, std::numeric_limits<float>::epsilon() * line);
+    }
+
+    std::vector<double> phases;
+
+private:
+    static std::vector<double> plus(std::vector<double> a, const std::vector<double>& b)
+    {
+        std::transform(a.begin(), a.end(), b.begin(), a.begin(), std::plus<>());
+        return a;
+    }
+
+    static std::vector<sample> smoothed(const series& values, double memory)
+    {
+        auto sums = neighbour_sums(values, memory);
+        std::transform(sums.begin(), sums.end(), values.values.begin(), sums.begin(),
+                       std::plus<>());
+        return sums;
+    }
+
+    //! Cross-validation: the mean part of each value that is in phase with the others.
+    static double predicted_amplitude(const series& values, double memory)
+    {
+        const auto others = neighbour_sums(values, memory);
+        double sum = 0;
+        for (std::size_t i = 0; i < others.size(); ++i) {
+            const sample value = values.values[i];
+            if (const float power = std::norm(others[i]); std::isnormal(power))
+                sum +=
+                    (value.real() * others[i].real() + value.imag() * others[i].imag()) /
+                    std::sqrt(power);
+        }
+        return sum / others.size();
+    }
+
+    //! The cells, with `base` taken out in place of the ridge's phase.
+    series less(const std::vector<double>& base) const
+    {
+        std::vector<float> difference;
+        for (std::size_t i = 0; i < base.size(); ++i)
+            difference.push_back(base[i] - d_rough[i]);
+        series out = d_cells;
+        kernels::derotate(out.values.data(), difference.data(), difference.size(),
+                          out.values.data());
+        return out;
+    }
+
+    series d_cells;
+    std::vector<double> d_rough;
+    double d_amplitude = 0;
+};
+
+//! The integral of a run's frequencies, as a line of its own.
+spectral_line ridge_phase(const ridge_run& run, const series_view& values, double hop)
+{
+    spectral_line rough;
+    rough.step = hop * values.step;
+    rough.start = values.time(hop * (static_cast<double>(run.first_segment) - 0.5));
+    rough.phases = { 0 };
+    const auto& f = run.frequencies;
+    for (std::size_t i = 0; i < f.size(); ++i) {
+        const double around = f[i == 0 ? i : i - 1] + f[std::min(i + 1, f.size() - 1)];
+        rough.phases.push_back(rough.phases.back() + hop * (f[i] / 2 + around / 4));
+    }
+    return rough;
+}
+
+//! The frequency over the first or last half of a run, in turns a cell.
+double edge_slope(const std::vector<double>& phases, bool at_end)
+{
+    const std::size_t half = phases.size() / 2;
+    return (at_end ? phases.back() - phases[phases.size() - 1 - half]
+                   : phases[half] - phases.front()) /
+           half;
+}
+
+/*!
+ * Adds a run that starts at cell `first`. Each side fills half the gap before it, and
+ * they meet to within half a turn, so that a clock keeps its count through a fade.
+ */
+void join(std::vector<double>& all, double slope_before, std::size_t first,
+          const std::vector<double>& run)
+{
+    const std::size_t meeting = all.empty() ? 0 : (all.size() + first) / 2;
+    while (all.size() < meeting)
+        all.push_back(all.back() + slope_before);
+    const double slope = edge_slope(run, false);
+    const auto phase = [&](std::size_t cell) {
+        return cell < first ? run.front() - slope * (first - cell) : run[cell - first];
+    };
+    const double whole_turns =
+        all.empty() ? 0 : std::round(all.back() + slope_before - phase(meeting));
+    while (all.size() < first + run.size())
+        all.push_back(phase(all.size()) + whole_turns);
+}
+
+} // namespace
+
+double spectral_line::phase(double time) const
+{
+    const double place = (time - start) / step;
+    const auto before = static_cast<std::int64_t>(
+        std::clamp(place, 0.0, static_cast<double>(phases.size() - 2)));
+    return phases[before] + (place - before) * (phases[before + 1] - phases[before]);
+}
+
+std::optional<spectral_line> track_line(series values)
+{
+    normalize(values);
+    const series_view all = values;
+    const ridge found = find_ridge(all);
+    if (found.runs.empty())
+        return std::nullopt;
+    const std::size_t cell = std::min(power_of_two_above(1.0 * all.size / usual_cells),
+                                      found.segment_length / min_cells_in_segment);
+    const std::size_t cells = all.size / cell;
+    const std::size_t hop = found.segment_length / 2 / cell;
+
+    spectral_line line;
+    line.start = all.time((cell - 1) / 2.0);
+    line.step = all.step * cell;
+    double slope = 0, cells_in_runs = 0;
+    for (auto run = found.runs.begin(); run != found.runs.end(); ++run) {
+        // A run reaches a whole segment beyond its middles, or half way to the next run.
+        const std::size_t last_segment = run->first_segment + run->frequencies.size() - 1;
+        const std::size_t first = std::max(
+            line.phases.size(), (std::max<std::size_t>(run->first_segment, 2) - 2) * hop);
+        std::size_t end = std::min(cells, (last_segment + 2) * hop);
+        if (run + 1 != found.runs.end())
+            end = std::min(end, (last_segment + run[1].first_segment) * hop / 2);
+        if (end < first + 2)
+            continue;
+
+        const series_view part = all.part(first * cell, (end - first) * cell);
+        const spectral_line rough = ridge_phase(*run, all, hop * cell);
+        const run_estimate estimate(
+            part, [&](double time) { return rough.phase(time); }, cell, 2 * hop);
+        join(line.phases, slope, first, estimate.phases);
+        slope = edge_slope(estimate.phases, true);
+        line.runs.push_back(
+            { part.span().start, (end == cells ? all : part).span().end });
+        line.snr += estimate.snr() * (end - first);
+        cells_in_runs += end - first;
+    }
+    if (line.runs.empty())
+        return std::nullopt;
+    while (line.phases.size() < cells)
+        line.phases.push_back(line.phases.back() + slope);
+    line.snr /= cells_in_runs * line.step;
+    return line;
+}
+
+} // namespace gr::blindturbo::demodulation

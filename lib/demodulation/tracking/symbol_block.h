@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "demodulation/signal_model.h"
+
+namespace gr::blindturbo::demodulation {
+
+/*!
+ * The symbols of a block of samples. The data is on the real part, and for QPSK on both.
+ * OQPSK has an entry for each bit, and entry n has been turned back by n quarter turns.
+ */
+struct symbol_block {
+    modulation scheme = modulation::bpsk;
+    aligned_vector<sample> symbols;
+    std::vector<double> times;   //!< of the middle of each
+    std::vector<interval> locks; //!< when carrier and clock were both there, in order
+
+    //! The first entry at or after `time`.
+    std::size_t index(double time) const;
+    //! The entries during `span`, as if evenly spaced.
+    series_view during(const interval& span) const;
+};
+
+//! Mean squares on a part that carries data.
+struct symbol_levels {
+    double signal = 0;
+    double noise = 0;
+};
+
+symbol_levels measure_levels(const series_view& symbols, modulation scheme);
+
+double esn0(const symbol_levels& levels, modulation scheme);
+
+/*!
+ * The mean product of neighbours, over the signal's power. It is 0 for random data, +1/2
+ * if each symbol was taken twice, and −1/2 for the halves of bi-phase symbols.
+ */
+double neighbour_correlation(const series_view& symbols, modulation scheme);
+
+} // namespace gr::blindturbo::demodulation
