@@ -6,11 +6,18 @@
 #include <volk/volk.h>
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <stdexcept>
 #include <tuple>
 
 namespace gr::blindturbo {
+
+std::string to_string(iq_arrangement arrangement)
+{
+    constexpr std::array names{ "I, Q", "I, -Q", "Q, I", "Q, -I" };
+    return names.at(static_cast<std::size_t>(arrangement));
+}
 
 void framing::validate() const
 {
@@ -26,8 +33,8 @@ void framing::validate() const
 
 bool framing::operator==(const framing& other) const
 {
-    return std::tie(marker, inverted, offset) ==
-               std::tie(other.marker, other.inverted, other.offset) &&
+    return std::tie(marker, inverted, offset, arrangement) ==
+               std::tie(other.marker, other.inverted, other.offset, other.arrangement) &&
            scrambling() == other.scrambling();
 }
 

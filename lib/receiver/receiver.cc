@@ -92,6 +92,12 @@ public:
             d_framing.flush_batch();
     }
 
+    void push(const std::complex<float>* symbols, std::size_t count)
+    {
+        const auto soft = d_demapper.push(symbols, count);
+        push(soft.data(), soft.size());
+    }
+
     void idle(double seconds)
     {
         if (is_identifying() || !d_recovery)
@@ -103,6 +109,8 @@ public:
 
     void finish()
     {
+        if (const auto soft = d_demapper.finish(); !soft.empty())
+            push(soft.data(), soft.size());
         if (is_identifying()) {
             identify(true);
             d_identification->finish();
@@ -123,6 +131,7 @@ public:
     {
         receiver_report report;
         report.sync = d_framing.counters();
+        report.symbols = d_demapper.found();
         if (d_identification)
             report.identification = d_identification->result();
         if (d_recovery) {
@@ -223,6 +232,7 @@ private:
     event_log d_events;
     progress_callback d_progress;
     bool d_closed = false;
+    symbol_demapper d_demapper;
     std::optional<identification_stage> d_identification;
     framing_stage d_framing;
     std::optional<recovery_stage> d_recovery;
@@ -247,6 +257,11 @@ receiver::receiver(const identification_hints& hints, const receiver_options& op
 receiver::~receiver() = default;
 
 void receiver::push(const float* symbols, std::size_t count)
+{
+    d_stages->run([&] { d_stages->push(symbols, count); });
+}
+
+void receiver::push(const std::complex<float>* symbols, std::size_t count)
 {
     d_stages->run([&] { d_stages->push(symbols, count); });
 }

@@ -4,6 +4,7 @@
 #include <gnuradio/blindturbo/core/frame_writer.h>
 #include <gnuradio/blindturbo/core/receiver.h>
 
+#include <pybind11/complex.h>
 #include <pybind11/functional.h>
 #include <pybind11/stl/filesystem.h>
 
@@ -33,6 +34,17 @@ struct array_receiver {
         }
         if (closes)
             close();
+    }
+
+    template <typename Symbol>
+    void push(const py::object& values)
+    {
+        const auto symbols = input_array<Symbol>::ensure(values);
+        if (!symbols)
+            throw py::type_error("the symbols must be an array of numbers");
+        const auto* data = symbols.data();
+        const auto count = symbols.size();
+        run([&](receiver& receiving) { receiving.push(data, count); });
     }
 
     //! Handlers often refer to the receiver's owner, in a cycle that Python cannot see.
@@ -68,7 +80,7 @@ std::unique_ptr<array_receiver> make_receiver(
     const decltype(receiver_handlers::result)& on_result,
     const decltype(receiver_handlers::event)& on_event,
     const std::function<py::object(const identification_result&)>& on_identified,
-    const py::object& progress)
+    const py::object& progress, bool aligned)
 {
     if (code && hints)
         throw py::value_error("give a code, or hints to find it, not both");
@@ -78,7 +90,7 @@ std::unique_ptr<array_receiver> make_receiver(
                                     interleaver.value_or(permutation()),
                                     ambiguous,
                                     file.value_or(""),
-                                    { batch_frames, format, "", false },
+                                    { batch_frames, format, "", false, aligned },
                                     recovery,
                                     decoder,
                                     holding };
@@ -165,7 +177,8 @@ void bind_outputs(py::module_& module)
         .value("frame_failed", event_kind::frame_failed)
         .value("frames_lost", event_kind::frames_lost)
         .value("malformed_message", event_kind::malformed_message)
-        .value("error", event_kind::error);
+        .value("error", event_kind::error)
+        .value("arrangement", event_kind::arrangement);
     py::class_<receiver_event>(module, "receiver_event", "Something for a log.")
         .def_readonly("kind", &receiver_event::kind)
         .def_readonly("text", &receiver_event::text)
@@ -178,7 +191,48 @@ void bind_outputs(py::module_& module)
         .def_readonly("sync", &receiver_report::sync)
         .def_readonly("decoder", &receiver_report::decoder)
         .def_readonly("interleavers", &receiver_report::interleavers)
-        .def_readonly("failed_frames", &receiver_report::failed_frames);
+        .def_readonly("failed_frames", &receiver_report::failed_frames)
+        .def_property_readonly(
+            "symbols", [](const receiver_report& self) { return self.symbols; },
+            "The constellation that complex input was found to have, or None.");
+}
+
+void bind_symbols(py::module_& module)
+{
+    using samples = input_array<std::complex<float>>;
+    py::enum_<iq_arrangement>(module, "iq_arrangement",
+                              "How each pair of QPSK symbols I, Q was received.")
+        .value("i_q", iq_arrangement::i_q)
+        .value("i_minus_q", iq_arrangement::i_minus_q)
+        .value("q_i", iq_arrangement::q_i)
+        .value("q_minus_i", iq_arrangement::q_minus_i)
+        .def_property_readonly("text",
+                               [](iq_arrangement self) { return to_string(self); });
+    py::class_<constellation>(module, "constellation", "Where complex symbols lie.")
+        .def_readonly("bits", &constellation::bits, "1 for BPSK, and 2 for QPSK.")
+        .def_readonly("angle", &constellation::angle,
+                      "Radians from I to the axis of the first bit.");
+    py::class_<symbol_demapper>(module, "symbol_demapper",
+                                "Turns complex BPSK or QPSK symbols into soft symbols.")
+        .def(py::init())
+        .def(
+            "push",
+            [](symbol_demapper& self, const samples& symbols) {
+                return to_array(self.push(symbols.data(), symbols.size()));
+            },
+            "symbols"_a, "Return the soft symbols that are ready.")
+        .def(
+            "finish", [](symbol_demapper& self) { return to_array(self.finish()); },
+            "Return the soft symbols of all that is still held.")
+        .def("found", &symbol_demapper::found, "The constellation, once it has shown.");
+    py::enum_<sample_kind>(module, "sample_kind")
+        .value("unknown", sample_kind::unknown, "white noise, or too few samples")
+        .value("symbols", sample_kind::symbols, "one sample for each symbol")
+        .value("oversampled", sample_kind::oversampled, "a recording to demodulate");
+    module.def(
+        "classify_samples",
+        [](const samples& piece) { return classify_samples(piece.data(), piece.size()); },
+        "samples"_a, "Tell complex symbols from a recording that needs demodulating.");
 }
 
 void bind_frame_writer(py::module_& module)
@@ -206,6 +260,7 @@ void bind_frame_writer(py::module_& module)
 void bind_receiver(py::module_& module)
 {
     bind_options_and_counters(module);
+    bind_symbols(module);
     bind_outputs(module);
     bind_frame_writer(module);
     py::class_<array_receiver>(
@@ -222,15 +277,16 @@ void bind_receiver(py::module_& module)
              "holding"_a = holding_options(), "goal"_a = receiver_goal::frames,
              "on_frames"_a = py::none(), "on_result"_a = py::none(),
              "on_event"_a = py::none(), "on_identified"_a = py::none(),
-             "progress"_a = py::none())
+             "progress"_a = py::none(), "aligned"_a = true)
         .def(
             "push",
-            [](array_receiver& self, const input_array<float>& symbols) {
-                const auto* data = symbols.data();
-                const auto count = symbols.size();
-                self.run([&](receiver& core) { core.push(data, count); });
+            [](array_receiver& self, const py::object& symbols) {
+                if (py::array(symbols).dtype().kind() == 'c')
+                    self.push<std::complex<float>>(symbols);
+                else
+                    self.push<float>(symbols);
             },
-            "symbols"_a, "Take symbols in pieces of any size.")
+            "symbols"_a, "Take soft symbols, or complex ones, in pieces of any size.")
         .def(
             "idle",
             [](array_receiver& self, double seconds) {

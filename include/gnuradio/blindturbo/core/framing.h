@@ -12,6 +12,16 @@ namespace gr::blindturbo {
 constexpr std::size_t min_marker_bits = 8;
 constexpr std::size_t max_marker_bits = 1024;
 
+/*!
+ * How a QPSK demodulator delivers each pair of symbols that was sent as I, Q. Pairs start
+ * at the even places of a stream. With the two polarities, these are all the rotations
+ * and mirror images of the constellation. BPSK is always `i_q`.
+ */
+enum class iq_arrangement { i_q, i_minus_q, q_i, q_minus_i };
+
+//! Such as "Q, -I".
+BLINDTURBO_API std::string to_string(iq_arrangement arrangement);
+
 //! How frames sit in a stream of symbols. By default they are back to back and upright.
 struct BLINDTURBO_API framing {
     std::vector<std::uint8_t> marker; //!< sent before each frame, one bit a byte
@@ -19,6 +29,9 @@ struct BLINDTURBO_API framing {
     bool inverted = false;            //!< ignored with a marker, which shows the polarity
     std::size_t offset = 0;           //!< symbols before the first marker or frame
     scrambler randomizer = scrambler::ccsds();
+    //! The one that a receiver expects at first. It belongs to a capture, not to a link,
+    //! so code files and the encoder leave it out.
+    iq_arrangement arrangement = iq_arrangement::i_q;
 
     //! `randomized` and `randomizer` as one value, which may be none.
     scrambler scrambling() const { return randomized ? randomizer : scrambler(); }
@@ -46,6 +59,7 @@ struct frame_position {
     bool inverted = false;         //!< it came upside down, and has been turned
     std::int64_t slip = 0;         //!< symbols later than the previous frame predicts
     std::uint64_t frames_lost = 0; //!< frames that would fit in that gap
+    iq_arrangement arrangement = iq_arrangement::i_q; //!< as it came; it has been undone
 };
 
 struct sync_counters {
@@ -53,16 +67,19 @@ struct sync_counters {
     std::uint64_t slips = 0;       //!< times that a frame was not where it was due
     std::uint64_t frames_lost = 0; //!< in gaps; a frame that a slip damages is passed on
     std::uint64_t leftover_symbols = 0; //!< after the last frame, at the end of input
+    iq_arrangement arrangement = iq_arrangement::i_q; //!< of the latest frame
+    std::uint64_t arrangement_changes = 0;            //!< from one frame to the next
 };
 
 /*!
  * Cuts a stream of soft symbols into frames that are upright, descrambled and without
  * marker. The result does not depend on how the stream is divided among calls.
  *
- * A marker is found in either polarity. Weak markers add up over several frames, and the
- * frames that it took to find them are delivered too. Frames whose marker has faded are
- * delivered once a later marker confirms their place. After a slip or gap, the search
- * starts again from the last good marker.
+ * A marker is found in either polarity and any iq_arrangement, and both may change from
+ * frame to frame. Weak markers add up over several frames, and the frames that it took to
+ * find them are delivered too. Frames whose marker has faded are delivered once a later
+ * marker confirms their place. After a slip or gap, the search starts again from the last
+ * good marker.
  */
 class BLINDTURBO_API frame_synchronizer
 {

@@ -57,8 +57,9 @@ struct identification_result {
 
 /*!
  * Finds the turbo code, the framing and the interleaver of a bare soft-symbol stream.
- * Frames must follow each other at a fixed period, after any lead-in. Throws
- * std::invalid_argument for bad hints; symbols that are of no use give a reason.
+ * Frames must follow each other at a fixed period, after any lead-in. QPSK's pairs may
+ * come in any iq_arrangement. Throws std::invalid_argument for bad hints; symbols that
+ * are of no use give a reason.
  *
  * A caller with a live stream tries again each time that its symbols have doubled. A try
  * that finds no code is cheap.

@@ -3,6 +3,7 @@
 
 #include <gnuradio/blindturbo/core/identification.h>
 #include <gnuradio/blindturbo/core/receiver_options.h>
+#include <gnuradio/blindturbo/core/symbols.h>
 
 namespace gr::blindturbo {
 
@@ -25,6 +26,7 @@ enum class event_kind {
     frames_lost,
     malformed_message,
     error,
+    arrangement, //!< QPSK's pairs come rotated or mirrored, or in another way than before
 };
 
 //! Something that an operator would want to see in a log.
@@ -59,6 +61,7 @@ struct receiver_report {
     decoder_counters decoder;
     std::uint64_t interleavers = 0;           //!< different ones found
     std::vector<std::uint64_t> failed_frames; //!< the first 10000
+    std::optional<constellation> symbols;     //!< what complex input was found to be
 };
 
 enum class receiver_goal {
@@ -70,6 +73,9 @@ enum class receiver_goal {
 /*!
  * Soft symbols in; frames, permutations and events out. It runs, on the caller's thread,
  * the same stages that the Blind Turbo Receiver block runs on several.
+ *
+ * The symbols may be QPSK's pairs in any iq_arrangement. A marker shows it for each
+ * frame. Without one, the code shows it at the start, and some time after a change.
  *
  * Every frame is delivered once, in order. A frame is held while there is no permutation,
  * and from one that fails for as long as recovery may yet find a better permutation.
@@ -89,6 +95,8 @@ public:
 
     //! Takes symbols in pieces of any size. Pieces of many frames decode fastest.
     void push(const float* symbols, std::size_t count);
+    //! The same through a symbol_demapper. A stream has one kind or the other.
+    void push(const std::complex<float>* symbols, std::size_t count);
     //! A live source has no more for now, and gave its last symbol `seconds` ago.
     void idle(double seconds);
     //! Ends the stream: searches as hard as it can, and delivers all that is held.

@@ -15,6 +15,11 @@ struct buffer_options {
     framing format;
     std::string tag;   //!< if not empty, a frame starts at each stream tag with this key
     bool live = false; //!< drop frames, rather than stall the source, when too far behind
+    /*!
+     * The first frame starts at `format.offset`. If not, as in a demodulator's stream,
+     * the code shows where after that it starts. A marker or a tag needs neither.
+     */
+    bool aligned = true;
 };
 
 //! Limits on the frames that wait for a permutation.
