@@ -3,6 +3,7 @@
 
 #include <gnuradio/blindturbo/core/capture.h>
 #include <gnuradio/blindturbo/core/files.h>
+#include <gnuradio/blindturbo/core/modulator.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/stl/filesystem.h>
@@ -208,6 +209,72 @@ void bind_capture(py::module_& module)
              "At the end: whether it broke off inside a sample, or short of its header.");
 }
 
+template <typename Work>
+py::array_t<std::complex<float>> generate(modulator& self, Work work)
+{
+    const exclusive_use claim(&self);
+    return to_array(without_gil(work));
+}
+
+void bind_modulator(py::module_& module)
+{
+    const modulator_options defaults;
+    py::class_<modulator>(
+        module, "modulator",
+        "Turns bits into the complex samples of a receiver. Frequencies are in hertz, "
+        "and "
+        "angles in radians. sigma is the noise that an ideal receiver would see on unit "
+        "symbols; a roll_off of 0 gives rectangular pulses; psk-pm needs a subcarrier.")
+        .def(py::init([](modulation scheme, double sample_rate, double symbol_rate,
+                         double sigma, double roll_off, double index, double subcarrier,
+                         bool square_subcarrier, double carrier_offset,
+                         double doppler_rate, double doppler_curvature,
+                         double clock_error_ppm, double linewidth,
+                         std::vector<double> spurs, bool mirror, double carrier_phase,
+                         double subcarrier_phase, double delay, std::uint64_t seed) {
+                 return std::make_unique<modulator>(modulator_options{
+                     scheme, sample_rate, symbol_rate, sigma, roll_off, index, subcarrier,
+                     square_subcarrier, carrier_offset, doppler_rate, doppler_curvature,
+                     clock_error_ppm, linewidth, std::move(spurs), mirror, carrier_phase,
+                     subcarrier_phase, delay, seed });
+             }),
+             "modulation"_a = defaults.scheme, py::kw_only(),
+             "sample_rate"_a = defaults.sample_rate,
+             "symbol_rate"_a = defaults.symbol_rate, "sigma"_a = defaults.sigma,
+             "roll_off"_a = defaults.roll_off, "index"_a = defaults.index,
+             "subcarrier"_a = defaults.subcarrier,
+             "square_subcarrier"_a = defaults.square_subcarrier,
+             "carrier_offset"_a = defaults.carrier_offset,
+             "doppler_rate"_a = defaults.doppler_rate,
+             "doppler_curvature"_a = defaults.doppler_curvature,
+             "clock_error_ppm"_a = defaults.clock_error_ppm,
+             "linewidth"_a = defaults.linewidth, "spurs"_a = defaults.spurs,
+             "mirror"_a = defaults.mirror, "carrier_phase"_a = defaults.carrier_phase,
+             "subcarrier_phase"_a = defaults.subcarrier_phase, "delay"_a = defaults.delay,
+             "seed"_a = defaults.seed)
+        .def(
+            "push",
+            [](modulator& self, const input_array<std::uint8_t>& bits) {
+                const auto* data = bits.data();
+                const auto count = bits.size();
+                return generate(self, [&] { return self.push(data, count); });
+            },
+            "bits"_a,
+            "Return the samples of these bits, but for the last few, which wait.")
+        .def(
+            "finish",
+            [](modulator& self) { return generate(self, [&] { return self.finish(); }); },
+            "End the burst, and return its last samples. Another may follow.")
+        .def(
+            "noise",
+            [](modulator& self, std::size_t count) {
+                return generate(self, [&] { return self.noise(count); });
+            },
+            "count"_a,
+            "Return samples of noise and spurs alone, for before or between bursts.")
+        .def("rms", &modulator::rms, "The root mean square of the samples in a burst.");
+}
+
 void bind_files(py::module_& module)
 {
     py::class_<code_file>(module, "code_file",
@@ -256,5 +323,6 @@ void bind_streams(py::module_& module)
     bind_framing(module);
     bind_synchronizer(module);
     bind_capture(module);
+    bind_modulator(module);
     bind_files(module);
 }
