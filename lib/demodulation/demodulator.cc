@@ -233,20 +233,24 @@ private:
         return true;
     }
 
-    //! A clock's harmonic can hold the lock on a signal that has lowered its rate.
+    //! The lock can hold on a signal that has changed its scheme, or lowered its rate to
+    //! one whose clock has a harmonic at the old.
     bool has_changed(const tracked_block& block, signal_model& model)
     {
         const interval lock = block.locks.back();
+        const series_view symbols = block.during(lock);
         if (lock.end <= d_checked ||
-            std::abs(neighbour_correlation(block.during(lock), block.scheme)) <
-                suspect_correlation)
+            (apparent_scheme(symbols, model.scheme) == model.scheme &&
+             std::abs(neighbour_correlation(symbols, model.scheme)) <
+                 suspect_correlation))
             return false;
         d_checked = lock.end;
         const series_view samples = held().during(lock);
         const search_result result = search_signal(
             samples, find_features(samples, d_hints.passband), d_hints, false);
         if (result.stage != search_stage::found ||
-            is_same_rate(result.model.symbol_rate(), model.symbol_rate()))
+            (result.model.scheme == model.scheme &&
+             is_same_rate(result.model.pulse_rate, model.pulse_rate)))
             return false;
         model = result.model;
         return true;

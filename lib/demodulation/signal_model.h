@@ -5,6 +5,8 @@
 
 #include <gnuradio/blindturbo/core/modulation.h>
 
+#include <array>
+
 namespace gr::blindturbo::demodulation {
 
 //! Where a carrier is expected: a frequency that drifts for a while, and then stays.
@@ -21,6 +23,15 @@ struct doppler_model {
     double frequency_at(double at) const;
 };
 
+//! The pulses that are compared. Any other is within 0.05 dB of one of them.
+constexpr std::array<double, 6> roll_offs = { 0, 0.2, 0.35, 0.5, 0.7, 1 };
+
+//! What the choice among `roll_offs` rests on so far.
+struct pulse_evidence {
+    double share = 0; //!< of the evidence that is wanted
+    std::array<double, roll_offs.size()> energies = {}; //!< of the signal, with each
+};
+
 //! All that tracking needs to know of a signal. The search makes it; tracking refines it.
 struct signal_model {
     modulation scheme = modulation::bpsk;
@@ -30,8 +41,8 @@ struct signal_model {
     double roll_off = 0;   //!< 0 for rectangular pulses
     std::vector<double> spurs;
 
-    double clock_snr = 0;       //!< as in spectral_line
-    double pulses_compared = 0; //!< how many pulses the choice of `roll_off` rests on
+    double clock_snr = 0; //!< as in spectral_line
+    pulse_evidence pulses;
 
     double symbol_rate() const
     {

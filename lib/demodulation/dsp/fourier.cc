@@ -54,6 +54,14 @@ fourier_transform::fourier_transform(std::size_t size, direction way)
     d_plan = plan;
 }
 
+void fourier_transform::load(const sample* values, const std::vector<float>& window,
+                             std::size_t place, std::size_t count)
+{
+    // VOLK's kernel for this can leave the thread flushing denormals to zero.
+    for (std::size_t i = 0; i < count; ++i)
+        d_input[place + i] = values[i] * window[place + i];
+}
+
 const sample* fourier_transform::run()
 {
     fftwf_execute_dft(d_plan, as_fftw(d_input), as_fftw(d_output));

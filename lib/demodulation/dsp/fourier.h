@@ -24,6 +24,9 @@ public:
     std::size_t size() const { return d_input.size(); }
     //! All zeros at first, and left as it is by run().
     sample* input() { return d_input.data(); }
+    //! Sets `count` inputs from `place` on to the values times that part of the window.
+    void load(const sample* values, const std::vector<float>& window, std::size_t place,
+              std::size_t count);
     //! Valid until the next call.
     const sample* run();
 

@@ -18,11 +18,16 @@ constexpr double max_pulses = 1 << 16;
 constexpr double max_carrier_values = 1 << 17;
 // With fewer pulses, the tests for a lock and for data are too uncertain.
 constexpr double min_pulses = 256;
-// A carrier is sought in a band of this many bins at least, which holds its drift.
-constexpr double min_carrier_bins = 128;
-// Values for each pulse, while the rate is only a guess. They hold the square of a signal
-// that is twice as fast.
+// A carrier is sought in a band of this many bins, or this many times its hump. Wider
+// would hold more drift, but not be flat, and the top of a hump passes for a line.
+constexpr double min_carrier_bins = 32;
+constexpr double carrier_widths = 1.5;
+// Values for each pulse, while the rate is only a guess. They hold a signal that is twice
+// as fast.
 constexpr double guessed_values = 4;
+// OQPSK's lines come from the edges of its band. A slice this wide, as a share of the
+// guessed rate, holds an edge even if the guess is a fifth out. Wider adds noise.
+constexpr double edge_slice = 0.7;
 // A hump's width as a share of its symbol rate: 0.74 if rectangular, and 0.9 if not.
 constexpr double hump_share = 0.82;
 // The rates that are tried, as multiples of that guess. The low end is for a hump that is
@@ -55,6 +60,15 @@ series real_part(series values)
     return values;
 }
 
+//! The square of a slice of the spectrum, with so few values that its noise is white.
+series squared_slice(const series_view& baseband, double centre, double width)
+{
+    const auto filter = matched_filter(1 / (width * baseband.step), usual_roll_off);
+    series slice = filter.every(derotated(baseband, steady_tone(centre)), 1 / width);
+    normalize(slice);
+    return squared(slice);
+}
+
 phase_function shifted(double frequency, const spectral_line& line, double power,
                        double turns = 0)
 {
@@ -80,11 +94,9 @@ public:
             humps.push_back(whole_passband());
         // A sideband of a carrier would pass for BPSK, with half the power. So carriers
         // come first, and a carrier that drifts is a hump.
-        for (const feature& tone : d_features.tones) {
+        for (const feature& tone : d_features.tones)
             if (try_carrier(tone))
                 return d_result;
-            d_spurs.refute(tone);
-        }
         for (const feature& hump : humps)
             if (try_carrier(hump))
                 return d_result;
@@ -140,22 +152,26 @@ private:
     bool try_carrier(const feature& candidate)
     {
         if (!has_residual_carrier(d_hints.scheme.value_or(modulation::pm)) ||
-            is_far_from_hint(candidate))
+            is_far_from_hint(candidate)) {
+            d_spurs.refute(candidate);
             return false;
+        }
         const double frequency = candidate.where.centre();
         const double step =
-            std::max(1.0, 1 / std::max(4 * candidate.where.width(),
+            std::max(1.0, 1 / std::max(carrier_widths * candidate.where.width(),
                                        min_carrier_bins * d_features.resolution));
         const series_view recent = latest(d_samples.span(), max_carrier_values * step);
         const auto line =
             track_line(tune(recent, steady_tone(frequency), step, d_spurs.refuted()));
         if (!line)
             return false;
-        const interval seen = longest(line->runs);
+        const interval seen = line->strongest;
         const auto mixer = shifted(frequency, *line, 1, 0.25);
         const auto data = find_data_band(d_samples.during(seen), mixer);
-        if (!data)
+        if (!data) {
+            d_spurs.refute(candidate);
             return reached(search_stage::bare_carrier, candidate);
+        }
         reached(search_stage::no_clock, candidate);
 
         signal_model model;
@@ -199,25 +215,12 @@ private:
         const series baseband =
             tune_subcarrier(recent, mixer, data.centre(), 1 / (guessed_values * guess),
                             d_spurs.beside(model.carrier, recent.span()));
-        const auto line = track_line(filtered_square(baseband, guess));
-        if (!line)
+        const auto found = find_bpsk(baseband, guess);
+        if (!found)
             return false;
-        const interval run = longest(line->runs);
-        const auto phase = shifted(0, *line, 2);
         model.scheme = modulation::psk_pm;
-        model.subcarrier = data.centre() + mean_frequency(phase, run);
-        const auto rate =
-            find_pulse_rate(real_part(derotated(baseband.view().during(run), phase)),
-                            rates_near(scaled(rates_of_a_hump, guess)));
-        return rate && try_model(candidate, model, *rate, run);
-    }
-
-    static series filtered_square(const series& baseband, double rate)
-    {
-        const auto filter = matched_filter(1 / (rate * baseband.step), usual_roll_off);
-        series filtered = filter.every(baseband, 1 / (guessed_values * rate));
-        normalize(filtered);
-        return squared(filtered);
+        model.subcarrier = data.centre() + found->carrier.frequency;
+        return try_model(candidate, model, found->pulse_rate, found->seen);
     }
 
     bool try_suppressed(const feature& hump)
@@ -230,60 +233,79 @@ private:
         reached(search_stage::no_clock, hump);
         const series_view recent = latest(d_samples.span(), max_pulses / guess);
         series baseband = tune(recent, steady_tone(hump.where.centre()),
-                               1 / (2 * guessed_values * guess), d_spurs.refuted());
+                               1 / (guessed_values * guess), d_spurs.refuted());
         normalize(baseband);
-        if (d_hints.scheme != modulation::qpsk) {
-            const series square = filtered_square(baseband, guess);
-            const auto line = track_line(square);
-            if (line && (try_oqpsk(hump, square, *line, guess) ||
-                         try_bpsk(hump, baseband, *line, guess)))
-                return true;
-        }
-        if (!allows(modulation::qpsk))
-            return false;
-        const auto rate =
-            find_pulse_rate(baseband, rates_near(scaled(rates_of_a_hump, guess)));
-        signal_model model;
-        model.scheme = modulation::qpsk;
-        model.carrier = { recent.start, hump.where.centre() };
-        return rate && try_model(hump, model, *rate, recent.span());
+        // BPSK has OQPSK's lines too, and both have QPSK's, so the order matters.
+        return (allows(modulation::bpsk) && try_bpsk(hump, baseband, guess)) ||
+               (allows(modulation::oqpsk) && try_oqpsk(hump, baseband, guess)) ||
+               (allows(modulation::qpsk) && try_qpsk(hump, baseband, guess));
     }
 
-    //! If `line` is one of OQPSK's pair, the other is opposite it, and as strong.
-    bool try_oqpsk(const feature& hump, const series& square, const spectral_line& line,
-                   double guess)
+    bool try_bpsk(const feature& hump, const series& baseband, double guess)
     {
-        const interval run = longest(line.runs);
-        const auto phase = shifted(0, line, 1);
-        const double offset = mean_frequency(phase, run);
-        if (!allows(modulation::oqpsk) || std::abs(offset) < rates_of_a_hump.low * guess)
+        const auto found = find_bpsk(baseband, guess);
+        if (!found)
             return false;
-        const series steady = derotated(square.view().during(run), phase);
-        const auto first = find_steady_line(steady, { 0, 0 });
-        const auto second = find_steady_line(
-            steady, band{ -2 * offset, -2 * offset }.widened(std::abs(offset) / 2));
-        // BPSK's square has lines beside its main one too, but at most a third as strong.
-        if (!first || !second || 2 * second->amplitude < first->amplitude)
+        signal_model model;
+        model.carrier = found->carrier;
+        model.carrier.frequency += hump.where.centre();
+        return try_model(hump, model, found->pulse_rate, found->seen);
+    }
+
+    struct bpsk_signal {
+        doppler_model carrier;
+        double pulse_rate;
+        interval seen;
+    };
+
+    //! The carrier comes first, since a clock is four times as strong with it as without.
+    std::optional<bpsk_signal> find_bpsk(const series& baseband, double guess) const
+    {
+        const auto line = track_line(squared_slice(baseband, 0, guess));
+        if (!line)
+            return std::nullopt;
+        const interval run = line->strongest;
+        const auto phase = shifted(0, *line, 2);
+        const auto rate =
+            find_pulse_rate(real_part(derotated(baseband.view().during(run), phase)),
+                            rates_near(scaled(rates_of_a_hump, guess)));
+        if (!rate)
+            return std::nullopt;
+        return bpsk_signal{ doppler_model::fit(phase, run), *rate, run };
+    }
+
+    //! The squares of the band's two edges have lines that are twice the rate apart.
+    bool try_oqpsk(const feature& hump, const series& baseband, double guess)
+    {
+        const double width = edge_slice * guess;
+        const auto upper = track_line(squared_slice(baseband, guess / 2, width));
+        if (!upper)
+            return false;
+        const interval run = upper->strongest;
+        const auto phase = shifted(0, *upper, 1);
+        // If the hump's centre is right, the lower line is opposite the upper.
+        const double opposite = -2 * mean_frequency(phase, run);
+        const auto lower = find_steady_line(
+            derotated(squared_slice(baseband.view().during(run), -guess / 2, width),
+                      phase),
+            band{ opposite, opposite }.widened(width / 2));
+        if (!lower)
             return false;
         signal_model model;
         model.scheme = modulation::oqpsk;
         model.carrier = doppler_model::fit(
-            shifted(hump.where.centre() + second->frequency / 4, line, 2), run);
-        return try_model(hump, model, std::abs(second->frequency) / 2, run);
+            shifted(hump.where.centre() + lower->frequency / 4, *upper, 2), run);
+        return try_model(hump, model, guess - lower->frequency / 2, run);
     }
 
-    bool try_bpsk(const feature& hump, const series& baseband, const spectral_line& line,
-                  double guess)
+    bool try_qpsk(const feature& hump, const series& baseband, double guess)
     {
-        if (!allows(modulation::bpsk))
-            return false;
-        const interval run = longest(line.runs);
-        const auto rate = find_pulse_rate(
-            real_part(derotated(baseband.view().during(run), shifted(0, line, 2))),
-            rates_near(scaled(rates_of_a_hump, guess)));
+        const auto rate =
+            find_pulse_rate(baseband, rates_near(scaled(rates_of_a_hump, guess)));
         signal_model model;
-        model.carrier = doppler_model::fit(shifted(hump.where.centre(), line, 2), run);
-        return rate && try_model(hump, model, *rate, run);
+        model.scheme = modulation::qpsk;
+        model.carrier = { baseband.start, hump.where.centre() };
+        return rate && try_model(hump, model, *rate, baseband.view().span());
     }
 
     bool try_model(const feature& candidate, signal_model model, double pulse_rate,
@@ -304,11 +326,11 @@ private:
         const series_view symbols = block->during(lock);
         if (symbols.size < min_pulses)
             return false;
-        // Half way between NRZ's 0 and bi-phase's −1/2.
-        if (model.scheme == modulation::pm && allows(modulation::pm_biphase) &&
-            neighbour_correlation(symbols, model.scheme) < -0.25) {
-            model.scheme = modulation::pm_biphase;
-            return try_model(candidate, model, pulse_rate, seen);
+        if (const modulation shown = apparent_scheme(symbols, model.scheme);
+            shown != model.scheme && allows(shown)) {
+            model.scheme = shown;
+            model.carrier = block->model.carrier;
+            return try_model(candidate, model, pulse_rate, lock);
         }
         if (!(tonal_power(symbols) <
               max_tonal_share * measure_levels(symbols, model.scheme).signal))
@@ -316,7 +338,7 @@ private:
         if (!rates_near({ 0, 1 }).contains(block->model.symbol_rate()))
             return false;
         d_result = { search_stage::found, candidate.where.centre(), block->model, lock };
-        d_result.model.pulses_compared = 0; // It may have been off its centre.
+        d_result.model.pulses = {}; // It may have been off its centre.
         return true;
     }
 

@@ -62,8 +62,7 @@ public:
                 derotate(part, mixer, transform.input());
                 part.values = transform.input();
             }
-            volk_32fc_32f_multiply_32fc(transform.input(), part.values, window.data(),
-                                        bins);
+            transform.load(part.values, window, 0, bins);
             const sample* const spectrum = transform.run();
             volk_32fc_magnitude_squared_32f(squares.data(), spectrum, bins);
             volk_32f_x2_add_32f(power.data(), power.data(), squares.data(), bins);

@@ -41,7 +41,7 @@ spur_list::spur_list(const series_view& samples, const spectrum_features& featur
 void spur_list::refute(const feature& refuted)
 {
     for (tone& one : d_tones)
-        one.refuted |= one.where.low == refuted.where.low;
+        one.refuted |= one.where.low == refuted.where.low && one.power == refuted.power;
 }
 
 std::vector<spur> spur_list::refuted() const

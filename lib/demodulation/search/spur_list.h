@@ -12,7 +12,7 @@ class spur_list
 public:
     spur_list(const series_view& samples, const spectrum_features& features);
 
-    //! Notes that a tone is not a carrier with data.
+    //! Notes that a feature, if it is one of the tones, is not a carrier with data.
     void refute(const feature& tone);
 
     //! Notches for the tones that were refuted.

@@ -26,11 +26,11 @@ constexpr double max_carrier_values = 1 << 17;
 constexpr double clock_values = 1024;
 constexpr double min_clock_pulses = 4; //!< for each value, to keep the mean power out
 
-// The pulses that are compared. Any other is within 0.05 dB of one of them.
-constexpr std::array<double, 6> roll_offs = { 0, 0.2, 0.35, 0.5, 0.7, 1 };
-// They are compared again whenever a block has twice the pulses, up to this many, which
-// tell two that differ by 0.02 dB apart at any noise that a link works in.
-constexpr double enough_pulses_compared = 1 << 15;
+// Pulses are compared until their clock line has reached this SNR. More would cost time,
+// and at any noise this tells apart two filters that differ by 0.05 dB.
+constexpr double pulse_choice_snr = 1500;
+// Below this Es/N0 of −15 dB, a lock is on something else than the data.
+constexpr double min_esn0 = 0.03;
 
 //! Thrown to leave a block in which a line is missing.
 struct no_line {
@@ -70,6 +70,7 @@ public:
             track_fourth_power();
         if (d_model.scheme == modulation::pm_biphase)
             pair_halves(d_block);
+        drop_false_locks();
         refine_model();
         return std::move(d_block);
     }
@@ -118,10 +119,12 @@ private:
         const auto notches = d_model.notches(d_samples.span());
         const double step = d_pulse / baseband_values;
         if (has_residual_carrier(d_model.scheme)) {
-            d_block.carrier = plus(
-                d_block.carrier,
-                require_line(tune(d_samples, d_block.carrier, carrier_step(1), notches)),
-                1);
+            // In a wider band the data would show, and could be mistaken for the carrier.
+            const double shortest = 2 / std::max(d_model.pulse_rate, d_model.subcarrier);
+            const auto line =
+                require_line(tune(d_samples, d_block.carrier,
+                                  std::max(carrier_step(1), shortest), notches));
+            d_block.carrier = plus(d_block.carrier, line, 1);
         }
         // Phase modulation puts the data a quarter turn from the carrier.
         const double quarter = has_residual_carrier(d_model.scheme) ? 0.25 : 0;
@@ -238,36 +241,47 @@ private:
     //! The matched filter is the one that gives the most signal for the same noise.
     void choose_pulse()
     {
-        const interval lock =
-            longest(d_block.locks).last(enough_pulses_compared * d_pulse);
-        const double pulses = lock.length() / d_pulse;
-        if (pulses < 2 * d_model.pulses_compared)
+        pulse_evidence& evidence = d_block.model.pulses;
+        const double wanted = pulse_choice_snr * (1 - evidence.share) / d_clock.snr;
+        const interval lock = longest(d_block.locks).last(wanted);
+        // Bi-phase is sent rectangular, and its opposite halves would mislead the choice.
+        if (lock.length() < d_pulse || d_model.scheme == modulation::pm_biphase)
             return;
         const std::vector<double> times(d_block.times.begin() + d_block.index(lock.start),
                                         d_block.times.begin() + d_block.index(lock.end));
-        double most = 0;
-        for (const double roll_off : roll_offs) {
-            const auto symbols = symbols_at(times, roll_off);
-            const double power = signal_power(symbols);
-            if (power > most) {
-                most = power;
-                d_block.model.roll_off = roll_off;
-            }
-        }
-        d_block.model.pulses_compared = pulses;
+        auto& energies = evidence.energies;
+        for (std::size_t i = 0; i < roll_offs.size(); ++i)
+            energies[i] += signal_energy(symbols_at(times, roll_offs[i]));
+        evidence.share += lock.length() * d_clock.snr / pulse_choice_snr;
+        d_block.model.roll_off =
+            roll_offs[std::max_element(energies.begin(), energies.end()) -
+                      energies.begin()];
     }
 
     //! For QPSK and OQPSK with the noise in it: that is the same for every filter.
-    double signal_power(const aligned_vector<sample>& symbols) const
+    double signal_energy(const aligned_vector<sample>& symbols) const
     {
         if (bits_per_symbol(d_model.scheme) == 1)
-            return measure_levels({ symbols.data(), symbols.size() }, d_model.scheme)
-                .signal;
+            return symbols.size() *
+                   measure_levels({ symbols.data(), symbols.size() }, d_model.scheme)
+                       .signal;
         double power = 0;
         for (const sample value : symbols)
             power += d_model.scheme == modulation::qpsk ? std::norm(value)
                                                         : value.real() * value.real();
         return power;
+    }
+
+    void drop_false_locks()
+    {
+        auto& locks = d_block.locks;
+        const auto is_false = [&](const interval& lock) {
+            return esn0(measure_levels(d_block.during(lock), d_model.scheme),
+                        d_model.scheme) < min_esn0;
+        };
+        locks.erase(std::remove_if(locks.begin(), locks.end(), is_false), locks.end());
+        if (locks.empty())
+            throw no_line();
     }
 
     void refine_model()

@@ -26,6 +26,9 @@ constexpr double first_memory = 1.0 / 3;
 // The trend that is taken out before smoothing is this many times stiffer than the
 // smoothing. Less lets noise into it; more leaves the bends of an orbit's Doppler in.
 constexpr double trend_stiffness = 16;
+// Below this SNR within its memory, a run is the top of a hump and has no phase of its
+// own. A real line would slip all the time there.
+constexpr double min_snr = 2;
 
 double turns(sample value) { return std::arg(value) / (2 * M_PI); }
 
@@ -101,7 +104,7 @@ public:
 
         std::vector<double> base, best_base;
         series residual, best_residual;
-        double best_memory = 0;
+
         for (std::size_t memory = 1; memory <= d_cells.values.size(); memory *= 2) {
             const double reach = trend_stiffness * memory;
             if (base.empty() || reach > 2 * segment) {
@@ -109,14 +112,14 @@ public:
                 residual = less(base);
             }
             const double amplitude = predicted_amplitude(residual, memory);
-            if (best_memory == 0 || amplitude >= d_amplitude) {
+            if (d_memory == 0 || amplitude >= d_amplitude) {
                 d_amplitude = amplitude;
-                best_memory = memory;
+                d_memory = memory;
                 best_base = base;
                 best_residual = residual;
             }
         }
-        phases = plus(best_base, unwrapped(smoothed(best_residual, best_memory)));
+        phases = plus(best_base, unwrapped(smoothed(best_residual, d_memory)));
     }
 
     //! For each cell.
@@ -129,6 +132,9 @@ public:
         return line /
                std::max(power - line, std::numeric_limits<float>::epsilon() * line);
     }
+
+    //! The weights on the two sides add up like four memories of equal ones.
+    bool is_coherent() const { return d_amplitude > 0 && 4 * d_memory * snr() > min_snr; }
 
     std::vector<double> phases;
 
@@ -177,6 +183,7 @@ private:
     series d_cells;
     std::vector<double> d_rough;
     double d_amplitude = 0;
+    double d_memory = 0;
 };
 
 //! The integral of a run's frequencies, as a line of its own.
@@ -248,7 +255,7 @@ std::optional<spectral_line> track_line(series values)
     spectral_line line;
     line.start = all.time((cell - 1) / 2.0);
     line.step = all.step * cell;
-    double slope = 0, cells_in_runs = 0;
+    double slope = 0, cells_in_runs = 0, most_snr = 0;
     for (auto run = found.runs.begin(); run != found.runs.end(); ++run) {
         // A run reaches a whole segment beyond its middles, or half way to the next run.
         const std::size_t last_segment = run->first_segment + run->frequencies.size() - 1;
@@ -264,11 +271,18 @@ std::optional<spectral_line> track_line(series values)
         const spectral_line rough = ridge_phase(*run, all, hop * cell);
         const run_estimate estimate(
             part, [&](double time) { return rough.phase(time); }, cell, 2 * hop);
+        if (!estimate.is_coherent())
+            continue;
         join(line.phases, slope, first, estimate.phases);
         slope = edge_slope(estimate.phases, true);
         line.runs.push_back(
             { part.span().start, (end == cells ? all : part).span().end });
-        line.snr += estimate.snr() * (end - first);
+        const double snr = estimate.snr() * (end - first);
+        if (snr > most_snr) {
+            most_snr = snr;
+            line.strongest = line.runs.back();
+        }
+        line.snr += snr;
         cells_in_runs += end - first;
     }
     if (line.runs.empty())

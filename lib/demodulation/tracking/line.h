@@ -13,8 +13,9 @@ namespace gr::blindturbo::demodulation {
  */
 struct spectral_line {
     std::vector<interval>
-        runs;       //!< when it is there, in order, with a margin; never empty
-    double snr = 0; //!< its power over the noise's density, for each sample
+        runs;           //!< when it is there, in order, with a margin; never empty
+    interval strongest; //!< the run in which it has the most energy
+    double snr = 0;     //!< its power over the noise's density, for each sample
 
     double start = 0; //!< the time of the first of `phases`
     double step = 1;

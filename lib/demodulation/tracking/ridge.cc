@@ -31,7 +31,7 @@ constexpr float start_cost = 9;
 // The noise's spectrum is measured in this many bands, if each then has enough bins. More
 // would follow a filter's edge better, and be noisier.
 constexpr std::size_t noise_bands = 32;
-constexpr std::size_t min_band_bins = 32;
+constexpr std::size_t min_band_bins = 16;
 // Where a filter leaves less than this share of the highest band's noise, rounding errors
 // must not pass for a line.
 constexpr float min_noise_share = 1e-3F;
@@ -53,8 +53,7 @@ public:
             const std::size_t count = std::min(in.size, middle + length / 2) - first;
             if (count < length)
                 std::fill_n(transform.input(), length, sample());
-            volk_32fc_32f_multiply_32fc(transform.input() + skipped, in.values + first,
-                                        &window[skipped], count);
+            transform.load(in.values + first, window, skipped, count);
             volk_32fc_magnitude_squared_32f(row(segment), transform.run(), bins);
         }
         whiten();
@@ -66,43 +65,49 @@ public:
     const std::size_t segments;
 
 private:
-    //! The factor for each bin that makes the noise flat.
-    std::vector<float> flattening()
+    //! The noise in each band, to a common factor.
+    std::vector<float> band_noise(std::size_t width)
     {
         std::vector<float> total(bins);
         for (std::size_t segment = 0; segment < segments; ++segment)
             volk_32f_x2_add_32f(total.data(), total.data(), row(segment), bins);
-        const std::size_t width = std::max(min_band_bins, bins / noise_bands);
         std::vector<float> medians;
         for (auto band = total.begin(); band != total.end(); band += width) {
             std::nth_element(band, band + width / 2, band + width);
             medians.push_back(band[width / 2]);
         }
-        const float highest = *std::max_element(medians.begin(), medians.end());
-        // The higher neighbour counts, so that the shoulder of a band is no line.
-        const std::size_t bands = medians.size();
-        for (std::size_t half = 0; half < 2 * bands; ++half) {
-            const std::size_t neighbour =
-                (half / 2 + (half % 2 == 1 ? 1 : bands - 1)) % bands;
-            const float noise = std::max(
-                { medians[half / 2], medians[neighbour], min_noise_share * highest });
-            std::fill_n(&total[half * width / 2], width / 2,
-                        std::isnormal(noise) ? highest / noise : 1);
-        }
-        return total;
+        return medians;
     }
 
     void whiten()
     {
-        const auto factors = flattening();
+        const std::size_t width = std::max(min_band_bins, bins / noise_bands);
+        const auto noise = band_noise(width);
+        const std::size_t bands = noise.size();
+        const float highest = *std::max_element(noise.begin(), noise.end());
+        if (!std::isnormal(highest))
+            return;
+        std::vector<float> factors;
+        float usual_sum = 0;
+        for (std::size_t half = 0; half < 2 * bands; ++half) {
+            // The higher neighbour counts, so that the shoulder of a band is no line.
+            const float own = noise[half / 2];
+            const float beside =
+                noise[(half / 2 + (half % 2 == 1 ? 1 : bands - 1)) % bands];
+            const float level = std::max({ own, beside, min_noise_share * highest });
+            factors.insert(factors.end(), width / 2, highest / level);
+            usual_sum += own / level * width / 2;
+        }
+        // Each segment has its own level, since gain changes and signals come and go.
         for (std::size_t segment = 0; segment < segments; ++segment) {
             float* const power = row(segment);
             float sum = 0;
             volk_32f_x2_multiply_32f(power, power, factors.data(), bins);
             volk_32f_accumulator_s32f(&sum, power, bins);
             // The line is in this sum too, which bounds its score even without noise.
-            volk_32f_s32f_multiply_32f(power, power,
-                                       std::isnormal(sum / bins) ? bins / sum : 0, bins);
+            const float scale = usual_sum / sum;
+            volk_32f_s32f_multiply_32f(power, power, std::isfinite(scale) ? scale : 0,
+                                       bins);
         }
     }
 

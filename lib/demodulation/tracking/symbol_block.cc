@@ -3,11 +3,18 @@
 
 #include <gnuradio/blindturbo/core/channel.h>
 
+#include <cmath>
+
 namespace gr::blindturbo::demodulation {
 namespace {
 
 // Es/N0 is reported within ±60 dB, so that silence and a clean simulation stay finite.
 constexpr double max_esn0 = 1e6;
+// In standard deviations: chance does not get there in a lifetime of blocks.
+constexpr double min_significance = 6;
+// A carrier with less than this share of the data's amplitude, as from a modulation index
+// over 1.37, gives a worse phase than the data's square does.
+constexpr double min_carrier = 0.2;
 
 } // namespace
 
@@ -69,6 +76,34 @@ double neighbour_correlation(const series_view& symbols, modulation scheme)
         sum += symbols.values[i - 1].real() * symbols.values[i].real();
     const double signal = measure_levels(symbols, scheme).signal;
     return signal > 0 ? sum / (signal * symbols.size) : 0;
+}
+
+modulation apparent_scheme(const series_view& symbols, modulation scheme)
+{
+    double other_part = 0, product = 0, power = 0;
+    for (std::size_t i = 0; i < symbols.size; ++i) {
+        const std::complex<double> symbol = symbols.values[i];
+        other_part += symbol.imag();
+        product += symbol.real() * symbol.imag();
+        power += std::norm(symbol) / 2;
+    }
+    const auto size = static_cast<double>(symbols.size);
+    const auto exceeds = [&](double mean, double deviation, double threshold) {
+        return mean > std::max(threshold, min_significance * deviation / std::sqrt(size));
+    };
+    const double signal = std::max(0.0, measure_levels(symbols, scheme).signal);
+    power /= size;
+    // The thresholds are half way between what the two schemes give.
+    if (scheme == modulation::qpsk &&
+        exceeds(std::abs(product) / size, power, signal / 2))
+        return modulation::bpsk;
+    if (scheme == modulation::pm && neighbour_correlation(symbols, scheme) < -0.25)
+        return modulation::pm_biphase;
+    if (scheme == modulation::bpsk &&
+        exceeds(std::abs(other_part) / size, std::sqrt(power),
+                min_carrier * std::sqrt(signal)))
+        return modulation::pm;
+    return scheme;
 }
 
 } // namespace gr::blindturbo::demodulation
