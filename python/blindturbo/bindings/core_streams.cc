@@ -57,6 +57,7 @@ void bind_framing(py::module_& module)
         .def_readwrite("randomized", &framing::randomized)
         .def_readwrite("inverted", &framing::inverted)
         .def_readwrite("offset", &framing::offset)
+        .def_readwrite("arrangement", &framing::arrangement)
         .def(
             "scrambling_bits",
             [](const framing& self, std::size_t count) {
@@ -83,12 +84,15 @@ void bind_synchronizer(py::module_& module)
         .def_readonly("symbol", &frame_position::symbol)
         .def_readonly("inverted", &frame_position::inverted)
         .def_readonly("slip", &frame_position::slip, "Symbols later than it was due.")
-        .def_readonly("frames_lost", &frame_position::frames_lost);
+        .def_readonly("frames_lost", &frame_position::frames_lost)
+        .def_readonly("arrangement", &frame_position::arrangement);
     py::class_<sync_counters>(module, "sync_counters")
         .def_readonly("frames", &sync_counters::frames)
         .def_readonly("slips", &sync_counters::slips)
         .def_readonly("frames_lost", &sync_counters::frames_lost)
-        .def_readonly("leftover_symbols", &sync_counters::leftover_symbols);
+        .def_readonly("leftover_symbols", &sync_counters::leftover_symbols)
+        .def_readonly("arrangement", &sync_counters::arrangement)
+        .def_readonly("arrangement_changes", &sync_counters::arrangement_changes);
 
     py::class_<array_synchronizer>(
         module, "frame_synchronizer",
