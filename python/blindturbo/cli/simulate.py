@@ -4,27 +4,24 @@
 from __future__ import annotations
 
 import argparse
-import json
 import math
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import blindturbo_python as bt
 from ..simulation import transmit
-from . import captures, links, options
+from . import capture_writer, captures, links, options, simulated_radio
+from .capture_writer import CaptureFile
 from .console import Exit, Progress, note
+from .simulated_radio import SimulatedRadio, spans
 
 DEFAULT_K = 1024
 DEFAULT_FRAMES = 100
 DEFAULT_SIGMA = 0.7
-SAMPLE_TYPES = {"f32": "<f4", "i8": "i1", "u8": "u1", "i16": "<i2", "cf32": "<c8", "npy": "<f4",
-                "sigmf": "<f4"}
 INTEGER_GAINS = {"i8": 24, "u8": 24, "i16": 4096}  # room for the noise, and fine steps
 # Written at a time: enough for NumPy to be fast, and little memory for any capture.
 MAX_CHUNK_SYMBOLS = 1 << 21
@@ -33,10 +30,11 @@ MAX_CHUNK_SYMBOLS = 1 << 21
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser = options.add_command(
         commands, "simulate", "write the capture of a simulated link",
-        "The truth goes beside it: the interleaver in CAPTURE.perm, and the frames in "
-        "CAPTURE.frames.",
+        "It holds soft symbols, or is an IQ recording. The truth goes beside it: the interleaver "
+        "in CAPTURE.perm, and the frames in CAPTURE.frames.",
         "link.f32 --code lte -K 1024 --frames 200 --sigma 0.9",
-        "pass.i8 --code ccsds-1/6 -K 1784 --marker --randomize --lead-in 5000")
+        "pass.i8 --code ccsds-1/6 -K 1784 --marker --randomize --lead-in 5000",
+        "pass.sigmf-meta --modulation pm --code ccsds-1/2 -K 1784 --marker --randomize")
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument("capture", nargs="?", metavar="CAPTURE", help="- is standard output")
     target.add_argument("-o", "--output", metavar="CAPTURE", help="the same, as an option")
@@ -59,9 +57,10 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
         help="symbols of noise before the first frame")
     add("--gain", type=options.real(-1e9, 1e9),
         help="negative inverts the polarity (default: 1, and more for integers)")
-    add("--format", type=captures.format_name, choices=captures.FORMATS,
-        help="default: from the extension, or else f32")
+    add("--format", type=captures.format_name, choices=capture_writer.FORMATS,
+        help="default: from the extension, or else f32, or cf32 for IQ")
     options.add_code(parser, default="paper")
+    simulated_radio.add_options(parser)
     return parser
 
 
@@ -82,17 +81,42 @@ def read_payload(args: argparse.Namespace, code: bt.turbo_code) -> NDArray[np.ui
     return frames[:args.frames]
 
 
-def to_samples(symbols: NDArray[np.float32], sample_format: str) -> bytes:
-    dtype: np.dtype[Any] = np.dtype(SAMPLE_TYPES[sample_format])
-    if dtype.kind in "iu":
-        limits = np.iinfo(dtype)
-        zero = limits.max / 2 if dtype.kind == "u" else 0
-        symbols = np.clip(np.rint(symbols + zero), max(limits.min, -limits.max), limits.max)
-    return symbols.astype(dtype).tobytes()
+def chosen_interleaver(args: argparse.Namespace, link: bt.code_file) -> NDArray[np.int32]:
+    k = link.code.information_bits
+    if args.interleaver not in (None, "random"):
+        return links.named_interleaver(args.interleaver, k)
+    if link.permutation.size and not args.interleaver:
+        return link.permutation
+    return bt.random_interleaver(k, args.seed)
 
 
-def spans(total: int, step: int) -> Iterator[tuple[int, int]]:
-    return ((start, min(step, total - start)) for start in range(0, total, step))
+def chosen_framing(args: argparse.Namespace, link: bt.code_file) -> bt.framing:
+    saved = link.framing or bt.framing()
+    framing = bt.framing(marker=saved.marker, randomized=args.randomize or saved.randomized)
+    if args.marker:
+        framing.marker = (bt.ccsds_marker(link.code) if args.marker == "ccsds"
+                          else bt.parse_marker(args.marker))
+    return framing
+
+
+def chosen_capture(args: argparse.Namespace,
+                   sigma: float) -> tuple[CaptureFile, SimulatedRadio | None]:
+    """The file to write and, if it is to hold IQ, the radio that it records."""
+    path = args.capture or args.output
+    named = args.format or capture_writer.named_format(path)
+    if simulated_radio.is_asked_for(args) or named not in (None, *capture_writer.SYMBOL_TYPES):
+        radio = SimulatedRadio(args, sigma)
+        return CaptureFile(path, named or "cf32", radio.sample_rate), radio
+    return CaptureFile(path, named or "f32", None), None
+
+
+def describe_radio(radio: SimulatedRadio, capture: CaptureFile) -> str:
+    flags = "" if capture_writer.named_format(capture.path) == capture.format else (
+        f" --format {capture.format}")
+    if capture.format not in ("wav", "sigmf"):
+        flags += f" --sample-rate {radio.sample_rate:.12g}"
+    return (f"It is {radio.modulation} at {radio.symbol_rate:.12g} baud and "
+            f"{radio.sample_rate:.12g} samples a second" + (flags and f"; read it with{flags}"))
 
 
 def run(args: argparse.Namespace) -> Exit:
@@ -100,60 +124,48 @@ def run(args: argparse.Namespace) -> Exit:
         args.K = DEFAULT_K
     link = links.named_link(args)
     code, k = link.code, link.code.information_bits
-    if args.interleaver not in (None, "random"):
-        interleaver = links.named_interleaver(args.interleaver, k)
-    elif link.permutation.size and not args.interleaver:
-        interleaver = link.permutation
-    else:
-        interleaver = bt.random_interleaver(k, args.seed)
-    saved = link.framing or bt.framing()
-    framing = bt.framing(marker=saved.marker, randomized=args.randomize or saved.randomized)
-    if args.marker:
-        framing.marker = (bt.ccsds_marker(code) if args.marker == "ccsds"
-                          else bt.parse_marker(args.marker))
+    interleaver, framing = chosen_interleaver(args, link), chosen_framing(args, link)
     payload = read_payload(args, code) if args.payload else None
     frames = (args.frames or DEFAULT_FRAMES) if payload is None else len(payload)
     period = code.frame_length() + len(framing.marker)
     sigma = chosen_sigma(args, code)
 
-    path = args.capture or args.output
-    extension = captures.format_name(Path(path).suffix[1:].partition("-")[0])
-    sample_format = args.format or (extension if extension in SAMPLE_TYPES else "f32")
-    gain = INTEGER_GAINS.get(sample_format, 1) if args.gain is None else args.gain
-    if sample_format == "sigmf":
-        if path == "-":
-            raise ValueError("a SigMF recording is two files, and cannot go to standard output")
-        path = str(Path(path).with_suffix(".sigmf-data"))
+    capture, radio = chosen_capture(args, sigma)
+    path, gain = capture.path, args.gain
+    if gain is None:
+        gain = radio.gain(capture.dtype) if radio else INTEGER_GAINS.get(capture.format, 1)
     has_truth = path != "-" and (Path(path).is_file() or not Path(path).exists())
     for output in [path, f"{path}.frames"] if has_truth else [path]:
         options.check_output(output, args.payload, args.code, args.interleaver)
 
     rng = np.random.default_rng(args.seed)
     with ExitStack() as stack, Progress() as progress:
-        capture = sys.stdout.buffer if path == "-" else stack.enter_context(open(path, "wb"))
+        write = stack.enter_context(capture.writing(args.lead_in + frames * period))
         truth = stack.enter_context(open(f"{path}.frames", "wb")) if has_truth else None
-        if sample_format == "npy":
-            np.lib.format.write_array_header_1_0(capture, {
-                "descr": "<f4", "fortran_order": False, "shape": (args.lead_in + frames * period,)})
-        for _, count in spans(args.lead_in, MAX_CHUNK_SYMBOLS):
-            noise = rng.standard_normal(count, np.float32)
-            capture.write(to_samples(gain * sigma * noise, sample_format))
-        for first, count in spans(frames, max(1, MAX_CHUNK_SYMBOLS // period)):
-            if payload is None:
-                bits = rng.integers(0, 2, (count, k), np.uint8)
-            else:
-                bits = np.unpackbits(payload[first:first + count], axis=1, count=k)
-            symbols = transmit(code, interleaver, bits, sigma, rng, framing)
-            capture.write(to_samples(gain * symbols, sample_format))
-            if truth:
-                truth.write(np.packbits(bits, axis=1).tobytes())
-            progress.show("writing frames", first + count, frames)
-    if sample_format == "sigmf":
-        Path(path).with_suffix(".sigmf-meta").write_text(json.dumps({
-            "global": {"core:datatype": "rf32_le", "core:version": "1.0.0"},
-            "captures": [{"core:sample_start": 0}], "annotations": []}, indent=2) + "\n")
+
+        def send_frames(noise: float) -> Iterator[NDArray[np.float32]]:
+            for first, count in spans(frames, max(1, MAX_CHUNK_SYMBOLS // period)):
+                if payload is None:
+                    bits = rng.integers(0, 2, (count, k), np.uint8)
+                else:
+                    bits = np.unpackbits(payload[first:first + count], axis=1, count=k)
+                if truth:
+                    truth.write(np.packbits(bits, axis=1).tobytes())
+                yield transmit(code, interleaver, bits, noise, rng, framing)
+                progress.show("writing frames", first + count, frames)
+
+        if radio:
+            for samples in radio.record(send_frames(0)):
+                write(gain * samples)
+        else:
+            for _, count in spans(args.lead_in, MAX_CHUNK_SYMBOLS):
+                write(gain * sigma * rng.standard_normal(count, np.float32))
+            for symbols in send_frames(sigma):
+                write(gain * symbols)
     if has_truth:
         bt.save_index_list(f"{path}.perm", interleaver)
         note(f"Wrote {frames} frames at sigma={sigma:.3g} to {path}, and the truth to "
              f"{path}.perm and {path}.frames")
+        if radio:
+            note(describe_radio(radio, capture))
     return Exit.DONE
