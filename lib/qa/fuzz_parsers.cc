@@ -2,10 +2,13 @@
 // libFuzzer's entry point; .ci/fuzz builds and runs it. A parser may refuse its input
 // with std::invalid_argument. What it accepts must be valid, and survive being written
 // and read.
+#include "files/recording_info.h"
+
 #include <gnuradio/blindturbo/core/capture.h>
 #include <gnuradio/blindturbo/core/files.h>
 
 #include <array>
+#include <cmath>
 #include <cstdlib>
 #include <fstream>
 #include <map>
@@ -79,17 +82,48 @@ void code(const std::string& text)
                 });
 }
 
-void read_capture(const std::string& path)
+bool is_valid(const capture_info& info)
+{
+    return info.sample_rate.value_or(1) > 0 &&
+           std::isfinite(info.sample_rate.value_or(0)) &&
+           std::isfinite(info.frequency.value_or(0)) &&
+           info.start_time.value_or(0) >= 0 && std::isfinite(info.start_time.value_or(0));
+}
+
+void read_capture(const std::string& path,
+                  capture_format format = capture_format::automatic)
 {
     if_accepted(
         [&] {
-            capture_reader reader(path);
-            std::array<float, 64> symbols{};
-            while (reader.read(symbols.data(), symbols.size()) != 0) {
+            capture_reader reader(path, format);
+            std::array<std::complex<float>, 64> samples{};
+            while (reader.read(samples.data(), samples.size()) != 0) {
             }
-            return reader.at_end();
+            return reader.at_end() && is_valid(reader.info()) &&
+                   (reader.truncated() || reader.size() == reader.position());
         },
-        [](bool at_end) { return at_end; });
+        [](bool consistent) { return consistent; });
+}
+
+void wav(const std::string& bytes)
+{
+    std::ofstream("input.wav", std::ios::binary) << bytes;
+    read_capture("input.wav");
+}
+
+void file_meta(const std::string& bytes)
+{
+    std::ofstream("inline.dat", std::ios::binary) << bytes;
+    read_capture("inline.dat", capture_format::file_meta);
+    std::ofstream("detached.dat.hdr", std::ios::binary) << bytes;
+    std::ofstream("detached.dat", std::ios::binary) << std::string(99, 'x');
+    read_capture("detached.dat");
+}
+
+void file_name(const std::string& text)
+{
+    if (!is_valid(info_from_name(text)))
+        std::abort();
 }
 
 void npy(const std::string& bytes)
@@ -125,7 +159,10 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size)
         { "index-list", index_list },
         { "code-file", code },
         { "npy", npy },
-        { "sigmf", sigmf }
+        { "sigmf", sigmf },
+        { "wav", wav },
+        { "file-meta", file_meta },
+        { "file-name", file_name },
     };
     static const char* const name = std::getenv("PARSER");
     parsers.at(name != nullptr ? name : "")({ data, size });
