@@ -9,7 +9,7 @@ void bind_blocks(py::module_& module);
 void bind_codes(py::module_& module);
 void bind_decoding(py::module_& module);
 void bind_recovery(py::module_& module);
-void bind_modulation(py::module_& module);
+void bind_demodulator(py::module_& module);
 void bind_streams(py::module_& module);
 void bind_identification(py::module_& module);
 void bind_receiver(py::module_& module);
@@ -59,7 +59,7 @@ PYBIND11_MODULE(blindturbo_python, module)
     bind_codes(module);
     bind_decoding(module);
     bind_recovery(module);
-    bind_modulation(module);
+    bind_demodulator(module);
     bind_streams(module);
     bind_identification(module);
     bind_receiver(module);
