@@ -8,20 +8,21 @@ import sys
 from collections.abc import Sequence
 
 from ..blindturbo_python import __version__
-from . import (decode, demo, false_success, frames_needed, identify, interleaver, paper, recover,
-               simulate, sweep, thresholds)
+from . import (decode, demo, demodulate, false_success, frames_needed, identify, interleaver, paper,
+               recover, simulate, sweep, thresholds)
 from .console import Exit, error
 
-COMMANDS = (demo, recover, decode, identify, simulate, interleaver, thresholds, sweep, paper,
-            frames_needed, false_success)
+COMMANDS = (demo, decode, demodulate, recover, identify, simulate, interleaver, thresholds, sweep,
+            paper, frames_needed, false_success)
 
 
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="blindturbo",
-        description="Recover the unknown interleaver of a turbo-coded link, and decode the link.",
-        epilog="`blindturbo COMMAND --help` tells more. Exit status: 0 done, 1 not recovered, "
-        "2 bad input or usage.",
+        description="Decode a turbo-coded link from a recording or from soft symbols, though its "
+        "interleaver is unknown.",
+        epilog="`blindturbo COMMAND --help` tells more. Exit status: 0 done, 1 no signal or not "
+        "recovered, 2 bad input or usage.",
     )
     parser.add_argument("--version", action="version", version=f"blindturbo {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

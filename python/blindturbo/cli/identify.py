@@ -8,15 +8,15 @@ import time
 from typing import Any
 
 from .. import blindturbo_python as bt
-from . import captures, links, options, playback, reports
-from .console import Exit, Progress, note, print_fields, print_json, warn
+from . import captures, links, options, playback, reports, sources
+from .console import Exit, note, print_fields, print_json, warn
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser = options.add_command(
         commands, "identify", "find the code, framing and interleaver of a bare capture",
         "Whatever you know of the code and framing narrows the search.",
-        "unknown.f32 -o link.json", "unknown.i8 --code ccsds-1/4 --json")
+        "pass.sigmf-meta -o link.json", "unknown.i8 --code ccsds-1/4 --json")
     captures.add_capture(parser)
     parser.add_argument("-o", "--output", metavar="FILE",
                         help="save a code file, for --code and for the blocks")
@@ -42,36 +42,29 @@ def hints_from(args: argparse.Namespace) -> bt.identification_hints:
     return hints
 
 
-class Window:
+def may_yet_identify(source: sources.Source) -> bool:
     """The commands look for a code in the first symbols of a capture only."""
-
-    def __init__(self) -> None:
-        self._symbols = self._bad_symbols = 0
-
-    def is_open(self, piece: playback.Symbols) -> bool:
-        self._symbols += piece.size
-        self._bad_symbols += playback.count_bad(piece)
-        return self._symbols < bt.max_identification_symbols
-
-    def warn_of_bad_symbols(self) -> None:
-        if self._bad_symbols:
-            warn(f"{self._bad_symbols} of {self._symbols} symbols are NaN or infinite; "
-                 "is --format right?")
+    return source.symbols_read < bt.max_identification_symbols
 
 
-def identify_capture(reader: bt.capture_reader,
-                     hints: bt.identification_hints) -> bt.receiver_report:
+def warn_of_misreading(source: sources.Source) -> None:
+    source.warn_of_damage()
+    if source.bad_symbols:
+        warn(f"{source.bad_symbols} of {source.symbols_read} symbols are NaN or infinite; "
+             "is --format right?")
+
+
+def identify_capture(source: sources.Source, hints: bt.identification_hints) -> bt.receiver_report:
     """Read on until the code is found and its interleaver recovered."""
-    with Progress() as progress:
-        receiver = bt.receiver(hints=hints, recovery=hints.recovery, progress=progress,
-                               batch_frames=playback.batch_frames(reader),
+    with source.progress:
+        receiver = bt.receiver(hints=hints, recovery=hints.recovery, progress=source.progress,
+                               batch_frames=playback.batch_frames(source),
                                goal=bt.receiver_goal.interleaver, on_event=playback.warn_of_change)
-        window = Window()
-        ended = playback.play(
-            reader, receiver, lambda piece: window.is_open(piece) and not receiver.report().success)
+        ended = playback.play(source, receiver,
+                              lambda _: may_yet_identify(source) and not receiver.report().success)
         report = receiver.report()
         if not (report.identification and report.identification.found):
-            window.warn_of_bad_symbols()
+            warn_of_misreading(source)
         elif not (ended or report.success):
             receiver.finish()
     return receiver.report()
@@ -115,26 +108,32 @@ def run(args: argparse.Namespace) -> Exit:
     hints = hints_from(args)
     if args.output == "-":
         raise ValueError("-o takes a file; --json prints the result")
-    options.check_output(args.output, args.capture)
+    options.check_output(args.output, *captures.files(args))
     start = time.perf_counter()
-    report = identify_capture(captures.open_capture(args), hints)
+    source = sources.open_capture(args)
+    report = identify_capture(source, hints)
     result, recovery = report.identification, report.recovery
     assert result and recovery
     success = result.found and recovery.success
     reason = recovery.reason if result.found else result.reason
+    if not success:
+        reason = source.explain(reason)
 
     if args.json:
-        print_json(link_json(result) | reports.recovery_json(recovery)
+        print_json(source.json() | link_json(result) | reports.recovery_json(recovery)
+                   | reports.arrangement_json(report.sync)
                    | {"success": success, "reason": reason,
                       "seconds": time.perf_counter() - start})
         if not success:
             note(f"blindturbo: {reason}")
     else:
+        print_fields(source.fields())
         if result.found:
-            print_fields(link_fields(result) + reports.recovery_fields(recovery))
+            print_fields(link_fields(result) + reports.arrangement_fields(report.sync)
+                         + reports.recovery_fields(recovery))
         else:
             print(reason)
-        if result.evidence:
+        if result.evidence and source.symbols_read:
             print("\nEvidence:", *result.evidence, sep="\n  ")
     if args.output and result.found:
         bt.save_code_file(args.output, as_link(result, recovery))

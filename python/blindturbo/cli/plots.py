@@ -27,11 +27,16 @@ def check_path(path: str | None, *inputs: str) -> None:
     options.check_output(path, *inputs)
 
 
-def new_figure(panels: int, title: str, width: float = 10) -> tuple[Any, Any]:
+def blank_figure(title: str, width: float, height: float) -> Any:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(width, 4.2), layout="constrained")
-    figure.suptitle(title)
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def new_figure(panels: int, title: str, width: float = 10) -> tuple[Any, Any]:
+    figure = blank_figure(title, width, 4.2)
     row = figure.subplots(1, panels, squeeze=False)[0]
     for axes in row:
         axes.grid(alpha=0.3)

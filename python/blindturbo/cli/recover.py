@@ -4,22 +4,26 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
+from contextlib import closing
 
 import numpy as np
 
 from .. import blindturbo_python as bt
-from . import captures, links, options, playback, plots, reports
-from .console import Exit, Progress, note, print_fields, print_json, warn
+from . import captures, links, options, playback, plots, reports, sources
+from .console import Exit, note, print_fields, print_json, warn
 
 # A pipe may never end, and the constant bits of telemetry stay tied for ever.
 PIPE_FRAMES_WITHOUT_GAIN = 10_000
+# With --frames, these show where frames start. More would show it in more noise, in more memory.
+MAX_FRAMING_SYMBOLS = 1 << 22
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser = options.add_command(
         commands, "recover", "find the interleaver of a capture whose code is known",
         "It reads on while a try fails or leaves entries undecided.",
-        "pass.f32 --code ccsds-1/6 -K 8920 --sync --derandomize -o link.json",
+        "pass.sigmf-meta --code ccsds-1/6 -K 8920 --sync --derandomize -o link.json",
         "link.i8 --code lte -K 1024 --frames 100 --method paper --json")
     captures.add_capture(parser)
     parser.add_argument("--frames", type=options.frame_count, metavar="M",
@@ -38,95 +42,125 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 class Reception:
     """The first interleaver of a capture, as the receiver finds and refines it."""
 
-    def __init__(self, args: argparse.Namespace, code: bt.turbo_code, framing: bt.framing) -> None:
-        self._args, self._code, self._framing = args, code, framing
+    def __init__(self, source: sources.Source, code: bt.turbo_code, framing: bt.framing) -> None:
+        self._source, self._code, self._framing = source, code, framing
         self._period = code.frame_length() + len(framing.marker)
-        self._reader = captures.open_capture(args)
-        captures.check_length(args, self._reader.size(), code, framing)
-        self._expected = captures.frames_expected(self._reader, code, framing)
-        self._bad_symbols = self._symbols = self._last_gain = 0
+        captures.check_length(source, code, framing)
+        self._expected = captures.frames_expected(source, code, framing)
+        self._last_gain = 0
         self._success: bt.recovery_result | None = None
+        self.counters: bt.sync_counters
 
     def _take_result(self, result: bt.recovery_result, first_frame: int) -> None:
         if not result.success:
             return
         if not self._success or result.ambiguous.size < self._success.ambiguous.size:
-            self._last_gain = self._symbols
+            self._last_gain = self._source.symbols_read
         self._success = result
 
-    def _go_on(self, piece: playback.Symbols, progress: Progress) -> bool:
-        self._symbols += piece.size
-        self._bad_symbols += playback.count_bad(piece)
-        progress.show("reading frames", self._symbols // self._period, self._expected)
-        is_stale = (self._success is not None and self._expected is None and
-                    self._symbols - self._last_gain > PIPE_FRAMES_WITHOUT_GAIN * self._period)
+    def _go_on(self, piece: playback.Symbols) -> bool:
+        symbols = self._source.symbols_read
+        self._source.show_frames("reading frames", symbols // self._period, self._expected)
+        is_stale = (self._success is not None and self._source.is_pipe and
+                    symbols - self._last_gain > PIPE_FRAMES_WITHOUT_GAIN * self._period)
         return not is_stale
 
-    def recover(self, settings: bt.recovery_options, progress: Progress) -> bt.recovery_result:
+    def recover(self, settings: bt.recovery_options) -> bt.recovery_result:
+        source = self._source
         receiver = bt.receiver(
-            self._code, framing=self._framing, batch_frames=playback.batch_frames(self._reader),
-            recovery=settings, goal=bt.receiver_goal.interleaver, on_result=self._take_result,
-            on_event=playback.warn_of_change, progress=progress)
+            self._code, framing=self._framing, aligned=source.aligned, recovery=settings,
+            batch_frames=playback.batch_frames(source), goal=bt.receiver_goal.interleaver,
+            on_result=self._take_result, on_event=playback.warn_of_change, progress=source.progress)
         try:
-            playback.play(self._reader, receiver, lambda piece: self._go_on(piece, progress),
-                          self._period)
+            playback.play(source, receiver, self._go_on, self._period)
         except KeyboardInterrupt:
             if not self._success:
                 raise
             warn("interrupted; later frames might have settled more of the ambiguous entries")
         report = receiver.report()
-        self._warn_of_damage(report.sync)
+        self._end_reading(report.sync)
         return self._success or report.recovery or bt.recover(self._code, [], settings)
 
-    def recover_from_first(self, count: int, settings: bt.recovery_options,
-                           progress: Progress) -> bt.recovery_result:
+    def recover_from_first(self, count: int, settings: bt.recovery_options) -> bt.recovery_result:
         """One search, on exactly these frames."""
-        length = self._code.frame_length()
+        source, length = self._source, self._code.frame_length()
         room = count if self._expected is None else min(count, self._expected + 1)
         options.check_memory(room * length * options.RECOVERY_BYTES_PER_SYMBOL,
                              f"--frames {count}")
-        synchronizer = bt.frame_synchronizer(length, self._framing)
         frames = np.empty((room, length), np.float32)
-        held, ended = 0, False
-        while held < room and not ended:
-            symbols = self._reader.read(min((room - held) * self._period, playback.PIECE_SYMBOLS))
-            self._bad_symbols += playback.count_bad(symbols)
-            ended = not symbols.size
-            found = (synchronizer.finish() if ended else synchronizer.push(symbols))[0]
-            frames[held:held + len(found)] = found[:room - held]
-            held = min(held + len(found), room)
-            progress.show("reading frames", held, room)
-        self._warn_of_damage(synchronizer.counters())
+        held = 0
+        wanted = room * self._period
+        with closing(source.pieces(min(wanted, playback.MIN_PIECE_SYMBOLS))) as pieces:
+            synchronizer, first = self._synchronize(pieces, min(wanted, MAX_FRAMING_SYMBOLS))
+            for found in cut_frames(synchronizer, first, pieces):
+                frames[held:held + len(found)] = found[:room - held]
+                held = min(held + len(found), room)
+                source.show_frames("reading frames", held, room)
+                if held == room:
+                    break
+            else:
+                source.raise_failure()
+        self._end_reading(synchronizer.counters())
         if 0 < held < count:
             warn(f"--frames is {count}, but the capture holds only {held}")
-        return bt.recover(self._code, frames[:held], settings, progress)
+        return bt.recover(self._code, frames[:held], settings, source.progress)
 
-    def _warn_of_damage(self, counters: bt.sync_counters) -> None:
-        if self._expected is None and self._reader.at_end():
-            captures.check_length(self._args, self._reader.position(), self._code, self._framing)
-        captures.warn_of_damage(self._args, self._reader, self._bad_symbols, counters)
-        if not counters.frames:
-            warn("the sync marker was not found; check the code, K and marker")
+    def _synchronize(self, pieces: Iterator[playback.Symbols],
+                     count: int) -> tuple[bt.frame_synchronizer, playback.Symbols]:
+        """A synchronizer that suits the first `count` symbols after the offset, and those."""
+        given = self._framing
+        # Whole pairs are skipped, so that QPSK's keep their places.
+        framing = bt.framing(marker=given.marker, randomized=given.randomized,
+                             inverted=given.inverted, offset=given.offset % 2)
+        skip = given.offset - framing.offset
+        parts = [np.empty(0, np.float32)]
+        for piece in pieces:
+            parts += [piece[skip:]] if piece.size > skip else []
+            skip = max(0, skip - piece.size)
+            if self._source.symbols_read >= given.offset + count:
+                break
+        first = np.concatenate(parts)
+        return bt.frame_synchronizer(self._code.frame_length(), framing), first
+
+    def _end_reading(self, counters: bt.sync_counters) -> None:
+        source, self.counters = self._source, counters
+        captures.check_end(source, self._code, self._framing)
+        captures.warn_of_damage(source, source.bad_symbols, counters)
+        if source.symbols_read and not counters.frames:
+            warn("the sync marker was not found; check the code, K and marker"
+                 if self._framing.marker else "no frame was found; check the code and K")
+
+
+def cut_frames(synchronizer: bt.frame_synchronizer, first: playback.Symbols,
+               later: Iterator[playback.Symbols]) -> Iterator[playback.Symbols]:
+    yield synchronizer.push(first)[0]
+    for piece in later:
+        yield synchronizer.push(piece)[0]
+    yield synchronizer.finish()[0]
 
 
 def run(args: argparse.Namespace) -> Exit:
     link = links.named_link(args)
     settings = options.method_options(args, link.code)
-    framing = captures.chosen_framing(args, link)
     if args.output == "-":
         raise ValueError("-o takes a file; --json prints the permutation")
-    options.check_output(args.output, args.capture)
+    options.check_output(args.output, *captures.files(args))
     plots.check_path(args.plot, args.capture)
 
-    reception = Reception(args, link.code, framing)
-    with Progress() as progress:
-        result = (reception.recover_from_first(args.frames, settings, progress) if args.frames
-                  else reception.recover(settings, progress))
+    source = sources.open_capture(args)
+    framing = captures.chosen_framing(args, link, source)
+    reception = Reception(source, link.code, framing)
+    with source.progress:
+        result = (reception.recover_from_first(args.frames, settings) if args.frames
+                  else reception.recover(settings))
+    reason = result.reason if result.success else source.explain(result.reason)
 
     if args.json:
-        print_json(reports.recovery_json(result))
-    else:
-        print_fields(reports.recovery_fields(result) + [("seconds", f"{result.seconds:.3f}")])
+        print_json(source.json() | reports.recovery_json(result) | {"reason": reason}
+                   | reports.arrangement_json(reception.counters))
+    elif source.symbols_read:
+        print_fields(source.fields() + reports.arrangement_fields(reception.counters)
+                     + reports.recovery_fields(result) + [("seconds", f"{result.seconds:.3f}")])
     if args.output and result.success:
         links.save_link(args.output, bt.code_file(
             link.code, result.permutation, ambiguous=result.ambiguous,
@@ -134,6 +168,7 @@ def run(args: argparse.Namespace) -> Exit:
     if args.plot:
         plots.plot_recovery(args.plot, result, settings.thresholds)
     if not result.success:
-        note("blindturbo: not recovered" + (f": {result.reason}" if args.json else "")
+        is_unsaid = args.json or reason != result.reason
+        note("blindturbo: not recovered" + (f": {reason}" if is_unsaid else "")
              + (f"; {args.output} was not written" if args.output else ""))
     return Exit.DONE if result.success else Exit.NOT_RECOVERED

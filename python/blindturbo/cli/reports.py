@@ -6,7 +6,60 @@ from typing import Any
 import numpy as np
 
 from .. import blindturbo_python as bt
-from .console import abridged
+from . import locks
+from .console import abridged, counted
+
+SIGNAL_KEYS = ("symbol_rate", "carrier_offset", "doppler_rate", "subcarrier", "roll_off",
+               "esn0_db")
+
+
+def recording_json(report: bt.demodulator_report, sample_rate: float, info: bt.capture_info,
+                   found: list[locks.Lock]) -> dict[str, Any]:
+    signal = report.signal
+    return {
+        "modulation": signal and str(signal.modulation),
+        **{key: signal and getattr(signal, key) for key in SIGNAL_KEYS},
+        "sample_rate": sample_rate,
+        "frequency": info.frequency,
+        "start_time": info.start_time,
+        "duration": report.samples / sample_rate,
+        "bad_samples": report.bad_samples,
+        "symbols": report.symbols,
+        "locks": report.locks,
+        "locked_seconds": report.locked_seconds,
+        "lock_times": [{"start": lock.start, "end": lock.end, "first_symbol": lock.first_symbol}
+                       for lock in found],
+    }
+
+
+def recording_fields(report: bt.demodulator_report, sample_rate: float,
+                     info: bt.capture_info) -> list[tuple[str, object]]:
+    signal = report.signal
+    if not signal:
+        return []
+    pulses = f"roll-off {signal.roll_off:.2f}" if signal.roll_off else "rectangular pulses"
+    centre = "" if info.frequency is None else f" from {info.frequency / 1e6:.10g} MHz"
+    start = "" if info.start_time is None else f" from {locks.format_utc(info.start_time)}"
+    return [
+        ("signal", f"{locks.describe_signal(signal)}, {pulses}"),
+        ("carrier", f"{signal.carrier_offset:+.1f} Hz{centre}, {signal.doppler_rate:+.2f} Hz/s"),
+        ("Es/N0", f"{signal.esn0_db:.1f} dB"),
+        ("locked", f"{report.locked_seconds:.2f} of the {report.samples / sample_rate:.2f} s"
+         f"{start}, in {counted(report.locks, 'lock')}"),
+    ]
+
+
+def arrangement_json(counters: bt.sync_counters) -> dict[str, Any]:
+    return {"arrangement": counters.arrangement.text,
+            "arrangement_changes": counters.arrangement_changes}
+
+
+def arrangement_fields(counters: bt.sync_counters) -> list[tuple[str, object]]:
+    changes = counters.arrangement_changes
+    if counters.arrangement == bt.iq_arrangement.i_q and not changes:
+        return []
+    return [("QPSK pairs", f"came as {counters.arrangement.text}"
+             + (f", after {counted(changes, 'change')}" if changes else ""))]
 
 
 def code_json(code: bt.turbo_code) -> dict[str, Any]:
