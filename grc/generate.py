@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Write Companion's block definitions from the templates beside this script.
 
-The presets and the limits of K come from the built module, so that they are stated only there.
+The presets, the modulations and the limits of K come from the built module, so that they are
+stated only there.
 """
 
 import argparse
@@ -29,6 +30,7 @@ def main() -> None:
         trim_blocks=True, keep_trailing_newline=True, finalize=lambda text: str(text).rstrip("\n"))
     jinja.globals.update(
         presets={name: label(name) for name in blindturbo.turbo_code.preset_names()},
+        modulations=blindturbo.modulation_names(),
         min_k=blindturbo.min_information_bits, max_k=blindturbo.max_information_bits)
     shared = jinja.get_template("shared.jinja").module
     for template in TEMPLATES.glob("*.block.yml.jinja"):

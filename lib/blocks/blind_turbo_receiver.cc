@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "demapper_block.h"
 #include "messages.h"
 #include "receiver_parts.h"
 
@@ -8,13 +9,46 @@ namespace gr::blindturbo {
 
 namespace {
 
+bool needs_demodulator(stream_type type)
+{
+    return type == stream_type::iq || type == stream_type::audio;
+}
+
+io_signature::sptr signature_of(bool pdu_input, stream_type type)
+{
+    if (pdu_input)
+        return io_signature::make(0, 0, 0);
+    const bool is_real = type == stream_type::symbols || type == stream_type::audio;
+    return io_signature::make(1, 1, is_real ? sizeof(float) : sizeof(gr_complex));
+}
+
+//! `options`, for the soft symbols that are made of this stream. Throws if they clash.
+receiver_options options_behind(const stream_options& stream, receiver_options options)
+{
+    if (stream.type != stream_type::symbols &&
+        (options.pdu_input || !options.buffer.tag.empty()))
+        throw std::invalid_argument("PDU input or a tag needs real soft symbols, not "
+                                    "complex ones or a receiver's samples");
+    const demodulator_options& signal = stream.signal;
+    if (needs_demodulator(stream.type)) {
+        // A code file's offset was that of another stream.
+        options.buffer.format.offset = 0;
+        options.buffer.aligned = false;
+    } else if (signal.sample_rate != 0 || signal.scheme || signal.symbol_rate ||
+               signal.carrier_offset) {
+        throw std::invalid_argument("the sample rate and the demodulator's hints are for "
+                                    "a stream of IQ or audio, not of symbols");
+    }
+    return options;
+}
+
 class blind_turbo_receiver_impl : public blind_turbo_receiver
 {
 public:
-    explicit blind_turbo_receiver_impl(const receiver_options& options)
+    blind_turbo_receiver_impl(const receiver_options& options,
+                              const stream_options& stream)
         : gr::hier_block2("blind_turbo_receiver",
-                          options.pdu_input ? io_signature::make(0, 0, 0)
-                                            : io_signature::make(1, 1, sizeof(float)),
+                          signature_of(options.pdu_input, stream.type),
                           io_signature::make(0, 0, 0)),
           d_buffer(make_buffer_part(options.buffer)),
           d_decoder(make_decoder_part(options.decoder, options.holding))
@@ -22,8 +56,9 @@ public:
         if (needs_recovery(options))
             d_recovery = make_recovery_part(options.recovery, options.interleaver_file);
         if (!options.pdu_input)
-            connect(self(), 0, d_buffer, 0);
+            connect_stream(stream);
         connect_messages(options.pdu_input);
+        connect_status();
     }
 
     void start_from(const known_link& link)
@@ -50,6 +85,7 @@ public:
     frame_buffer::sptr buffer() const override { return d_buffer; }
     interleaver_recovery::sptr recovery() const override { return d_recovery; }
     turbo_decoder::sptr decoder() const override { return d_decoder; }
+    blind_demodulator::sptr demodulator() const override { return d_demodulator; }
 
     std::optional<identification_result> identification() const override
     {
@@ -59,6 +95,37 @@ public:
 private:
     //! A message edge keeps its blocks, so one to self() would keep this one for ever.
     basic_block_sptr unowned_self() { return { basic_block_sptr(), this }; }
+
+    void connect_stream(const stream_options& stream)
+    {
+        if (stream.type == stream_type::symbols)
+            return connect(self(), 0, d_buffer, 0);
+        if (needs_demodulator(stream.type))
+            d_demodulator =
+                blind_demodulator::make(stream.signal, stream.type == stream_type::audio);
+        const gr::block_sptr first =
+            d_demodulator ? d_demodulator : make_demapper_block();
+        connect(self(), 0, first, 0);
+        connect(first, 0, d_buffer, 0);
+    }
+
+    /*!
+     * A listener ends with the first of its suppliers, and may listen to frames too. So
+     * the status goes out through the decoder, which ends after the demodulator.
+     */
+    void connect_status()
+    {
+        d_decoder->message_port_register_in(port::status);
+        d_decoder->message_port_register_out(port::status);
+        d_decoder->set_msg_handler(port::status,
+                                   [decoder = d_decoder.get()](const pmt::pmt_t& status) {
+                                       decoder->message_port_pub(port::status, status);
+                                   });
+        message_port_register_hier_out(port::status);
+        msg_connect(d_decoder, port::status, unowned_self(), port::status);
+        if (d_demodulator)
+            msg_connect(d_demodulator, port::status, d_decoder, port::status);
+    }
 
     void connect_messages(bool pdu_input)
     {
@@ -97,6 +164,7 @@ private:
         }
     }
 
+    blind_demodulator::sptr d_demodulator;
     std::shared_ptr<buffer_part> d_buffer;
     std::shared_ptr<decoder_part> d_decoder;
     std::shared_ptr<recovery_part> d_recovery;
@@ -106,18 +174,22 @@ private:
 } // namespace
 
 blind_turbo_receiver::sptr blind_turbo_receiver::make(const turbo_code& code,
-                                                      const receiver_options& options)
+                                                      const receiver_options& given,
+                                                      const stream_options& stream)
 {
-    auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options);
+    const receiver_options options = options_behind(stream, given);
+    auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options, stream);
     receiver->start_from(given_link(code, options));
     return receiver;
 }
 
 blind_turbo_receiver::sptr blind_turbo_receiver::make(const identification_hints& hints,
-                                                      const receiver_options& options)
+                                                      const receiver_options& given,
+                                                      const stream_options& stream)
 {
+    const receiver_options options = options_behind(stream, given);
     const auto start = starting_point(hints, options);
-    auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options);
+    auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options, stream);
     std::visit([&](const auto& known) { receiver->start_from(known); }, start);
     return receiver;
 }

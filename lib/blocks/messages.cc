@@ -42,6 +42,14 @@ pmt::pmt_t structure_to_pmt(const std::optional<interleaver_structure>& structur
     return fields;
 }
 
+pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> fields)
+{
+    auto result = pmt::make_dict();
+    for (const auto& [name, value] : fields)
+        result = pmt::dict_add(result, pmt::intern(name), value);
+    return result;
+}
+
 } // namespace
 
 pmt::pmt_t done_message(bool done)
@@ -130,8 +138,9 @@ pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_fra
     const std::string& reason = result.reason;
     const std::string cause =
         reason.substr(0, std::min(reason.find(": "), reason.find("; ")));
-    const std::pair<const char*, pmt::pmt_t> fields[] = {
-        { "permutation", entries(result.permutation) },
+    const pmt::pmt_t order = entries(result.permutation);
+    const pmt::pmt_t metadata = dictionary({
+        { "permutation", order },
         { "success", pmt::from_bool(result.success) },
         { "status", pmt::intern(to_string(result.status)) },
         { "ambiguous", entries(result.ambiguous) },
@@ -148,11 +157,25 @@ pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_fra
         { "epsilon", trace(result.epsilon) },
         { "evidence", trace(result.evidence) },
         { "first_frame", pmt::from_uint64(first_frame) },
-    };
-    auto metadata = pmt::make_dict();
-    for (const auto& [name, value] : fields)
-        metadata = pmt::dict_add(metadata, pmt::intern(name), value);
-    return pmt::cons(metadata, fields[0].second);
+    });
+    return pmt::cons(metadata, order);
+}
+
+pmt::pmt_t status_message(const signal_stretch& stretch)
+{
+    const signal_parameters& signal = stretch.signal;
+    return dictionary({
+        { "locked", pmt::from_bool(stretch.state != lock_state::lost) },
+        { "time", pmt::from_double(stretch.start) },
+        { "symbol_offset", pmt::from_uint64(stretch.first_symbol) },
+        { "modulation", pmt::intern(modulation_name(signal.scheme)) },
+        { "symbol_rate", pmt::from_double(signal.symbol_rate) },
+        { "carrier_offset", pmt::from_double(signal.carrier_offset) },
+        { "doppler_rate", pmt::from_double(signal.doppler_rate) },
+        { "subcarrier", pmt::from_double(signal.subcarrier) },
+        { "roll_off", pmt::from_double(signal.roll_off) },
+        { "esn0_db", pmt::from_double(signal.esn0_db) },
+    });
 }
 
 } // namespace gr::blindturbo

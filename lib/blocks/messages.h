@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindturbo/core/demodulator.h>
 #include <gnuradio/blindturbo/core/recovery.h>
 
 #include <pmt/pmt.h>
@@ -15,6 +16,7 @@ inline const pmt::pmt_t ok = pmt::intern("ok");
 inline const pmt::pmt_t out = pmt::intern("out");
 inline const pmt::pmt_t permutation = pmt::intern("permutation");
 inline const pmt::pmt_t reset = pmt::intern("reset");
+inline const pmt::pmt_t status = pmt::intern("status");
 inline const pmt::pmt_t success = pmt::intern("success");
 inline const pmt::pmt_t system = pmt::intern("system");
 } // namespace port
@@ -28,6 +30,7 @@ inline const pmt::pmt_t first_frame = pmt::intern("first_frame");
 inline const pmt::pmt_t frame_index = pmt::intern("frame_index");
 inline const pmt::pmt_t inverted = pmt::intern("inverted");
 inline const pmt::pmt_t iterations = pmt::intern("iterations");
+inline const pmt::pmt_t rx_rate = pmt::intern("rx_rate");
 inline const pmt::pmt_t sigma = pmt::intern("sigma");
 inline const pmt::pmt_t status = pmt::intern("status");
 inline const pmt::pmt_t success = pmt::intern("success");
@@ -60,5 +63,6 @@ pmt::pmt_t with_fields(const pmt::pmt_t& metadata,
                        std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> fields);
 
 pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_frame);
+pmt::pmt_t status_message(const signal_stretch& stretch);
 
 } // namespace gr::blindturbo

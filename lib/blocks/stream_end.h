@@ -8,7 +8,18 @@
 namespace gr::blindturbo {
 
 /*!
- * The scheduler ends a block whose input is used up without calling it again. So a block
+ * Whether the last item of the block's input has been consumed. A block with an output
+ * stream is still called then, if its forecast() asks for no input.
+ */
+inline bool input_is_used_up(gr::block& block)
+{
+    const auto reader = block.detail()->input(0);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done() && reader->items_available() == 0;
+}
+
+/*!
+ * The scheduler ends a sink whose input is used up without calling it again. So a sink
  * that has work to do at the end leaves the last item it has seen unconsumed.
  */
 class stream_end

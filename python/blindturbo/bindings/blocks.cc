@@ -23,6 +23,32 @@ std::string name_of(const std::optional<path>& file)
     return file ? file->string() : "";
 }
 
+//! None, a modulation or its name. An implicit conversion would not list the names.
+std::optional<modulation> hinted(const py::object& scheme)
+{
+    if (scheme.is_none())
+        return std::nullopt;
+    return parse_modulation(py::str(scheme));
+}
+
+void bind_blind_demodulator(py::module_& module)
+{
+    block_class<blind_demodulator>(
+        module, "blind_demodulator",
+        "IQ or audio in, soft symbols out. Sample rate 0 takes the rx_rate tag's.")
+        .def(py::init([](double sample_rate, const py::object& scheme,
+                         std::optional<double> symbol_rate,
+                         std::optional<double> carrier_offset, bool audio) {
+                 return blind_demodulator::make(
+                     { sample_rate, hinted(scheme), symbol_rate, carrier_offset }, audio);
+             }),
+             "sample_rate"_a = 0, py::kw_only(), "modulation"_a = py::none(),
+             "symbol_rate"_a = py::none(), "carrier_offset"_a = py::none(),
+             "audio"_a = false)
+        .def("report", &blind_demodulator::report)
+        .def("error", &blind_demodulator::error);
+}
+
 void bind_frame_buffer(py::module_& module)
 {
     py::class_<buffer_counters, sync_counters>(module, "buffer_counters")
@@ -33,11 +59,13 @@ void bind_frame_buffer(py::module_& module)
         module, "frame_buffer",
         "Cuts soft symbols into frames, and gathers batches of them.")
         .def(py::init([](const turbo_code& code, std::size_t batch_frames,
-                         const framing& format, const std::string& tag, bool live) {
-                 return frame_buffer::make(code, { batch_frames, format, tag, live });
+                         const framing& format, const std::string& tag, bool live,
+                         bool aligned) {
+                 return frame_buffer::make(code,
+                                           { batch_frames, format, tag, live, aligned });
              }),
              "code"_a, "batch_frames"_a = buffer_options().batch_frames, py::kw_only(),
-             "framing"_a = framing(), "tag"_a = "", "live"_a = false)
+             "framing"_a = framing(), "tag"_a = "", "live"_a = false, "aligned"_a = true)
         .def("counters", &frame_buffer::counters);
 }
 
@@ -83,39 +111,56 @@ void bind_turbo_decoder(py::module_& module)
 
 void bind_blind_turbo_receiver(py::module_& module)
 {
-    const auto make = [](const std::optional<turbo_code>& code,
-                         const std::optional<identification_hints>& hints,
-                         const std::optional<permutation>& interleaver,
-                         const permutation& ambiguous, const std::optional<path>& file,
-                         const framing& format, const std::string& tag,
-                         std::size_t batch_frames, bool live, bool pdu_input,
-                         const recovery_options& recovery, const decoder_options& decoder,
-                         const holding_options& holding) {
-        if (code && hints)
-            throw py::value_error("give a code, or hints to find it, not both");
-        const receiver_options options{ pdu_input,
-                                        interleaver.value_or(permutation()),
-                                        ambiguous,
-                                        name_of(file),
-                                        { batch_frames, format, tag, live },
-                                        recovery,
-                                        decoder,
-                                        holding };
-        return code ? blind_turbo_receiver::make(*code, options)
-                    : blind_turbo_receiver::make(hints.value_or(identification_hints()),
-                                                 options);
-    };
+    py::enum_<stream_type>(module, "stream_type", "What the receiver's input carries.")
+        .value("symbols", stream_type::symbols)
+        .value("complex_symbols", stream_type::complex_symbols)
+        .value("iq", stream_type::iq)
+        .value("audio", stream_type::audio);
+
+    const auto make =
+        [](const std::optional<turbo_code>& code,
+           const std::optional<identification_hints>& hints,
+           const std::optional<permutation>& interleaver, const permutation& ambiguous,
+           const std::optional<path>& file, const framing& format, const std::string& tag,
+           std::size_t batch_frames, bool live, bool pdu_input,
+           const recovery_options& recovery, const decoder_options& decoder,
+           const holding_options& holding, bool aligned, std::optional<stream_type> type,
+           std::optional<double> sample_rate, const py::object& scheme,
+           std::optional<double> symbol_rate, std::optional<double> carrier_offset) {
+            if (code && hints)
+                throw py::value_error("give a code, or hints to find it, not both");
+            const receiver_options options{ pdu_input,
+                                            interleaver.value_or(permutation()),
+                                            ambiguous,
+                                            name_of(file),
+                                            { batch_frames, format, tag, live, aligned },
+                                            recovery,
+                                            decoder,
+                                            holding };
+            const stream_options stream{
+                type.value_or(sample_rate ? stream_type::iq : stream_type::symbols),
+                { sample_rate.value_or(0), hinted(scheme), symbol_rate, carrier_offset }
+            };
+            return code ? blind_turbo_receiver::make(*code, options, stream)
+                        : blind_turbo_receiver::make(
+                              hints.value_or(identification_hints()), options, stream);
+        };
     py::class_<blind_turbo_receiver, gr::hier_block2, gr::basic_block,
                std::shared_ptr<blind_turbo_receiver>>(
         module, "blind_turbo_receiver",
-        "Soft symbols in, decoded frames out. Without a code, it identifies that too.")
+        "Soft symbols in, or IQ if a sample rate is given; decoded frames out. Without a "
+        "code, it identifies that too.")
         .def(py::init(make), "code"_a = py::none(), py::kw_only(), "hints"_a = py::none(),
              "interleaver"_a = py::none(), "ambiguous"_a = permutation(),
              "interleaver_file"_a = py::none(), "framing"_a = framing(), "tag"_a = "",
              "batch_frames"_a = buffer_options().batch_frames, "live"_a = false,
              "pdu_input"_a = false, "recovery"_a = recovery_options(),
-             "decoder"_a = decoder_options(), "holding"_a = holding_options())
+             "decoder"_a = decoder_options(), "holding"_a = holding_options(),
+             "aligned"_a = true, "stream"_a = py::none(), "sample_rate"_a = py::none(),
+             "modulation"_a = py::none(), "symbol_rate"_a = py::none(),
+             "carrier_offset"_a = py::none())
         .def("identification", &blind_turbo_receiver::identification)
+        .def("demodulator", &blind_turbo_receiver::demodulator)
         .def("buffer", &blind_turbo_receiver::buffer)
         .def("recovery", &blind_turbo_receiver::recovery)
         .def("decoder", &blind_turbo_receiver::decoder);
@@ -131,14 +176,15 @@ void bind_sources_and_sinks(py::module_& module)
 
     py::class_<capture_source, gr::sync_block, gr::block, gr::basic_block,
                std::shared_ptr<capture_source>>(module, "capture_source",
-                                                "Plays a capture file as a float stream.")
-        .def(py::init(py::overload_cast<std::shared_ptr<capture_reader>>(
+                                                "Plays a capture file as a stream.")
+        .def(py::init(py::overload_cast<std::shared_ptr<capture_reader>, bool>(
                  &capture_source::make)),
-             "reader"_a)
-        .def(py::init([](const path& file, capture_format format) {
-                 return capture_source::make(file, format);
+             "reader"_a, "complex_output"_a = false)
+        .def(py::init([](const path& file, capture_format format, bool complex_output) {
+                 return capture_source::make(file, format, complex_output);
              }),
-             "path"_a, "format"_a = capture_format::automatic)
+             "path"_a, "format"_a = capture_format::automatic, "complex_output"_a = false)
+        .def("info", &capture_source::info)
         .def("symbols_read", &capture_source::symbols_read)
         .def("error", &capture_source::error);
 
@@ -155,6 +201,7 @@ void bind_sources_and_sinks(py::module_& module)
 
 void bind_blocks(py::module_& module)
 {
+    bind_blind_demodulator(module);
     bind_frame_buffer(module);
     bind_interleaver_recovery(module);
     bind_turbo_decoder(module);

@@ -51,7 +51,8 @@ class Store:
 
 
 def source(symbols, **options):
-    return blocks.vector_source_f(np.ravel(symbols).tolist(), **options)
+    kind = blocks.vector_source_c if np.iscomplexobj(symbols) else blocks.vector_source_f
+    return kind(np.ravel(symbols).tolist(), **options)
 
 
 def pdu(vector, **metadata):

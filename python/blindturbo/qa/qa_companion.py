@@ -43,7 +43,7 @@ def test_every_preset_is_offered(platform: Platform, name: str) -> None:
     assert labels["ccsds-1/2"] == "CCSDS 1/2"
 
 
-@pytest.mark.parametrize("name", CODED)
+@pytest.mark.parametrize("name", [*CODED, "blind_demodulator"])
 def test_every_choice_builds_a_block(platform, name, tmp_path):
     path = str(tmp_path / "link.json")
     blindturbo.save_code_file(path, blindturbo.code_file(
@@ -64,6 +64,20 @@ def test_every_choice_builds_a_block(platform, name, tmp_path):
             assert made.name() == name
 
 
+@pytest.mark.parametrize("code", ["ccsds-1/6", "auto"])
+@pytest.mark.parametrize("stream, dtype, demodulates", [
+    ("symbols", "float", False), ("complex_symbols", "complex", False),
+    ("iq", "complex", True), ("audio", "float", True)])
+def test_the_receivers_ports_follow_its_stream(platform, code, stream, dtype, demodulates):
+    block, errors = place(platform, "blind_turbo_receiver", code=code, stream=stream,
+                          sample_rate="48e3", modulation="pm-biphase", carrier_offset="0")
+    made = eval(block.templates.render("make"), {"blindturbo": blindturbo})
+    assert not errors and block.sinks[0].dtype == dtype
+    assert made.input_signature().sizeof_stream_item(0) == block.sinks[0].item_size
+    assert ("status" in [port.key for port in block.active_sources]) == demodulates
+    assert (made.demodulator() is not None) == demodulates
+
+
 @pytest.mark.parametrize("name, parameters", [
     *((name, {"k": "39"}) for name in CODED),
     *((name, {"polynomials": "15/x"}) for name in CODED),
@@ -73,6 +87,10 @@ def test_every_choice_builds_a_block(platform, name, tmp_path):
     ("turbo_decoder", {"interleaver": "lte"}),
     ("turbo_encoder", {"interleaver": "list", "permutation": "[0] * 1784"}),
     ("blind_turbo_receiver", {"sync": "file"}),
+    ("blind_turbo_receiver", {"stream": "iq", "sync": "tag"}),
+    ("blind_demodulator", {"sample_rate": "-1"}),
+    ("blind_demodulator", {"sample_rate": "48e3", "symbol_rate": "96e3"}),
+    ("blind_demodulator", {"sample_rate": "48e3", "carrier_offset": "-30e3"}),
     ("frame_sink", {}),
     ("capture_source", {}),
 ])

@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulator_thread.h"
+#include "stock_input.h"
+#include "stream_end.h"
+#include "unsent_symbols.h"
+
+#include <gnuradio/blindturbo/blind_demodulator.h>
+#include <gnuradio/block_registry.h>
+#include <gnuradio/io_signature.h>
+
+namespace gr::blindturbo {
+namespace {
+
+// The scheduler's usual buffer would have threads change places every few microseconds.
+constexpr std::uint64_t samples_per_call = 1 << 15;
+// Seconds of signal between messages: enough for a display, and few enough to print.
+constexpr double status_interval = 0.25;
+
+class blind_demodulator_impl : public blind_demodulator
+{
+public:
+    blind_demodulator_impl(const demodulator_options& options, bool audio)
+        : gr::block("blind_demodulator",
+                    io_signature::make(1, 1, audio ? sizeof(float) : sizeof(gr_complex)),
+                    io_signature::make(1, 1, sizeof(float))),
+          d_options(options), d_audio(audio)
+    {
+        message_port_register_out(port::status);
+        // No ratio of the two streams says where a tag would belong.
+        set_tag_propagation_policy(TPP_DONT);
+        // The only way to ask for a large input buffer.
+        set_relative_rate(1, samples_per_call);
+    }
+
+    demodulator_report report() const override { return d_report.get(); }
+    std::string error() const override { return d_error.get(); }
+
+    //! Unless the stream is over, the thread lives on: this may be only a lock().
+    bool stop() override
+    {
+        if (detail()->done()) {
+            d_thread.reset();
+            d_unsent.assign({});
+        }
+        return true;
+    }
+
+    void forecast(int /*room*/, gr_vector_int& required) override
+    {
+        const bool has_news = !d_unsent.empty() || (d_thread && d_thread->has_news());
+        required[0] = has_news || input_is_used_up(*this) ? 0 : 1;
+    }
+
+    int general_work(int room, gr_vector_int& available,
+                     gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        try {
+            if (!d_thread && !begin_stream())
+                return WORK_DONE;
+            const int taken =
+                d_thread->offer(static_cast<const float*>(inputs[0]), available[0]);
+            consume(0, taken);
+            if (input_is_used_up(*this))
+                d_thread->close();
+            const int given = give_symbols(outputs[0], room);
+            if (given == 0 && d_thread->has_ended()) {
+                end_stream();
+                return WORK_DONE;
+            }
+            if (given == 0 && taken == 0)
+                pause_briefly();
+            return given;
+        } catch (const std::exception& failure) {
+            d_logger->error("{}", failure.what());
+            d_error.set(failure.what());
+            return WORK_DONE;
+        }
+    }
+
+private:
+    //! False if the stream is empty.
+    bool begin_stream()
+    {
+        d_error.set("");
+        d_report.set({});
+        if (input_is_used_up(*this)) {
+            d_logger->warn("the input ended without a sample");
+            return false;
+        }
+        demodulator_options options = d_options;
+        if (options.sample_rate == 0)
+            options.sample_rate = tagged_sample_rate();
+        d_thread.emplace(options, d_audio, d_report);
+        return true;
+    }
+
+    double tagged_sample_rate()
+    {
+        std::vector<tag_t> tags;
+        get_tags_in_window(tags, 0, 0, 1, key::rx_rate);
+        if (tags.empty())
+            throw std::invalid_argument("the sample rate is 0, and the first sample has "
+                                        "no rx_rate tag: set the sample rate");
+        const pmt::pmt_t& rate = tags.back().value;
+        if (pmt::is_uint64(rate))
+            return pmt::to_uint64(rate);
+        if (pmt::is_real(rate) || pmt::is_integer(rate))
+            return pmt::to_double(rate);
+        throw std::invalid_argument("the rx_rate tag holds " + pmt::write_string(rate) +
+                                    "; expected a number of samples a second");
+    }
+
+    int give_symbols(void* output, int room)
+    {
+        while (d_unsent.empty()) {
+            auto next = d_thread->take();
+            if (!next)
+                return 0;
+            announce(next->stretch);
+            d_unsent.assign(std::move(next->symbols));
+        }
+        return d_unsent.send(output, room);
+    }
+
+    void announce(const signal_stretch& stretch)
+    {
+        const signal_parameters& signal = stretch.signal;
+        if (stretch.state == lock_state::acquired)
+            d_logger->info("locked at {:.2f} s: {}, {:.0f} Bd, carrier at {:+.0f} Hz, "
+                           "Es/N0 {:.1f} dB",
+                           stretch.start, modulation_name(signal.scheme),
+                           signal.symbol_rate, signal.carrier_offset, signal.esn0_db);
+        else if (stretch.state == lock_state::lost)
+            d_logger->warn("lost the signal at {:.2f} s", stretch.start);
+        else if (stretch.start < d_last_status + status_interval)
+            return;
+        d_last_status = stretch.start;
+        message_port_pub(port::status, status_message(stretch));
+    }
+
+    void end_stream()
+    {
+        // The scheduler ends a listener with this block, whatever it has yet to read.
+        for (auto list = message_subscribers(port::status); pmt::is_pair(list);
+             list = pmt::cdr(list))
+            if (const auto listener = gr::cast_to_block_sptr(
+                    global_block_registry.block_lookup(pmt::caar(list))))
+                stock_input(listener, pmt::cdar(list)).flush();
+        const demodulator_report last = report();
+        if (last.bad_samples > 0)
+            d_logger->warn("{} samples were NaN or infinite, and were taken as 0",
+                           last.bad_samples);
+        if (!last.signal)
+            d_logger->warn("{}", last.reason);
+    }
+
+    const demodulator_options d_options;
+    const bool d_audio;
+    guarded<demodulator_report> d_report;
+    guarded<std::string> d_error;
+    std::optional<demodulator_thread> d_thread;
+    unsent_symbols d_unsent;
+    double d_last_status = 0;
+};
+
+} // namespace
+
+blind_demodulator::sptr blind_demodulator::make(const demodulator_options& options,
+                                                bool audio)
+{
+    if (options.sample_rate != 0)
+        options.validate();
+    return std::make_shared<blind_demodulator_impl>(options, audio);
+}
+
+} // namespace gr::blindturbo

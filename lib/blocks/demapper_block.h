@@ -1,0 +1,11 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+
+namespace gr::blindturbo {
+
+//! A symbol_demapper as a block: complex symbols in, and a float for each bit out.
+gr::block_sptr make_demapper_block();
+
+} // namespace gr::blindturbo
