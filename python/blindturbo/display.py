@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The Qt display. It is a module of its own, so that only its users load Qt."""
+"""The Qt displays. They are a module of their own, so that only their users load Qt."""
 
 import html
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,12 +10,19 @@ import numpy as np
 import pmt
 from gnuradio import gr
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from PyQt5 import QtCore, QtWidgets
 
 from ._drawing import draw_recovery
+from .blindturbo_python import bits_per_symbol, modulation
 
 REFRESH_MILLISECONDS = 250
-STATUS_COLOURS = {"recovered": "#1a7f37", "needs_more_data": "#9a6700", "stopped": "#cf222e"}
+GREEN, AMBER, RED = "#1a7f37", "#9a6700", "#cf222e"
+STATUS_COLOURS = {"recovered": GREEN, "needs_more_data": AMBER, "stopped": RED}
+# More give a smoother picture, which is slower to draw and to follow a change. It is even, so
+# that I and Q stay in their places.
+SYMBOLS_SHOWN = 8192
+SYMBOL_RANGE = 3  # the symbols' mean square is near 1
 
 
 def _field(message: Any, key: str) -> Any:
@@ -43,6 +51,34 @@ def _read_result(message: Any) -> SimpleNamespace:
     )
 
 
+class _Panel(QtWidgets.QGroupBox):
+    """A headline and a line of details above a figure. The Qt thread calls `refresh`."""
+
+    def __init__(self, label: str, headline: str, inches: float,
+                 refresh: Callable[[], None]) -> None:
+        # Matplotlib settles on the Qt binding that is loaded already.
+        from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+
+        super().__init__(label)
+        self.figure = Figure(figsize=(inches, 3.4), layout="constrained")
+        self.canvas = FigureCanvasQTAgg(self.figure)
+        self.canvas.setMinimumSize(int(60 * inches), 240)
+        self._headline = QtWidgets.QLabel(headline)
+        self._headline.setWordWrap(True)
+        self.details = QtWidgets.QLabel()
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.addWidget(self._headline)
+        layout.addWidget(self.details)
+        layout.addWidget(self.canvas, stretch=1)
+        timer = QtCore.QTimer(self)
+        timer.timeout.connect(refresh)
+        timer.start(REFRESH_MILLISECONDS)
+
+    def announce(self, state: str, colour: str, text: str) -> None:
+        self._headline.setText(
+            f"<b style='color:{colour}'>{html.escape(state)}</b>: {html.escape(text)}")
+
+
 class recovery_display(gr.basic_block):
     """Shows results from the port `permutation`, and counts decoded PDUs from `frames`.
 
@@ -50,9 +86,6 @@ class recovery_display(gr.basic_block):
     """
 
     def __init__(self, label: str = "") -> None:
-        # Matplotlib settles on the Qt binding that is loaded already.
-        from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
-
         super().__init__(name="recovery_display", in_sig=None, out_sig=None)
         # Handlers run on the block's thread and only set these; the Qt thread draws.
         self._result: SimpleNamespace | None = None
@@ -60,21 +93,8 @@ class recovery_display(gr.basic_block):
         self._decoded = self._failed = 0
         self._sigma = 0.0
 
-        figure = Figure(figsize=(8, 3.4), layout="constrained")
-        self._panels = figure.subplots(1, 2)
-        self._canvas = FigureCanvasQTAgg(figure)
-        self._canvas.setMinimumSize(480, 240)
-        self._status = QtWidgets.QLabel("Waiting for frames")
-        self._status.setWordWrap(True)
-        self._counts = QtWidgets.QLabel()
-        self._widget = QtWidgets.QGroupBox(label)
-        layout = QtWidgets.QVBoxLayout(self._widget)
-        layout.addWidget(self._status)
-        layout.addWidget(self._counts)
-        layout.addWidget(self._canvas, stretch=1)
-        self._timer = QtCore.QTimer(self._widget)
-        self._timer.timeout.connect(self._refresh)
-        self._timer.start(REFRESH_MILLISECONDS)
+        self._widget = _Panel(label, "Waiting for frames", 8, self._refresh)
+        self._panels = self._widget.figure.subplots(1, 2)
 
         for port, handler in ("permutation", "_take_result"), ("frames", "_take_frame"):
             self.message_port_register_in(pmt.intern(port))
@@ -104,20 +124,91 @@ class recovery_display(gr.basic_block):
 
     def _refresh(self) -> None:
         if self._decoded or self._failed:
-            self._counts.setText(f"{self._decoded} frames decoded, {self._failed} failed; "
-                                 f"σ = {self._sigma:.2f} in the last")
+            self._widget.details.setText(f"{self._decoded} frames decoded, {self._failed} failed; "
+                                         f"σ = {self._sigma:.2f} in the last")
         result = self._result
         if result is None or result is self._drawn:
             return
         self._drawn = result
         details = [f"{result.frames_used} frames at σ = {result.sigma:.2f}", result.structure,
                    result.reason]
-        self._status.setText(
-            f"<b style='color:{STATUS_COLOURS.get(result.status, '')}'>"
-            f"{html.escape(result.status.replace('_', ' ').capitalize())}</b>: "
-            + html.escape("; ".join(filter(None, details))))
+        self._widget.announce(result.status.replace("_", " ").capitalize(),
+                              STATUS_COLOURS.get(result.status, ""),
+                              "; ".join(filter(None, details)))
         for axes in self._panels:
             axes.clear()
             axes.grid(alpha=0.3)
         draw_recovery(self._panels, result)
-        self._canvas.draw_idle()
+        self._widget.canvas.draw_idle()
+
+
+def _read_status(message: Any) -> SimpleNamespace:
+    """Raises unless the message is a status of Blind Demodulator."""
+    def field(key: str) -> Any:
+        return pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
+
+    return SimpleNamespace(
+        locked=pmt.to_bool(field("locked")),
+        modulation=modulation(pmt.symbol_to_string(field("modulation"))),
+        **{key: pmt.to_double(field(key))
+           for key in ("time", "symbol_rate", "carrier_offset", "esn0_db")})
+
+
+class demodulator_display(gr.sync_block):
+    """Shows a Blind Demodulator's soft symbols, and its messages from the port `status`.
+
+    Make it after the QApplication, and put widget() in a layout.
+    """
+
+    def __init__(self, label: str = "") -> None:
+        super().__init__(name="demodulator_display", in_sig=[np.float32], out_sig=None)
+        # The block's thread only replaces these; the Qt thread draws.
+        self._status: SimpleNamespace | None = None
+        self._drawn: SimpleNamespace | None = None
+        self._symbols: NDArray[np.float32] = np.empty(0, np.float32)
+
+        self._widget = _Panel(label, "Searching for a signal", 4.4, self._refresh)
+        self._axes = self._widget.figure.subplots()
+        self._axes.set_axis_off()
+        self.set_output_multiple(2)
+        self.message_port_register_in(pmt.intern("status"))
+        self.set_msg_handler(pmt.intern("status"), self._take_status)
+
+    def widget(self) -> QtWidgets.QWidget:
+        return self._widget
+
+    def work(self, inputs: list[NDArray[np.float32]], outputs: object) -> int:
+        self._symbols = np.concatenate([self._symbols, inputs[0]])[-SYMBOLS_SHOWN:]
+        return len(inputs[0])
+
+    def _take_status(self, message: Any) -> None:
+        try:
+            self._status = _read_status(message)
+        except (ValueError, RuntimeError, TypeError) as error:
+            self.logger.warn(f"dropped a message that is no status of a demodulator: {error}")
+
+    def _refresh(self) -> None:
+        status, symbols = self._status, self._symbols
+        if status is None or status is self._drawn or not symbols.size:
+            return
+        self._drawn = status
+        state, colour = ("Locked", GREEN) if status.locked else ("Lost", RED)
+        self._widget.announce(f"{state} at {status.time:.1f} s", colour,
+                              f"{status.modulation}, {status.symbol_rate:.0f} Bd")
+        self._widget.details.setText(
+            f"Carrier at {status.carrier_offset:+.1f} Hz; Es/N0 = {status.esn0_db:.1f} dB")
+        self._draw(symbols, bits_per_symbol(status.modulation) == 2,
+                   "C0" if status.locked else "grey")
+
+    def _draw(self, symbols: NDArray[np.float32], in_pairs: bool, colour: str) -> None:
+        axes, limits = self._axes, (-SYMBOL_RANGE, SYMBOL_RANGE)
+        axes.clear()
+        axes.grid(alpha=0.3)
+        if in_pairs:
+            axes.plot(symbols[0::2], symbols[1::2], ".", color=colour, markersize=2, alpha=0.4)
+            axes.set(xlim=limits, ylim=limits, aspect="equal", xlabel="I", ylabel="Q")
+        else:
+            # Pairs of a binary signal's symbols would look like QPSK.
+            axes.stairs(*np.histogram(symbols, 60, limits), fill=True, color=colour)
+            axes.set(xlim=limits, aspect="auto", xlabel="Soft symbol", ylabel="Count")
+        self._widget.canvas.draw_idle()

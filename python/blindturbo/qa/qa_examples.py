@@ -7,7 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from flowgraphs import TIMEOUT, wait_until
+from flowgraphs import TIMEOUT
+from gnuradio.blindturbo import cli
 
 ROOT = Path(__file__).resolve().parents[3]
 
@@ -29,8 +30,18 @@ def compiled(grcc, tmp_path_factory):
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
-    run_script(ROOT / "examples/make_recording.py", folder=folder)
+    run_script(ROOT / "examples/make_frames.py", folder=folder)
+    link = f"--code ccsds-1/6 -K 1784 --marker --randomize --payload {folder}/sent.u8"
+    for capture in ("capture.f32", "pass.sigmf-meta --modulation pm",
+                    "pass.cf32 --modulation qpsk --sample-rate 4M --symbol-rate 1M"):
+        assert cli.main(f"simulate {folder}/{capture} {link}".split()) == 0
     return folder
+
+
+@pytest.fixture
+def offscreen(monkeypatch, tmp_path):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
 
 
 def test_the_python_example(tmp_path):
@@ -44,22 +55,44 @@ def test_three_blocks(compiled, tmp_path):
     assert len(sent) == 200 * 128 and (tmp_path / "received.u8").read_bytes() == sent
 
 
-@pytest.mark.parametrize("name", ["iq_recording", "pdu_chain"])
-def test_from_a_file(name, compiled, inputs, tmp_path):
-    run_script(compiled / f"{name}.py", "--output", tmp_path / "frames.u8", folder=inputs)
+def test_pdu_chain(compiled, inputs, tmp_path):
+    run_script(compiled / "pdu_chain.py", "--output", tmp_path / "frames.u8", folder=inputs)
     assert (tmp_path / "frames.u8").read_bytes() == (inputs / "sent.u8").read_bytes()
 
 
-def test_from_a_soapy_source(build, compiled, inputs, tmp_path):
-    sent, output = (inputs / "sent.u8").read_bytes(), tmp_path / "frames.u8"
-    command = [sys.executable, compiled / "soapy_radio.py", "--driver", "playback", "--device",
-               "file=recording.cf32", "--samp-rate", "4M", "--symbol-rate", "1M",
-               "--output", output]
-    environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": str(build / "soapy")}
-    with subprocess.Popen(command, cwd=inputs, env=environment, stdin=subprocess.PIPE) as radio:
-        wait_until(lambda: radio.poll() is not None
-                   or output.exists() and output.stat().st_size >= len(sent))
-    assert radio.returncode == 0 and output.read_bytes() == sent
+WATCH_A_PASS = """
+import pmt, time
+from PyQt5 import QtWidgets
+import {name} as example
+application = QtWidgets.QApplication([])
+flowgraph = example.{name}(**{options})
+flowgraph.start()
+for rubbish in pmt.PMT_T, pmt.make_dict():
+    flowgraph.constellation.to_basic_block()._post(pmt.intern("status"), rubbish)
+while flowgraph.sink.frames_written() < 100:
+    time.sleep(0.02)
+flowgraph.stop()
+flowgraph.wait()
+flowgraph.constellation._refresh()
+print(*(x.text() for x in flowgraph.constellation.widget().findChildren(QtWidgets.QLabel)))
+print("axis:", flowgraph.constellation._axes.get_ylabel())
+"""
+
+
+@pytest.mark.parametrize("name, options, modulation, axis", [
+    ("iq_recording", {"speed": 1000}, "pm", "Count"),
+    ("soapy_radio", {"driver": "playback", "device": "file=pass.cf32", "samp_rate": 4e6},
+     "qpsk", "Q"),
+])
+def test_from_iq(name, options, modulation, axis, build, compiled, inputs, tmp_path, offscreen,
+                 monkeypatch):
+    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(build / "soapy"))
+    monkeypatch.setenv("PYTHONPATH", str(compiled), prepend=os.pathsep)
+    output = tmp_path / "frames.u8"
+    script = WATCH_A_PASS.format(name=name, options=options | {"output": str(output)})
+    printed = run_script("-c", script, folder=inputs)
+    assert output.read_bytes() == (inputs / "sent.u8").read_bytes()
+    assert f": {modulation}, " in printed and f"axis: {axis}" in printed
 
 
 WATCH_THE_SIMULATION = """
@@ -86,8 +119,6 @@ print("points:", len(flowgraph.display._panels[0].collections[0].get_offsets()))
 """
 
 
-def test_the_display_shows_the_simulation(compiled, tmp_path, monkeypatch):
-    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+def test_the_display_shows_the_simulation(compiled, offscreen):
     printed = run_script("-c", WATCH_THE_SIMULATION, folder=compiled)
     assert "points: 1024" in printed

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A SoapySDR driver for tests: `driver=playback,file=PATH` plays complex floats once.
+// A SoapySDR driver for tests: `driver=playback,file=PATH` plays complex floats once,
+// and then zeros, as a radio never runs out of samples.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 
+#include <algorithm>
 #include <chrono>
 #include <complex>
 #include <fstream>
@@ -48,19 +50,15 @@ public:
     }
 
     int readStream(SoapySDR::Stream*, void* const* buffers, size_t room, int& flags,
-                   long long&, long timeout_microseconds) override
+                   long long&, long) override
     {
         flags = 0;
+        std::fill_n(static_cast<std::complex<float>*>(buffers[0]), room, 0.0F);
         d_file.read(static_cast<char*>(buffers[0]), room * sizeof(std::complex<float>));
-        const size_t count = d_file.gcount() / sizeof(std::complex<float>);
-        if (count == 0) {
-            std::this_thread::sleep_for(std::chrono::microseconds(timeout_microseconds));
-            return SOAPY_SDR_TIMEOUT;
-        }
-        d_played += count;
+        d_played += room;
         std::this_thread::sleep_until(d_start +
                                       std::chrono::duration<double>(d_played / d_rate));
-        return static_cast<int>(count);
+        return static_cast<int>(room);
     }
 
 private:
