@@ -20,12 +20,19 @@ constexpr float due_share = 0.6F;
 constexpr float min_due_score = 1.5F;
 // The usual score follows a fade over about eight frames.
 constexpr float score_tracking = 0.125F;
+// In deviations. Beside rival_factor, another arrangement must lead by this much to put
+// a due marker in doubt, or noise would often do so to a short one.
+constexpr float rival_lead = 1;
+// Between two markers that a search has found, one that is in neither's arrangement must
+// reach this. Noise does in one frame of 10^4.
+constexpr float lone_score = 4.2F;
 
 //! What is known of the markers while they come where they are due.
 struct marker_lock {
     std::uint64_t next;      //!< where the next one starts
     std::uint64_t confirmed; //!< the search has vouched for the frames up to here
     float usual_score;
+    iq_arrangement arrangement; //!< of the marker at `confirmed`
 };
 
 } // namespace
@@ -40,8 +47,10 @@ class frame_synchronizer::state
 public:
     state(std::size_t length, const framing& format, const sync_counters& so_far = {})
         : counters(so_far), d_length(length), d_period(length + format.marker.size()),
-          d_format(format), d_search_start(format.offset), d_inverted(format.inverted)
+          d_format(format), d_search_start(format.offset), d_inverted(format.inverted),
+          d_arrangement(format.arrangement)
     {
+        d_window.drop_before(format.offset);
         if (!format.marker.empty())
             d_search.emplace(format.marker, d_period);
         d_signs.fill(format.scrambling().signs(length));
@@ -55,85 +64,122 @@ public:
     {
         for (const float* end = symbols + count; symbols != end;) {
             const std::size_t taken = std::min<std::uint64_t>(end - symbols, wanted());
-            d_received += taken;
-            if (d_received > d_format.offset)
-                take(symbols, taken, handler);
+            take(symbols, taken, handler);
             symbols += taken;
         }
     }
 
     void finish(const frame_handler& handler)
     {
-        if (d_search) {
+        advance(true, handler);
+        // A slip may have brought the last frame forward, so that it is whole.
+        if (d_lock && d_last_end) {
+            d_lock.reset();
             advance(true, handler);
-            // A slip may have brought the last frame forward, so that it is whole.
-            if (d_lock && d_last_end) {
-                d_lock.reset();
-                advance(true, handler);
-            }
         }
         counters.leftover_symbols +=
-            d_received -
-            d_last_end.value_or(std::min<std::uint64_t>(d_received, d_format.offset));
+            d_window.end() - std::min(d_window.end(), next_due());
         *this = state(d_length, d_format, counters);
     }
 
     sync_counters counters;
 
 private:
+    std::uint64_t next_due() const { return d_last_end.value_or(d_format.offset); }
+
     //! Symbols up to the offset, or else a period at most, which keeps the window short.
     std::uint64_t wanted() const
     {
-        if (d_received < d_format.offset)
-            return d_format.offset - d_received;
-        return d_search ? d_period : d_period - d_window.size();
+        const std::uint64_t received = d_window.end();
+        if (received < d_format.offset)
+            return d_format.offset - received;
+        return d_search ? d_period : d_period - (received - next_due()) % d_period;
     }
 
     void take(const float* symbols, std::size_t count, const frame_handler& handler)
     {
-        if (!d_search && count == d_length) { // a whole frame needs no copy
-            deliver(symbols, d_received - d_length, handler);
-            return;
-        }
-        d_window.insert(d_window.end(), symbols, symbols + count);
-        if (d_search) {
+        const std::uint64_t start = d_window.end();
+        const bool needs_no_copy = !d_search && start == next_due() &&
+                                   count == d_length &&
+                                   d_arrangement == iq_arrangement::i_q;
+        if (needs_no_copy)
+            d_window.drop_before(start + count);
+        d_window.append(symbols, count);
+        if (needs_no_copy)
+            deliver(symbols, start, handler);
+        else
             advance(false, handler);
-        } else if (d_window.size() == d_length) {
-            deliver(d_window.data(), d_received - d_length, handler);
-            d_window.clear();
-        }
     }
 
-    const float* at(std::uint64_t symbol) const
+    //! At the end, a symbol that was swapped with one that never came counts as 0.
+    bool has_frame(std::uint64_t start, iq_arrangement arrangement, bool at_end) const
     {
-        return d_window.data() + d_window.size() - (d_received - symbol);
+        return d_window.reaches(start + d_period,
+                                at_end ? iq_arrangement::i_q : arrangement);
     }
 
     void advance(bool at_end, const frame_handler& handler)
     {
-        while (d_lock ? follow(*d_lock, handler) : search(*d_search, at_end)) {
+        if (!d_search) {
+            while (has_frame(next_due(), d_arrangement, at_end))
+                deliver(d_window.restored(next_due(), d_length, d_arrangement),
+                        next_due(), handler);
+            return d_window.drop_before(next_due());
         }
-        const auto needed = d_received - std::min(d_received, d_search_start);
-        d_window.erase(d_window.begin(), d_window.end() - needed);
+        while (d_lock ? follow(*d_lock, at_end, handler) : search(*d_search, at_end)) {
+        }
+        d_window.drop_before(d_search_start);
+    }
+
+    //! The arrangement in use, unless the marker that is due speaks for another.
+    iq_arrangement likeliest(const by_arrangement<float>& scores,
+                             const marker_lock& lock) const
+    {
+        const float own = std::abs(scores[d_arrangement]);
+        float clear = std::max(rival_factor * own, own + rival_lead);
+        if (lock.next <= lock.confirmed)
+            clear = std::max(clear, lone_score);
+        iq_arrangement best = d_arrangement;
+        for (const iq_arrangement each : all_arrangements) {
+            const float score = std::abs(scores[each]);
+            if (score > std::abs(scores[best]) &&
+                (score > clear || each == lock.arrangement))
+                best = each;
+        }
+        return best;
     }
 
     //! Delivers the next frame, or drops the lock. False if symbols are lacking.
-    bool follow(marker_lock& lock, const frame_handler& handler)
+    bool follow(marker_lock& lock, bool at_end, const frame_handler& handler)
     {
-        if (d_received < lock.next + d_period)
+        if (d_window.end() < lock.next + d_period)
             return false;
-        const float score = marker_score(at(lock.next), d_format.marker);
+        const auto& marker = d_format.marker;
+        by_arrangement<float> scores{};
+        for (const iq_arrangement each : all_arrangements)
+            scores[each] =
+                marker_score(d_window.restored(lock.next, marker.size(), each), marker);
+        const iq_arrangement arrangement = likeliest(scores, lock);
+        const bool has_changed = arrangement != d_arrangement;
+        const float score = scores[arrangement];
         const float needed = std::max(min_due_score, due_share * lock.usual_score);
-        if (lock.next > lock.confirmed && (d_inverted ? -score : score) < needed) {
+        // A slip by one symbol looks half like a swap, so only a search can tell them
+        // apart.
+        if (lock.next > lock.confirmed &&
+            (has_changed || (d_inverted ? -score : score) < needed)) {
             d_lock.reset();
             return true;
         }
-        if (std::abs(score) >= needed) {
+        if (!has_frame(lock.next, arrangement, at_end))
+            return false;
+        d_arrangement = arrangement;
+        if (std::abs(score) >= needed || has_changed) {
             d_inverted = score < 0;
             lock.usual_score += score_tracking * (std::abs(score) - lock.usual_score);
         }
-        d_search_start = lock.next + d_format.marker.size();
-        deliver(at(d_search_start), lock.next, handler);
+        d_search_start = lock.next + marker.size();
+        deliver(d_window.restored(d_search_start, d_length, arrangement), lock.next,
+                handler);
         lock.next += d_period;
         return true;
     }
@@ -142,20 +188,20 @@ private:
     bool search(marker_search& scores, bool at_end)
     {
         const std::uint64_t row = d_search_start + scores.rows() * d_period;
-        if (d_received < row + (at_end ? d_period : scores.row_symbols())) {
+        if (d_window.end() < row + (at_end ? d_period : scores.row_symbols())) {
             if (!at_end || !d_last_end || scores.rows() == 0)
                 return false;
             // No more proof will come, so settle for a weak marker near where one is due.
             const std::size_t lag = (d_search_start + d_period - *d_last_end) % d_period;
-            lock_on(scores, scores.find_near((d_period - lag) % d_period));
+            lock_on(scores, scores.find_near((d_period - lag) % d_period, d_arrangement));
             return d_lock.has_value();
         }
         if (scores.full()) {
             scores.drop_oldest_row();
             d_search_start += d_period;
         }
-        scores.add_row(at(row), d_received - row);
-        lock_on(scores, scores.find());
+        scores.add_row(d_window.view(), row);
+        lock_on(scores, scores.find(d_arrangement));
         return true;
     }
 
@@ -165,11 +211,12 @@ private:
             return;
         const std::uint64_t oldest = d_search_start + found->column;
         d_lock = { oldest, oldest + (scores.rows() - 1) * d_period,
-                   std::abs(found->score) };
+                   std::abs(found->score), found->arrangement };
         // Where the old rhythm goes on, the frames with faded markers are real too.
         if (d_last_end != oldest) {
             d_lock->next += scores.first_row(*found) * d_period;
             d_inverted = found->score < 0;
+            d_arrangement = found->arrangement;
         }
         scores.clear();
     }
@@ -181,10 +228,9 @@ private:
         position.slip = static_cast<std::int64_t>(start - d_last_end.value_or(start));
         if (position.slip > 0)
             position.frames_lost = (position.slip + d_period / 2) / d_period;
+        position.arrangement = d_arrangement;
         d_last_end = start + d_period;
-        ++counters.frames;
-        counters.slips += position.slip != 0 ? 1 : 0;
-        counters.frames_lost += position.frames_lost;
+        count_frame(counters, position);
 
         if (const auto& signs = d_signs[d_inverted ? 1 : 0]; !signs.empty()) {
             d_frame.resize(d_length);
@@ -201,13 +247,13 @@ private:
     std::array<std::vector<float>, 2> d_signs;
     std::vector<float> d_frame; //!< room for the product
 
-    std::uint64_t d_received = 0;
-    std::vector<float> d_window;             //!< the latest symbols, while still needed
+    stream_window d_window;
     std::optional<std::uint64_t> d_last_end; //!< of the last frame delivered
     std::optional<marker_search> d_search;   //!< none without a marker
     std::optional<marker_lock> d_lock;       //!< none while searching
     std::uint64_t d_search_start; //!< after the last good marker, or at the oldest row
     bool d_inverted;
+    iq_arrangement d_arrangement;
 };
 
 frame_synchronizer::frame_synchronizer(std::size_t frame_length, const framing& format)

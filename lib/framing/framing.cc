@@ -6,18 +6,11 @@
 #include <volk/volk.h>
 
 #include <algorithm>
-#include <array>
 #include <cctype>
 #include <stdexcept>
 #include <tuple>
 
 namespace gr::blindturbo {
-
-std::string to_string(iq_arrangement arrangement)
-{
-    constexpr std::array names{ "I, Q", "I, -Q", "Q, I", "Q, -I" };
-    return names.at(static_cast<std::size_t>(arrangement));
-}
 
 void framing::validate() const
 {

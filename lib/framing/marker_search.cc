@@ -15,6 +15,9 @@ constexpr float search_threshold = 6.2F;
 // Within a slip of near_columns, noise passes this once in a few thousand tries.
 constexpr float near_threshold = 4.2F;
 constexpr std::size_t near_columns = 4;
+// The three arrangements that are not expected must pass either by this much more. They
+// then add less than half to the false alarms of a search.
+constexpr float rival_handicap = 0.3F;
 // Too few bits cannot reach the threshold. From this many, a near-perfect match will do.
 constexpr std::size_t conclusive_bits = 32;
 constexpr float near_perfect = 0.93F;
@@ -36,12 +39,36 @@ double energy_of(const float* symbols, std::size_t count)
     return energy;
 }
 
-float normalized(double correlation, double energy)
-{
-    if (!(energy > 0) || !std::isfinite(correlation))
-        return 0;
-    return static_cast<float>(correlation / std::sqrt(energy));
-}
+//! The correlations of a marker's even and of its odd bits, over the symbols' norm.
+struct half_scores {
+    half_scores(const float* symbols, std::size_t count,
+                const std::vector<std::uint8_t>& marker)
+        : even(count), odd(count)
+    {
+        const std::size_t bits = marker.size();
+        for (std::size_t i = 0; i < bits; ++i) {
+            float* sums = (i % 2 == 0 ? even : odd).data();
+            const auto accumulate =
+                marker[i] != 0 ? volk_32f_x2_add_32f : volk_32f_x2_subtract_32f;
+            accumulate(sums, sums, symbols + i, count);
+        }
+        double energy = energy_of(symbols, bits);
+        for (std::size_t i = 0; i < count; ++i) {
+            const bool is_usable = energy > 0 && std::isfinite(even[i] + odd[i]);
+            const double scale = 1 / std::sqrt(energy);
+            even[i] = is_usable ? static_cast<float>(even[i] * scale) : 0;
+            odd[i] = is_usable ? static_cast<float>(odd[i] * scale) : 0;
+            const double leaving = energy_of(symbols + i, 1);
+            // Taking away a symbol that outweighs the rest would leave rounding error.
+            energy = leaving > energy / 2
+                         ? energy_of(symbols + i + 1, bits)
+                         : energy - leaving + energy_of(symbols + i + bits, 1);
+        }
+    }
+
+    std::vector<float> even;
+    std::vector<float> odd;
+};
 
 } // namespace
 
@@ -54,7 +81,7 @@ float marker_score(const float* symbols, const std::vector<std::uint8_t>& marker
         correlation += marker[i] != 0 ? symbol : -symbol;
         energy += symbol * symbol;
     }
-    return normalized(correlation, energy);
+    return energy > 0 ? static_cast<float>(correlation / std::sqrt(energy)) : 0;
 }
 
 marker_search::marker_search(const std::vector<std::uint8_t>& marker, std::size_t period)
@@ -63,78 +90,99 @@ marker_search::marker_search(const std::vector<std::uint8_t>& marker, std::size_
 {
 }
 
-void marker_search::add_row(const float* symbols, std::size_t available)
+void marker_search::add_row(const stream_view& stream, std::int64_t start)
 {
-    const std::size_t bits = d_marker.size();
-    std::vector<float> clean(row_symbols());
-    std::transform(symbols, symbols + std::min(available, clean.size()), clean.begin(),
-                   finite_or_zero);
-
-    std::vector<float> row(d_period + bits);
-    for (std::size_t first = 0; first < row.size(); first += cached_symbols) {
-        const std::size_t count = std::min(cached_symbols, row.size() - first);
-        float* sums = &row[first];
-        const float* window = &clean[first];
-        for (std::size_t i = 0; i < bits; ++i) {
-            const auto accumulate =
-                d_marker[i] != 0 ? volk_32f_x2_add_32f : volk_32f_x2_subtract_32f;
-            accumulate(sums, sums, window + i, count);
-        }
-        double energy = energy_of(window, bits);
-        for (std::size_t i = 0; i < count; ++i) {
-            sums[i] = normalized(sums[i], energy);
-            const double leaving = energy_of(window + i, 1);
-            // Taking away a symbol that outweighs the rest would leave rounding error.
-            energy = leaving > energy / 2
-                         ? energy_of(window + i + 1, bits)
-                         : energy - leaving + energy_of(window + i + bits, 1);
+    const std::size_t columns = d_period + d_marker.size();
+    auto& row = d_rows.emplace_back();
+    // Arrangements that differ only in their signs share the correlations.
+    for (const auto& [plain, alternating] :
+         { std::pair(iq_arrangement::i_q, iq_arrangement::i_minus_q),
+           std::pair(iq_arrangement::q_i, iq_arrangement::q_minus_i) }) {
+        auto clean = stream.read(start, row_symbols(), plain);
+        std::transform(clean.begin(), clean.end(), clean.begin(), finite_or_zero);
+        float* sums = (row[plain] = std::vector<float>(columns)).data();
+        float* differences = (row[alternating] = std::vector<float>(columns)).data();
+        for (std::size_t first = 0; first < columns; first += cached_symbols) {
+            const std::size_t count = std::min(cached_symbols, columns - first);
+            const auto [even, odd] = half_scores(&clean[first], count, d_marker);
+            float sign = received_sign(alternating, start + first);
+            for (std::size_t i = 0; i < count; ++i, sign = -sign) {
+                sums[first + i] = even[i] + odd[i];
+                differences[first + i] = sign * (even[i] - odd[i]);
+            }
         }
     }
-    d_rows.push_back(std::move(row));
 }
 
-std::optional<marker_search::match>
-marker_search::best(std::size_t first, std::size_t last, float threshold) const
+std::optional<marker_search::match> marker_search::best_in(iq_arrangement arrangement,
+                                                           const demand& wanted,
+                                                           float handicap) const
 {
     std::optional<match> found;
     float best_margin = 0;
-    std::vector<float> sums(last - first);
+    std::vector<float> sums(wanted.last - wanted.first);
     for (std::size_t count = 1; count <= d_rows.size(); ++count) {
         volk_32f_x2_add_32f(sums.data(), sums.data(),
-                            &d_rows[d_rows.size() - count][first], sums.size());
+                            &d_rows[d_rows.size() - count][arrangement][wanted.first],
+                            sums.size());
+        const std::size_t bits = count * d_marker.size();
+        const float perfect = std::sqrt(static_cast<float>(bits));
+        const float needed =
+            handicap + (bits < conclusive_bits
+                            ? wanted.threshold
+                            : std::min(wanted.threshold, near_perfect * perfect));
+        // Counting is vectorized, and in noise spares nearly every search for the peak.
+        const float root = std::sqrt(static_cast<float>(count));
+        if (std::count_if(sums.begin(), sums.end(), [least = needed * root](float sum) {
+                return std::abs(sum) > least;
+            }) == 0)
+            continue;
         const auto peak =
             std::max_element(sums.begin(), sums.end(),
                              [](float a, float b) { return std::abs(a) < std::abs(b); });
-        const std::size_t bits = count * d_marker.size();
-        const float needed =
-            bits < conclusive_bits
-                ? threshold
-                : std::min(threshold, near_perfect * std::sqrt(static_cast<float>(bits)));
-        const float margin =
-            std::abs(*peak) / std::sqrt(static_cast<float>(count)) - needed;
-        if (margin > best_margin) {
-            best_margin = margin;
-            found = match{ first + (peak - sums.begin()), *peak / count };
+        const float deviations = std::abs(*peak) / root;
+        if (deviations - needed > best_margin) {
+            best_margin = deviations - needed;
+            found = match{ wanted.first + (peak - sums.begin()), *peak / count,
+                           arrangement, deviations };
         }
     }
     return found;
 }
 
-std::optional<marker_search::match> marker_search::find() const
+std::optional<marker_search::match> marker_search::best(iq_arrangement expected,
+                                                        const demand& wanted) const
 {
-    const auto found = best(0, d_period, search_threshold);
+    std::optional<match> rival;
+    for (const iq_arrangement arrangement : all_arrangements) {
+        if (arrangement == expected)
+            continue;
+        const auto found = best_in(arrangement, wanted, rival_handicap);
+        if (found && (!rival || found->deviations > rival->deviations))
+            rival = found;
+    }
+    if (rival && !best_in(expected, { wanted.first, wanted.last,
+                                      rival->deviations / rival_factor }))
+        return rival;
+    return best_in(expected, wanted);
+}
+
+std::optional<marker_search::match> marker_search::find(iq_arrangement expected) const
+{
+    const auto found = best(expected, { 0, d_period, search_threshold });
     if (!found || found->column + d_marker.size() <= d_period)
         return found;
     // It may be the sidelobe of a marker that belongs to the next row.
-    const auto peak =
-        best(found->column, found->column + d_marker.size(), search_threshold);
+    const auto peak = best(
+        expected, { found->column, found->column + d_marker.size(), search_threshold });
     return peak && peak->column == found->column ? found : std::nullopt;
 }
 
-std::optional<marker_search::match> marker_search::find_near(std::size_t column) const
+std::optional<marker_search::match>
+marker_search::find_near(std::size_t column, iq_arrangement expected) const
 {
-    return best(column - std::min(column, near_columns), column + near_columns + 1,
-                near_threshold);
+    return best(expected, { column - std::min(column, near_columns),
+                            column + near_columns + 1, near_threshold });
 }
 
 std::size_t marker_search::first_row(const match& found) const
@@ -144,7 +192,7 @@ std::size_t marker_search::first_row(const match& found) const
     float total = 0;
     float best_total = 0;
     for (std::size_t row = d_rows.size() - 1; row-- > 0;) {
-        total += d_rows[row][found.column] / found.score - min_share;
+        total += d_rows[row][found.arrangement][found.column] / found.score - min_share;
         if (total > best_total) {
             best_total = total;
             first = row;

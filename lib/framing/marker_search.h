@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
+#include "framing/arrangement.h"
+
 #include <deque>
 #include <optional>
-#include <vector>
 
 namespace gr::blindturbo {
 
@@ -17,8 +16,16 @@ namespace gr::blindturbo {
 float marker_score(const float* symbols, const std::vector<std::uint8_t>& marker);
 
 /*!
+ * A marker partly matches itself in another arrangement, and constant data may match it
+ * by chance. So the arrangement that is expected gives way only to one that scores this
+ * many times as much.
+ */
+constexpr float rival_factor = 1.25F;
+
+/*!
  * Looks for a marker that repeats at a known period. A row holds the marker_score() of
- * each place in one period, so that weak markers add up down a column.
+ * each place in one period and each arrangement, so that weak markers add up down a
+ * column.
  */
 class marker_search
 {
@@ -28,34 +35,44 @@ public:
     struct match {
         std::size_t column = 0;
         float score = 0; //!< the mean over the rows that showed it; negative if inverted
+        iq_arrangement arrangement = iq_arrangement::i_q;
+        float deviations = 0; //!< of the sum over those rows
     };
 
     //! The symbols that add_row() reads: it looks past the period, for sidelobes.
     std::size_t row_symbols() const { return d_period + 2 * d_marker.size(); }
 
-    //! Symbols that are not `available` count as zero.
-    void add_row(const float* symbols, std::size_t available);
+    void add_row(const stream_view& stream, std::int64_t start);
     void drop_oldest_row() { d_rows.pop_front(); }
     void clear() { d_rows.clear(); }
     std::size_t rows() const { return d_rows.size(); }
     bool full() const { return d_rows.size() >= d_depth; }
 
     //! The best column of the newest rows, if noise is very unlikely to have made it.
-    std::optional<match> find() const;
+    std::optional<match> find(iq_arrangement expected) const;
 
     //! The same among the few columns around one where a marker is due, with less proof.
-    std::optional<match> find_near(std::size_t column) const;
+    std::optional<match> find_near(std::size_t column, iq_arrangement expected) const;
 
     //! The first row of the run of markers that `found` ends.
     std::size_t first_row(const match& found) const;
 
 private:
-    std::optional<match> best(std::size_t first, std::size_t last, float threshold) const;
+    //! The columns from `first` up to `last`, and the deviations that one must reach.
+    struct demand {
+        std::size_t first;
+        std::size_t last;
+        float threshold;
+    };
+
+    std::optional<match> best_in(iq_arrangement arrangement, const demand& wanted,
+                                 float handicap = 0) const;
+    std::optional<match> best(iq_arrangement expected, const demand& wanted) const;
 
     std::vector<std::uint8_t> d_marker;
     std::size_t d_period;
     std::size_t d_depth;
-    std::deque<std::vector<float>> d_rows;
+    std::deque<by_arrangement<std::vector<float>>> d_rows;
 };
 
 } // namespace gr::blindturbo

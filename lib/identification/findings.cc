@@ -70,6 +70,11 @@ std::string describe(const second_encoder& second)
            polynomials + " (" + nats_text(second.evidence) + ").";
 }
 
+std::string describe(iq_arrangement arrangement)
+{
+    return "The symbols are QPSK's pairs, and came as " + to_string(arrangement) + ".";
+}
+
 std::string describe_ending(const turbo_code& code, const framing& format)
 {
     const char* tail = code.tail == termination::separate ? "a tail for each encoder"

@@ -10,6 +10,7 @@ namespace gr::blindturbo::identification {
 std::string describe(const found_check& found);
 std::string describe(const hypothesis& guess);
 std::string describe(const second_encoder& second);
+std::string describe(iq_arrangement arrangement);
 std::string describe_ending(const turbo_code& code, const framing& format);
 std::string describe(const recovery_result& recovery);
 

@@ -88,7 +88,8 @@ interval possible_periods(const identification_hints& hints, interval widths)
              widest * *hints.information_bits + longest_tail + marker + 1 };
 }
 
-std::vector<alignment> hinted_alignments(const search_context& context)
+std::vector<alignment> hinted_alignments(const search_context& context,
+                                         iq_arrangement arrangement)
 {
     const identification_hints& hints = context.hints;
     if (!hints.offset || !hints.information_bits || !hints.first || !hints.second ||
@@ -99,6 +100,7 @@ std::vector<alignment> hinted_alignments(const search_context& context)
     framing format{ hints.marker.value_or(std::vector<std::uint8_t>()) };
     const std::size_t period = code.frame_length() + format.marker.size();
     format.offset = *hints.offset % period;
+    format.arrangement = arrangement;
     std::vector<alignment> starts;
     for (const scrambler& scrambling : possible_scramblers(hints)) {
         format.set_scrambling(scrambling);

@@ -25,6 +25,7 @@ std::vector<scrambler> possible_scramblers(const identification_hints& hints);
 interval possible_periods(const identification_hints& hints, interval widths);
 
 //! If the hints fix the frames' length and offset, each polarity and scrambler left.
-std::vector<alignment> hinted_alignments(const search_context& context);
+std::vector<alignment> hinted_alignments(const search_context& context,
+                                         iq_arrangement arrangement);
 
 } // namespace gr::blindturbo::identification

@@ -10,6 +10,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cmath>
+#include <utility>
 
 namespace gr::blindturbo {
 
@@ -21,7 +22,7 @@ namespace {
 constexpr std::size_t max_hypotheses = 24; //!< for each set of alignments
 constexpr std::size_t max_guesses = 2;     //!< of those, tried again without new evidence
 constexpr std::size_t max_endings = 4;     //!< for each hypothesis
-constexpr std::size_t max_recoveries = 8;  //!< in all; they are by far the dearest step
+constexpr std::size_t max_recoveries = 8;  //!< for each arrangement; the dearest step
 constexpr unsigned max_halvings = 3;       //!< of the stream
 //! Fewer frames than this prove little, and are not worth another try.
 constexpr std::size_t enough_frames = 24;
@@ -36,8 +37,8 @@ enum class stage { nothing, check, frames, first_encoder, second_encoder, recove
 
 /*!
  * Goes depth first from alignments through hypotheses and endings to verification, with
- * the cheapest source of alignments first. Each try_ function returns whether the search
- * is over.
+ * the cheapest source of alignments first. A known marker shows the arrangement; without
+ * one, each has its turn. Each try_ function returns whether that turn is over.
  */
 class search
 {
@@ -47,26 +48,67 @@ public:
     {
     }
 
-    void run()
+    template <typename Arrangements>
+    void run(const Arrangements& arrangements)
     {
         fail(stage::nothing, {},
              "no parity check of an encoder with memory up to " +
                  std::to_string(max_searched_memory) + " holds in these symbols");
-        if (try_alignments(hinted_alignments(d_context)) ||
-            try_alignments(find_known_marker(d_context)))
-            return;
-        for (const scrambler& scrambling : possible_scramblers(d_context.hints)) {
-            if (d_framing_is_sure || try_checks(scrambling))
+        for (const iq_arrangement arrangement : arrangements) {
+            if (d_result.found || d_framing_is_sure ||
+                (is_swapped(arrangement) && d_order_is_sure))
                 return;
+            d_arrangement = arrangement;
+            d_recoveries = 0;
+            take_turn();
         }
     }
 
 private:
     using sentences = std::vector<std::string>;
 
+    bool is_first_turn() const { return d_arrangement == all_arrangements.front(); }
+
+    void take_turn()
+    {
+        if (try_alignments(hinted_alignments(d_context, d_arrangement)) ||
+            (is_first_turn() && try_alignments(find_known_marker(d_context))))
+            return;
+        const auto scramblers = possible_scramblers(d_context.hints);
+        d_shared_checks.resize(scramblers.size());
+        for (std::size_t index = 0; index < scramblers.size(); ++index) {
+            if (d_framing_is_sure ||
+                try_checks(checks_to_follow(scramblers[index], d_shared_checks[index])))
+                return;
+        }
+    }
+
+    /*!
+     * A turn that alternates takes over, through `shared`, a check from the turn before.
+     * Later turns follow only their best checks, as most streams are in the first one's.
+     */
+    std::vector<found_check> checks_to_follow(const scrambler& scrambling,
+                                              std::optional<found_check>& shared)
+    {
+        auto checks = find_checks(d_context, scrambling, d_arrangement);
+        const auto inherited = std::exchange(shared, std::nullopt);
+        const auto blind =
+            std::find_if_not(checks.begin(), checks.end(), shows_alternation);
+        if (blind != checks.end())
+            shared = *blind;
+        if (!is_first_turn() && checks.size() > 1)
+            checks.erase(checks.begin() + 1, checks.end());
+        if (alternates(d_arrangement) && inherited)
+            checks.emplace_back(*inherited).arrangement = d_arrangement;
+        return checks;
+    }
+
     //! Notes what to report if the search gets no further than this.
     void fail(stage reached, const sentences& evidence, const std::string& cause)
     {
+        // Chance gets this far now and then, and later turns would multiply that.
+        if (!is_first_turn() && reached < stage::first_encoder)
+            return;
         if (reached <= d_furthest && !d_result.reason.empty())
             return;
         d_furthest = reached;
@@ -74,9 +116,15 @@ private:
         d_result.reason = "no turbo code found: " + cause;
     }
 
-    bool try_checks(const scrambler& scrambling)
+    bool try_checks(const std::vector<found_check>& checks)
     {
-        for (const found_check& found : find_checks(d_context, scrambling)) {
+        for (const found_check& found : checks) {
+            const bool holds_throughout =
+                found.always_holds && 2 * found.signal.size() > d_context.count;
+            // With an odd stride, a swap would move the check's symbols by turns. Only a
+            // check that needs no scrambler is safe enough from chance to show that.
+            d_order_is_sure |= is_first_turn() && holds_throughout && !found.scrambling &&
+                               found.check.stride() % 2 != 0;
             const std::string finding = describe(found);
             std::vector<alignment> starts;
             if (found.check.stride() > min_width) {
@@ -90,9 +138,8 @@ private:
             }
             // If it holds in most of the stream, any other check is of the same encoder.
             // Only another scrambler with the same period could still show the frames.
-            if (starts.empty() && found.always_holds &&
-                2 * found.signal.size() > d_context.count)
-                return !scrambling;
+            if (starts.empty() && holds_throughout)
+                return !found.scrambling;
             for (alignment& start : starts)
                 start.evidence.insert(start.evidence.begin(), finding);
             if (try_alignments(starts))
@@ -217,6 +264,8 @@ private:
             const auto [code, recovery, failure] =
                 verify_code(d_context, link.frames(), codes[index], codes);
             if (failure.empty()) {
+                if (link.format().arrangement != iq_arrangement::i_q)
+                    evidence.push_back(describe(link.format().arrangement));
                 evidence.push_back(describe_ending(code, link.format()));
                 evidence.push_back(describe(recovery));
                 d_result = { true,
@@ -239,10 +288,36 @@ private:
     const search_context& d_context;
     identification_result& d_result;
     stage d_furthest = stage::nothing;
+    iq_arrangement d_arrangement = all_arrangements.front(); //!< whose turn it is
+    std::vector<std::optional<found_check>> d_shared_checks; //!< for each scrambler
     bool d_framing_is_sure = false;
+    bool d_order_is_sure = false; //!< I and Q are not swapped
     std::size_t d_recoveries = 0;
     std::vector<alignment> d_tried;
 };
+
+//! Whether swapping each pair of symbols would put the information bit first.
+bool looks_swapped(const turbo_code& code)
+{
+    return std::all_of(code.pattern.begin(), code.pattern.end(), [](const auto& streams) {
+        return !streams.empty() && streams.size() % 2 == 0 && streams[1] == 0;
+    });
+}
+
+void find_link(const search_context& context, identification_result& result)
+{
+    search(context, result).run(all_arrangements);
+    if (!result.found || !context.hints.pattern.empty() || !looks_swapped(result.code) ||
+        is_swapped(result.format.arrangement))
+        return;
+    // A preset with I and Q swapped is also a code with another order of symbols. Both
+    // decode these frames, but only the preset is sure to decode another capture.
+    identification_result swapped;
+    search(context, swapped)
+        .run(std::array{ iq_arrangement::q_i, iq_arrangement::q_minus_i });
+    if (!swapped.preset.empty())
+        result = swapped;
+}
 
 } // namespace
 } // namespace identification
@@ -259,13 +334,14 @@ identification_result identify(const float* symbols, std::size_t count,
     try {
         if (std::any_of(symbols, symbols + count,
                         [](float symbol) { return std::isnormal(symbol); }))
-            identification::search(context, result).run();
+            identification::find_link(context, result);
         else
             result.reason =
                 count == 0 ? "no turbo code found: there are no symbols"
                            : "no turbo code found: every symbol is zero, NaN or infinite";
     } catch (const identification::cancellation&) {
-        result.reason = "no turbo code found: cancelled";
+        if (!result.found)
+            result.reason = "no turbo code found: cancelled";
     }
     result.symbols_used = count;
     result.seconds =

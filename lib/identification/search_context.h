@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "framing/arrangement.h"
+
 #include <gnuradio/blindturbo/core/identification.h>
 
 #include <cmath>
@@ -32,6 +34,11 @@ struct search_context {
     const identification_hints& hints;
     const progress_callback& progress;
 
+    stream_view stream() const
+    {
+        return { symbols, 0, static_cast<std::int64_t>(count) };
+    }
+
     void report(const char* stage, std::size_t done, std::size_t total) const
     {
         if (progress && !progress({ stage, done, total }))
@@ -47,6 +54,8 @@ struct alignment {
     std::size_t stride = 0;        //!< of the parity check that showed it, if one did
     bool ends_with_signal = false; //!< frames after `signal` are to be left out
     std::vector<std::string> evidence = {};
+    //! If markers show that the frames slip or turn: where each is, and how it came.
+    std::vector<frame_position> frames = {};
 
     std::size_t frame_length() const { return period - format.marker.size(); }
 };

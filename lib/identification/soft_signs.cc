@@ -69,6 +69,15 @@ std::vector<float> soft_signs(const float* symbols, std::size_t count)
     return signs;
 }
 
+std::vector<float> soft_signs(const search_context& context, std::size_t first,
+                              std::size_t count, iq_arrangement arrangement)
+{
+    auto signs = context.stream().read(first, count, arrangement);
+    for (std::size_t done = 0; done < count; done += chunk_symbols)
+        convert_chunk(&signs[done], std::min(chunk_symbols, count - done), &signs[done]);
+    return signs;
+}
+
 aligned_vector<float> side_by_side(const std::vector<std::vector<float>>& pieces,
                                    std::size_t length)
 {

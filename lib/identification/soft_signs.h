@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "identification/search_context.h"
 #include "kernels/map_pass.h"
 #include "support/aligned_vector.h"
 
@@ -15,6 +16,9 @@ namespace gr::blindturbo::identification {
  * variance 1 where the check means nothing. Non-finite symbols become 0.
  */
 std::vector<float> soft_signs(const float* symbols, std::size_t count);
+//! The same for a part of the stream, with its arrangement undone.
+std::vector<float> soft_signs(const search_context& context, std::size_t first,
+                              std::size_t count, iq_arrangement arrangement);
 
 //! The first `length` values of up to batch_lanes pieces, as [place][lane].
 aligned_vector<float> side_by_side(const std::vector<std::vector<float>>& pieces,

@@ -9,57 +9,14 @@
 
 #include <algorithm>
 #include <cmath>
-#include <iterator>
 
 namespace gr::blindturbo::identification {
 
 namespace {
 
-//! In nats. Noise fits this well in fewer than one frame of a million.
-constexpr float certain_fit = 14;
-//! A gap of zeros fits at 0, so a typical frame is sought among those above this.
-constexpr float least_fit = 1;
-//! Of a typical frame's fit. More would cut off faded frames, and less take in a gap.
-constexpr float toll_share = 0.3F;
 //! Enough frames to show a single wrong symbol, and few enough to decode in a moment.
 constexpr std::size_t max_tested_frames = 256;
 constexpr std::size_t max_tested_symbols = std::size_t{ 1 } << 22;
-
-/*!
- * The frames from the first real one to the last. A frame is real if it is certain
- * alone, or lies in the run with the highest total once each frame has paid a toll: a gap
- * of zeros fits neither well nor badly.
- */
-interval real_frames(const std::vector<float>& fits)
-{
-    std::vector<float> fitting;
-    std::copy_if(fits.begin(), fits.end(), std::back_inserter(fitting),
-                 [](float fit) { return fit > least_fit; });
-    if (fitting.empty())
-        return {};
-    const auto median = fitting.begin() + fitting.size() / 2;
-    std::nth_element(fitting.begin(), median, fitting.end());
-    const float toll = toll_share * *median;
-
-    interval best;
-    double record = 0;
-    double sum = 0;
-    for (std::size_t index = 0, first = 0; index < fits.size(); ++index) {
-        sum += fits[index] - toll;
-        if (sum <= 0) {
-            sum = 0;
-            first = index + 1;
-        } else if (sum > record) {
-            record = sum;
-            best = { first, index + 1 };
-        }
-    }
-    for (std::size_t index = 0; index < fits.size(); ++index) {
-        if (fits[index] > certain_fit)
-            best = { std::min(best.begin, index), std::max(best.end, index + 1) };
-    }
-    return best;
-}
 
 recovery_result recover_with(const search_context& context, frames_view frames,
                              const turbo_code& code)
@@ -117,27 +74,32 @@ link_frames::link_frames(const search_context& context, const alignment& where,
     if (context.hints.offset || !where.format.marker.empty())
         search_format.offset = context.hints.offset.value_or(0);
 
-    std::vector<std::uint64_t> starts;
+    std::vector<frame_position> positions;
     d_symbols.reserve(context.count);
     const auto keep = [&](const float* symbols, const frame_position& position) {
         context.report("cutting frames", position.symbol, context.count);
         d_symbols.insert(d_symbols.end(), symbols, symbols + length);
-        starts.push_back(position.symbol);
+        positions.push_back(position);
     };
     frame_synchronizer synchronizer(length, search_format);
     synchronizer.push(context.symbols,
                       where.ends_with_signal ? where.signal.end : context.count, keep);
     synchronizer.finish(keep);
 
-    const frames_view all{ d_symbols.data(), starts.size(), length };
+    const frames_view all{ d_symbols.data(), positions.size(), length };
     const auto channel =
         cautious_channel(context.symbols + where.signal.begin, where.signal.size());
     const interval real = real_frames(first_fits(body, all, channel));
     d_frames = all.slice(real.begin, real.size());
-    if (real.size() > 0)
-        d_format.offset =
-            starts[real.begin] -
-            std::min<std::uint64_t>(starts[real.begin], d_format.marker.size());
+    if (real.size() == 0)
+        return;
+    const frame_position& first = positions[real.begin];
+    d_format.offset =
+        first.symbol - std::min<std::uint64_t>(first.symbol, d_format.marker.size());
+    if (first.arrangement != d_format.arrangement) {
+        d_format.arrangement = first.arrangement;
+        d_format.inverted = first.inverted;
+    }
 }
 
 verified_code verify_code(const search_context& context, frames_view frames,

@@ -16,7 +16,7 @@ public:
 
     frames_view frames() const { return d_frames; }
 
-    //! The alignment's, but with the offset of the first whole frame.
+    //! The alignment's, but with the offset and arrangement of the first whole frame.
     const framing& format() const { return d_format; }
 
 private:

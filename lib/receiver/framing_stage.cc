@@ -26,17 +26,24 @@ void framing_stage::use(const known_link& link)
     if (!d_options.tag.empty() && !(link.format == back_to_back))
         throw std::invalid_argument(
             "frames start at a tag, a marker or an offset; give only one of them");
-    d_synchronizer.emplace(d_length, link.format);
+    back_to_back.arrangement = iq_arrangement::i_q;
     d_descrambler.emplace(d_length, back_to_back);
     if (!d_options.tag.empty())
         d_tag_framer.emplace(d_length);
+    else if (!link.format.marker.empty())
+        d_synchronizer.emplace(d_length, link.format);
+    else
+        d_code_framer.emplace(link.code, link.format,
+                              d_options.aligned || link.identified);
 }
 
 void framing_stage::push(const float* symbols, std::size_t count,
                          const std::vector<std::size_t>& tagged)
 {
-    if (!d_tag_framer)
+    if (d_synchronizer)
         return d_synchronizer->push(symbols, count, synchronized());
+    if (d_code_framer)
+        return d_code_framer->push(symbols, count, synchronized());
     d_tag_framer->push(symbols, count, tagged,
                        [this](const float* frame, std::uint64_t start) {
                            frame_label label;
@@ -47,37 +54,44 @@ void framing_stage::push(const float* symbols, std::size_t count,
 
 void framing_stage::push_frame(const float* symbols, frame_label label)
 {
+    descramble(symbols, std::move(label), {});
+}
+
+void framing_stage::descramble(const float* symbols, frame_label label,
+                               const frame_position& position)
+{
     d_descrambler->push(symbols, d_length,
-                        [&](const float* frame, const frame_position& position) {
-                            label.inverted = position.inverted;
-                            deliver(frame, label);
+                        [&](const float* frame, const frame_position& turned) {
+                            label.inverted = turned.inverted;
+                            deliver(frame, label, position);
                         });
 }
 
 frame_synchronizer::frame_handler framing_stage::synchronized()
 {
     return [this](const float* frame, const frame_position& position) {
-        if (position.slip != 0) {
-            d_counters.update([&](sync_counters& counters) {
-                ++counters.slips;
-                counters.frames_lost += position.frames_lost;
-            });
+        if (position.slip != 0)
             d_events.add(event_kind::slip, "slip: frame ", d_next_index, ", at symbol ",
                          position.symbol, ", is ", std::abs(position.slip), " symbols ",
                          position.slip < 0 ? "early" : "late",
                          "; the frame before it may be lost, and ", position.frames_lost,
                          " in the gap");
-        }
+        if (position.arrangement != counters().arrangement)
+            d_events.add(event_kind::arrangement, "from frame ", d_next_index,
+                         ", at symbol ", position.symbol, ", QPSK's pairs come as ",
+                         to_string(position.arrangement));
         frame_label label;
         label.symbol_offset = position.symbol;
         label.inverted = position.inverted;
-        deliver(frame, label);
+        d_synchronizer ? deliver(frame, label, position)
+                       : descramble(frame, label, position);
     };
 }
 
-void framing_stage::deliver(const float* symbols, frame_label label)
+void framing_stage::deliver(const float* symbols, frame_label label,
+                            const frame_position& position)
 {
-    d_counters.update([](sync_counters& counters) { ++counters.frames; });
+    d_counters.update([&](sync_counters& counters) { count_frame(counters, position); });
     label.index = d_next_index;
     d_on_frame(symbols, label);
     ++d_next_index;
@@ -99,13 +113,20 @@ void framing_stage::flush_batch(bool ends_batch)
         d_batch_frames = 0;
 }
 
-void framing_stage::finish()
+std::uint64_t framing_stage::finish_cutting()
 {
+    if (d_tag_framer)
+        return d_tag_framer->finish();
+    if (d_code_framer)
+        return d_code_framer->finish(synchronized());
     const std::uint64_t before = d_synchronizer->counters().leftover_symbols;
     d_synchronizer->finish(synchronized());
-    const std::uint64_t leftover =
-        d_tag_framer ? d_tag_framer->finish()
-                     : d_synchronizer->counters().leftover_symbols - before;
+    return d_synchronizer->counters().leftover_symbols - before;
+}
+
+void framing_stage::finish()
+{
+    const std::uint64_t leftover = finish_cutting();
     d_counters.update(
         [&](sync_counters& counters) { counters.leftover_symbols += leftover; });
     if (d_next_index == 0)

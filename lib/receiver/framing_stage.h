@@ -2,6 +2,7 @@
 #pragma once
 
 #include "framing/tag_framer.h"
+#include "receiver/code_framer.h"
 #include "receiver/event_log.h"
 #include "receiver/frame_spool.h"
 #include "receiver/known_link.h"
@@ -43,16 +44,22 @@ public:
 
 private:
     frame_synchronizer::frame_handler synchronized();
-    void deliver(const float* symbols, frame_label label);
+    //! Returns the number of symbols left over.
+    std::uint64_t finish_cutting();
+    void descramble(const float* symbols, frame_label label,
+                    const frame_position& position);
+    void deliver(const float* symbols, frame_label label, const frame_position& position);
 
     buffer_options d_options;
     event_log& d_events;
     frame_handler d_on_frame;
     batch_handler d_on_batch;
     std::size_t d_length = 0;
+    // One of these three cuts the stream: at markers, at tags, or else by the code.
     std::optional<frame_synchronizer> d_synchronizer;
-    std::optional<frame_synchronizer> d_descrambler; //!< for frames that are cut already
     std::optional<tag_framer> d_tag_framer;
+    std::optional<code_framer> d_code_framer;
+    std::optional<frame_synchronizer> d_descrambler; //!< for frames that are cut already
     std::uint64_t d_next_index = 0;
     std::vector<float> d_batch;     //!< the part that has not been handed over
     std::size_t d_batch_frames = 0; //!< in all its parts

@@ -27,10 +27,14 @@ std::string reason_for_failure(const receiver_report& report,
 {
     if (report.identification && !report.identification->found)
         return report.identification->reason;
-    if (report.sync.frames == 0)
-        return !options.buffer.format.marker.empty()
-                   ? "the sync marker was not found; check the code, K and marker"
-                   : "there is no whole frame; check the code, K and offset";
+    if (report.sync.frames == 0) {
+        if (!options.buffer.format.marker.empty())
+            return "the sync marker was not found; check the code, K and marker";
+        return options.buffer.aligned
+                   ? "there is no whole frame; check the code, K and offset"
+                   : "no frames of this code were found; check the code, K, marker and "
+                     "scrambler";
+    }
 
     // A permutation with many ties is no success, but may decode every frame all the
     // same.
@@ -42,10 +46,10 @@ std::string reason_for_failure(const receiver_report& report,
     if (!wants_frames)
         return "";
 
-    // Each slip costs a frame, whatever the code.
+    // Each slip or change of arrangement costs a frame, whatever the code.
     const decoder_counters& decoder = report.decoder;
-    const double unexplained =
-        static_cast<double>(decoder.frames - decoder.converged) - report.sync.slips;
+    const double unexplained = static_cast<double>(decoder.frames - decoder.converged) -
+                               report.sync.slips - report.sync.arrangement_changes;
     if (decoder.converged > 0 &&
         unexplained <= tolerated_failures(report, options) * decoder.frames)
         return "";

@@ -13,4 +13,11 @@ std::vector<float> first_fits(const turbo_code& code, frames_view frames,
                               float* posteriors = nullptr);
 double mean_first_fit(const turbo_code& code, const frame_sample& sample);
 
+/*!
+ * The frames from the first real one to the last. A frame is real if it is certain
+ * alone, or lies in the run with the highest total once each frame has paid a toll: a gap
+ * of zeros fits neither well nor badly.
+ */
+interval real_frames(const std::vector<float>& fits);
+
 } // namespace gr::blindturbo::identification

@@ -44,9 +44,9 @@ class segments
 {
 public:
     segments(const search_context& context, effort size, std::size_t stride,
-             const scrambler& scrambling)
-        : d_context(context), d_block(size.block), d_stride(stride),
-          d_length(size.block * segment_strides),
+             const scrambler& scrambling, iq_arrangement arrangement)
+        : d_context(context), d_arrangement(arrangement), d_block(size.block),
+          d_stride(stride), d_length(size.block * segment_strides),
           d_lag(scrambling ? std::lcm(scrambling.period(), stride) : 0),
           d_usable(context.count - std::min(context.count, d_lag + max_check_span)),
           d_count(std::min(size.segments, d_usable / d_length))
@@ -87,7 +87,8 @@ private:
         std::vector<std::vector<float>> pieces;
         for (auto index = first; index < std::min(d_count, first + batch_lanes);
              ++index) {
-            auto signs = soft_signs(d_context.symbols + start(index), length + d_lag);
+            auto signs =
+                soft_signs(d_context, start(index), length + d_lag, d_arrangement);
             for (std::size_t place = 0; d_lag > 0 && place < length; ++place)
                 signs[place] *= signs[place + d_lag];
             pieces.push_back(std::move(signs));
@@ -118,6 +119,7 @@ private:
     }
 
     const search_context& d_context;
+    iq_arrangement d_arrangement;
     std::size_t d_block;
     std::size_t d_stride;
     std::size_t d_length;
@@ -128,20 +130,23 @@ private:
 
 //! Every possible check, strongest first. Those that differ only by a shift count as one.
 std::vector<found_check> score_checks(const search_context& context, effort size,
-                                      const scrambler& scrambling)
+                                      const scrambler& scrambling,
+                                      iq_arrangement arrangement)
 {
     std::map<std::size_t, std::vector<parity_check>> by_stride;
     for (const parity_check& check : possible_checks(context.hints, 0)) {
-        if (std::min(check.input_slot, check.parity_slot) == 0 && check.phase == 0)
+        if (std::min(check.input_slot, check.parity_slot) == 0 && check.phase == 0 &&
+            (!alternates(arrangement) ||
+             shows_alternation({ check, scrambling, arrangement })))
             by_stride[check.stride()].push_back(check);
     }
     std::vector<found_check> scored;
     for (const auto& [stride, checks] : by_stride) {
         auto check = checks.begin();
         for (const auto& scores :
-             segments(context, size, stride, scrambling).scores(checks)) {
+             segments(context, size, stride, scrambling, arrangement).scores(checks)) {
             const double sum = std::accumulate(scores.begin(), scores.end(), 0.0);
-            scored.push_back({ *check++, scrambling,
+            scored.push_back({ *check++, scrambling, arrangement,
                                scores.empty() ? 0 : sum / std::sqrt(scores.size()) });
         }
     }
@@ -156,7 +161,7 @@ void locate(const search_context& context, found_check& found, std::size_t block
 {
     const parity_check& check = found.check;
     const segments pieces(context, { block, locating_segments }, check.stride(),
-                          found.scrambling);
+                          found.scrambling, found.arrangement);
     const auto scores = pieces.scores({ check }).front();
     interval& signal = found.signal;
     signal = { 0, context.count };
@@ -201,15 +206,23 @@ bool is_of_a_preset(const found_check& found)
 
 } // namespace
 
+bool shows_alternation(const found_check& found)
+{
+    // Cancelling a scrambler cancels the alternation too.
+    return !found.scrambling && found.check.stride() % 2 != 0 &&
+           found.check.taps().size() % 2 != 0;
+}
+
 std::vector<found_check> find_checks(const search_context& context,
-                                     const scrambler& scrambling)
+                                     const scrambler& scrambling,
+                                     iq_arrangement arrangement)
 {
     if (scrambling.period(max_scrambler_period + 1) > max_scrambler_period)
         return {};
     std::vector<found_check> found;
     std::size_t block = 0;
     for (const effort size : efforts) {
-        auto scored = score_checks(context, size, scrambling);
+        auto scored = score_checks(context, size, scrambling, arrangement);
         if (found.empty() || scored.front().deviations > found.front().deviations) {
             found = std::move(scored);
             block = size.block;

@@ -9,17 +9,18 @@
 namespace gr::blindturbo::identification {
 
 /*!
- * Looks for the hinted marker, or else those of CCSDS, at any period. If one repeats, the
- * result has an alignment for each possible scrambler.
+ * Looks for the hinted marker, or else those of CCSDS, at any period and in any
+ * arrangement. If one repeats, the result has an alignment for each possible scrambler.
  */
 std::vector<alignment> find_known_marker(const search_context& context);
 
 struct found_check {
-    parity_check check;        //!< its slots are right but for a common shift
-    scrambler scrambling;      //!< the one that was cancelled
-    double deviations = 0;     //!< above what noise gives
-    interval signal = {};      //!< where it holds
-    bool always_holds = false; //!< there, about as often as the noise allows
+    parity_check check;         //!< its slots are right but for a common shift
+    scrambler scrambling;       //!< the one that was cancelled
+    iq_arrangement arrangement; //!< the one that was undone
+    double deviations = 0;      //!< above what noise gives
+    interval signal = {};       //!< where it holds
+    bool always_holds = false;  //!< there, about as often as the noise allows
 };
 
 /*!
@@ -29,9 +30,16 @@ struct found_check {
  * With a scrambler, each symbol is first multiplied by the one a whole number of its
  * periods later. That cancels it, and the sum of two codewords is another. Both symbols
  * must lie in one frame, so a scrambler with a long period gives no result.
+ *
+ * In an arrangement that alternates, only the checks that can tell are tried. The others
+ * score as they do without the alternation.
  */
 std::vector<found_check> find_checks(const search_context& context,
-                                     const scrambler& scrambling);
+                                     const scrambler& scrambling,
+                                     iq_arrangement arrangement);
+
+//! Whether alternating signs make the check's own sign alternate, and so hide it.
+bool shows_alternation(const found_check& found);
 
 /*!
  * Finds the frames from encoder 1's start in state 0. There, and only by chance

@@ -39,24 +39,63 @@ constexpr std::size_t neighbours = 4;
 //! Chance gives a few equal gaps among many sightings, but not this many and this share.
 constexpr std::size_t least_repeats = 3;
 constexpr double least_periodic_share = 0.05;
+//! If a train has less than this share of the markers, the frames are taken one by one.
+//! A few that it lacks do no harm, and it also has those whose marker was missed.
+constexpr double least_steady_share = 0.9;
 
 struct sighting {
     std::size_t place;
     double score;
 };
 
+//! For each arrangement, the upright sightings and then the inverted ones.
+using sightings = by_arrangement<std::array<std::vector<sighting>, 2>>;
+
 struct marker_train {
-    bits marker;
-    bool inverted = false;
     std::size_t period = 0;
     std::size_t repeats = 0;
     double deviations = 0; //!< the mean of one marker
     interval signal;       //!< from the first marker
 };
 
-//! Upright sightings, then inverted ones.
-std::array<std::vector<sighting>, 2> sight(const search_context& context,
-                                           const bits& marker)
+//! The marker's score there, or 0 if it is the echo of one in another arrangement.
+double score_of_sighting(const search_context& context, const bits& marker,
+                         std::int64_t place, iq_arrangement arrangement, double level)
+{
+    std::array<float, max_marker_bits> symbols{};
+    const auto score_at = [&](std::int64_t start, iq_arrangement each) {
+        context.stream().read(start, marker.size(), each, symbols.data());
+        return marker_score(symbols.data(), marker);
+    };
+    const auto strength = [](float score, iq_arrangement each) {
+        return std::abs(score) * (each == iq_arrangement::i_q ? rival_factor : 1);
+    };
+    const float score = score_at(place, arrangement);
+    if (std::abs(score) < level)
+        return 0;
+    // A swap moves half of the symbols one place on, and half one place back.
+    for (const iq_arrangement other : all_arrangements) {
+        for (auto start = place - 1; other != arrangement && start <= place + 1;
+             ++start) {
+            if (strength(score_at(start, other), other) > strength(score, arrangement))
+                return 0;
+        }
+    }
+    return score;
+}
+
+//! Of the latest 64 places up to `last`, the restored signs. The newest is in bit 0.
+std::uint64_t restored_signs(std::uint64_t signs, std::uint64_t swapped_signs,
+                             std::size_t last, iq_arrangement arrangement)
+{
+    constexpr std::uint64_t even_bits = 0x5555555555555555;
+    const std::uint64_t word = is_swapped(arrangement) ? swapped_signs : signs;
+    if (!alternates(arrangement))
+        return word;
+    return word ^ (received_sign(arrangement, last) < 0 ? even_bits : ~even_bits);
+}
+
+sightings sight(const search_context& context, const bits& marker)
 {
     const std::size_t head = std::min(marker.size(), screened_bits);
     const std::uint64_t mask = ~std::uint64_t{ 0 } >> (screened_bits - head);
@@ -68,23 +107,32 @@ std::array<std::vector<sighting>, 2> sight(const search_context& context,
         std::min(sighting_level, short_marker_share * std::sqrt(marker.size()));
 
     constexpr std::size_t symbols_between_reports = 1 << 20;
-    std::array<std::vector<sighting>, 2> seen;
+    sightings seen;
     std::uint64_t signs = 0;
+    std::uint64_t swapped_signs = 0;
     for (std::size_t next = 0; next + marker.size() - head < context.count; ++next) {
         if (next % symbols_between_reports == 0)
             context.report("looking for markers", next, context.count);
         signs = signs << 1 | (context.symbols[next] > 0);
-        const std::size_t wrong =
-            std::bitset<screened_bits>((signs ^ wanted) & mask).count();
-        if ((wrong > tolerated && wrong < head - tolerated) || next + 1 < head)
-            continue;
-        const std::size_t place = next + 1 - head;
-        const double score = marker_score(context.symbols + place, marker);
-        auto& list = seen[score < 0];
-        if (std::abs(score) >= level)
-            list.push_back({ place, std::abs(score) });
-        if (list.size() == max_sightings)
-            break;
+        swapped_signs = swapped_signs << 1 |
+                        (context.symbols[std::min(next ^ 1, context.count - 1)] > 0);
+        for (const iq_arrangement arrangement : all_arrangements) {
+            const std::size_t wrong =
+                std::bitset<screened_bits>(
+                    (restored_signs(signs, swapped_signs, next, arrangement) ^ wanted) &
+                    mask)
+                    .count();
+            if ((wrong > tolerated && wrong < head - tolerated) || next + 1 < head)
+                continue;
+            const std::size_t place = next + 1 - head;
+            const double score =
+                score_of_sighting(context, marker, place, arrangement, level);
+            auto& list = seen[arrangement][score < 0];
+            if (score != 0)
+                list.push_back({ place, std::abs(score) });
+            if (list.size() == max_sightings)
+                return seen;
+        }
     }
     return seen;
 }
@@ -122,6 +170,54 @@ marker_train strongest_train(const std::vector<sighting>& seen, interval periods
     return best;
 }
 
+/*!
+ * In order, the frame after each sighting that has another one period away. A sidelobe,
+ * or constant data that is like the marker, repeats too, but lies near a better sighting.
+ */
+std::vector<frame_position> sighted_frames(const sightings& seen, const alignment& where)
+{
+    std::map<std::size_t, std::pair<double, frame_position>> all;
+    for (const iq_arrangement arrangement : all_arrangements) {
+        for (const bool inverted : { false, true }) {
+            for (const auto [place, score] : seen[arrangement][inverted])
+                all[place] = { score,
+                               { place + where.format.marker.size(), inverted, 0, 0,
+                                 arrangement } };
+        }
+    }
+    const std::size_t period = where.period;
+    std::vector<frame_position> frames;
+    for (const auto& [place, entry] : all) {
+        const auto is_better = [score = entry.first](const auto& other) {
+            return other.second.first > score;
+        };
+        if (all.count(place + period) + all.count(place - period) > 0 &&
+            std::none_of(all.lower_bound(place - std::min(place, period / 2)),
+                         all.upper_bound(place + period / 2), is_better))
+            frames.push_back(entry.second);
+    }
+    return frames;
+}
+
+//! Widens a train's alignment to all bursts, polarities and arrangements, if it needs to.
+void add_other_frames(const sightings& seen, std::size_t count, alignment& where)
+{
+    const framing& format = where.format;
+    auto frames = sighted_frames(seen, where);
+    const auto is_in_train = [&](const frame_position& frame) {
+        return frame.arrangement == format.arrangement &&
+               frame.inverted == format.inverted &&
+               (frame.symbol - format.marker.size()) % where.period == format.offset;
+    };
+    if (std::count_if(frames.begin(), frames.end(), is_in_train) >=
+        least_steady_share * frames.size())
+        return;
+    where.signal = { frames.front().symbol - format.marker.size(),
+                     std::min<std::size_t>(frames.back().symbol + where.frame_length(),
+                                           count) };
+    where.frames = std::move(frames);
+}
+
 std::vector<bits> known_markers(const identification_hints& hints)
 {
     if (hints.marker)
@@ -141,7 +237,8 @@ bits constant_bytes_before(const search_context& context, const alignment& start
          place <= start.signal.end && frames < averaged_frames; place += start.period) {
         if (place < start.signal.begin + reach)
             continue;
-        const auto signs = soft_signs(context.symbols + place - reach, reach);
+        const auto signs =
+            soft_signs(context, place - reach, reach, start.format.arrangement);
         std::transform(signs.begin(), signs.end(), sums.begin(), sums.begin(),
                        std::plus<>());
         ++frames;
@@ -172,32 +269,39 @@ std::vector<alignment> find_known_marker(const search_context& context)
 
     // The longer CCSDS markers begin with the shorter, which then score less.
     marker_train best;
+    framing format;
+    sightings best_seen;
     for (const bits& marker : known_markers(hints)) {
         if (marker.size() < shortest_searched_marker)
             continue;
-        const auto seen = sight(context, marker);
-        for (const bool inverted : { false, true }) {
-            marker_train train = strongest_train(seen[inverted], periods);
-            if (train.repeats >= least_repeats &&
-                train.repeats >= least_periodic_share * seen[inverted].size() &&
-                train.period > marker.size() && train.deviations > best.deviations &&
-                allows(hints.inverted, inverted)) {
-                best = std::move(train);
-                best.marker = marker;
-                best.inverted = inverted;
+        sightings seen = sight(context, marker);
+        for (const iq_arrangement arrangement : all_arrangements) {
+            for (const bool inverted : { false, true }) {
+                const auto& list = seen[arrangement][inverted];
+                const marker_train train = strongest_train(list, periods);
+                if (train.repeats >= least_repeats &&
+                    train.repeats >= least_periodic_share * list.size() &&
+                    train.period > marker.size() && train.deviations > best.deviations &&
+                    allows(hints.inverted, inverted)) {
+                    best = train;
+                    format = { marker, false, inverted,
+                               train.signal.begin % train.period };
+                    format.arrangement = arrangement;
+                }
             }
         }
+        if (format.marker == marker)
+            best_seen = std::move(seen);
     }
     if (best.repeats == 0)
         return {};
 
-    alignment start{ { best.marker },
+    alignment start{ format,
                      best.period,
                      { best.signal.begin, std::min(best.signal.end, context.count) } };
-    start.format.inverted = best.inverted;
-    start.format.offset = best.signal.begin % best.period;
+    add_other_frames(best_seen, context.count, start);
     start.evidence = { std::string(hints.marker ? "The" : "A CCSDS") + " marker of " +
-                       std::to_string(best.marker.size()) + " bits repeats every " +
+                       std::to_string(format.marker.size()) + " bits repeats every " +
                        std::to_string(best.period) + " symbols (" +
                        std::to_string(best.repeats) + " times, each at " +
                        deviations_text(best.deviations) + ")." };

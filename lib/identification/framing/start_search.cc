@@ -92,8 +92,8 @@ public:
                                     min_scan_rows, max_scan_rows)),
           d_unit(INT8_MAX / ((scan_deviations + 1) * std::sqrt(d_rows)))
     {
-        const auto signs =
-            soft_signs(context.symbols + found.signal.begin, d_size + max_check_span);
+        const auto signs = soft_signs(context, found.signal.begin,
+                                      d_size + max_check_span, found.arrangement);
         // Only a scrambler makes the scores depend on the slots before the check's.
         const unsigned last_shift = found.scrambling ? spare_slots(found.check) : 0;
         for (unsigned shift = 0; shift <= last_shift; ++shift) {
@@ -285,6 +285,7 @@ std::vector<alignment> find_frame_starts(const search_context& context,
         for (unsigned shift = 0; shift <= last_shift; ++shift) {
             alignment start{ {}, peak.period, found.signal, check.stride() };
             start.format.set_scrambling(found.scrambling);
+            start.format.arrangement = found.arrangement;
             start.format.inverted = peak.variant->inverted;
             start.format.offset =
                 (found.signal.begin + peak.column + peak.period - shift) % peak.period;

@@ -233,6 +233,18 @@ void bind_symbols(py::module_& module)
         "classify_samples",
         [](const samples& piece) { return classify_samples(piece.data(), piece.size()); },
         "samples"_a, "Tell complex symbols from a recording that needs demodulating.");
+    module.def(
+        "settle_framing",
+        [](const turbo_code& code, const input_array<float>& symbols,
+           const framing& format, bool aligned) {
+            const auto* data = symbols.data();
+            const auto count = symbols.size();
+            return without_gil(
+                [&] { return settle_framing(code, data, count, format, aligned); });
+        },
+        "code"_a, "symbols"_a, "framing"_a = framing(), "aligned"_a = true,
+        "The framing with the arrangement that the code shows and, unless aligned, the "
+        "offset of the first frame; None if that is not found.");
 }
 
 void bind_frame_writer(py::module_& module)

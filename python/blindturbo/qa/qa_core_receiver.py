@@ -48,3 +48,26 @@ def test_a_handler_can_end_the_receiver(handlers, failure):
     with pytest.raises(RuntimeError, match="failed"):
         receiver.finish()
     assert receiver.report().decoder.frames == 0 and not receiver.wants_symbols()
+
+
+def test_complex_symbols_are_demapped_and_their_rotation_is_undone():
+    link = Link(60, sigma=0.5)
+    symbols = 1j * link.symbols.ravel().view("c8")
+    assert bt.classify_samples(symbols) == bt.sample_kind.symbols
+    station = Station(link.code)
+    station.receiver.push(symbols)
+    station.receiver.finish()
+    report = station.receiver.report()
+    assert b"".join(frame.bytes for frame in station.frames) == link.frames.tobytes()
+    assert report.symbols.bits == 2 and report.sync.arrangement.text == "Q, -I"
+
+
+def test_a_stream_that_is_not_aligned_gives_its_whole_frames():
+    link = Link(80, sigma=0.5)
+    symbols = link.symbols.ravel()[101:]
+    station = Station(link.code, aligned=False)
+    station.receiver.push(symbols)
+    station.receiver.finish()
+    assert b"".join(frame.bytes for frame in station.frames) == link.frames[1:].tobytes()
+    settled = bt.settle_framing(link.code, symbols, aligned=False)
+    assert settled.offset == link.code.frame_length() - 101

@@ -64,6 +64,16 @@ struct receiver_report {
     std::optional<constellation> symbols;     //!< what complex input was found to be
 };
 
+/*!
+ * For a frame_synchronizer: `format` with the arrangement that the code shows in most of
+ * these symbols and, unless they are `aligned`, with the offset of the first frame. There
+ * is no result if that is not found. With a marker, `format` is returned as it is.
+ */
+BLINDTURBO_API std::optional<framing> settle_framing(const turbo_code& code,
+                                                     const float* symbols,
+                                                     std::size_t count, framing format,
+                                                     bool aligned = true);
+
 enum class receiver_goal {
     frames,
     interleaver, //!< the first one; no frame is delivered, and either method adds batches

@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "framing/arrangement.h"
+
+#include <gnuradio/blindturbo/core/channel.h>
+
+#include <optional>
+
+//! Where a stream has no marker, its code shows how the frames lie in it.
+namespace gr::blindturbo {
+
+struct frame_guess {
+    std::int64_t start = 0;
+    iq_arrangement arrangement = iq_arrangement::i_q;
+};
+
+/*!
+ * For each guess, the log-likelihood ratio of a frame of encoder 1 against random
+ * symbols, in the polarity that fits better. It needs no interleaver.
+ */
+std::vector<float> code_fits(const turbo_code& code, const scrambler& scrambling,
+                             const stream_view& stream, const channel_estimate& channel,
+                             const std::vector<frame_guess>& guesses);
+
+/*!
+ * The first whole frame in `stream`, after any noise or idle bits. The frames must follow
+ * each other back to back. Unless it is the `last_try`, there is no result while another
+ * start or arrangement fits nearly as well.
+ */
+std::optional<frame_guess> find_first_frame(const turbo_code& code,
+                                            const scrambler& scrambling,
+                                            const stream_view& stream, bool last_try);
+
+} // namespace gr::blindturbo
