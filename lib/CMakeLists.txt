@@ -21,6 +21,9 @@ target_include_directories(core-objects PUBLIC
 # Kernels are built for SSE4, AVX2, AVX-512 and NEON, and for one lane where none is present.
 target_compile_definitions(core-objects PUBLIC HWY_WANT_AVX3_DL
     "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+set(KERNEL_OPTIONS "" CACHE STRING "Further compiler options for lib/kernels")
+file(GLOB_RECURSE kernel_sources kernels/*.cc)
+set_property(SOURCE ${kernel_sources} PROPERTY COMPILE_OPTIONS ${KERNEL_OPTIONS})
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     # Every such processor has NEON. Highway's run-time choice, which this turns off, would
     # also ask for AES, and a Raspberry Pi 4 has none.
