@@ -7,7 +7,7 @@ target_link_libraries(qa-main PUBLIC PkgConfig::CPPUNIT)
 # Each qa_*.cc is a program and a test of its own.
 file(GLOB suites CONFIGURE_DEPENDS qa_*.cc)
 if(CMAKE_CROSSCOMPILING)
-    # IT++ would bring BLAS, LAPACK and FFTW into the target's sysroot.
+    # IT++ would bring BLAS and LAPACK into the target's sysroot.
     list(FILTER suites EXCLUDE REGEX qa_itpp)
 endif()
 foreach(source IN LISTS suites)
