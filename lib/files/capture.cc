@@ -74,7 +74,7 @@ public:
 
     bool truncated() const
     {
-        return d_bytes->truncated || (d_bytes->ended && !d_partial.empty());
+        return d_bytes->ended && (d_bytes->truncated || !d_partial.empty());
     }
 
     const capture_info info;

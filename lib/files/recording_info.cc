@@ -12,10 +12,9 @@ namespace {
 // More than any date or file name has. std::regex takes stack for each character.
 constexpr std::size_t max_text_length = 255;
 
-bool search(const std::string& text, const std::string& pattern, std::smatch& match)
+bool search(const std::string& text, const std::regex& pattern, std::smatch& match)
 {
-    return text.size() <= max_text_length &&
-           std::regex_search(text, match, std::regex(pattern));
+    return text.size() <= max_text_length && std::regex_search(text, match, pattern);
 }
 
 //! 0 for a group that did not match. Unlike std::stod, it ignores the locale.
@@ -56,11 +55,11 @@ std::optional<double> unix_time(const std::array<int, 6>& date)
 
 std::optional<double> parse_iso_time(const std::string& text)
 {
+    static const std::regex iso(
+        R"(^(\d{4})-(\d\d)-(\d\d)[Tt ](\d\d):(\d\d):(\d\d)(\.\d+)?)"
+        R"((?:([+-])(\d\d):?(\d\d))?[Zz]?$)");
     std::smatch match;
-    if (!search(text,
-                R"(^(\d{4})-(\d\d)-(\d\d)[Tt ](\d\d):(\d\d):(\d\d)(\.\d+)?)"
-                R"((?:([+-])(\d\d):?(\d\d))?[Zz]?$)",
-                match))
+    if (!search(text, iso, match))
         return std::nullopt;
     const auto whole = matched_time(match);
     if (!whole)
@@ -71,22 +70,26 @@ std::optional<double> parse_iso_time(const std::string& text)
 
 capture_info info_from_name(const std::string& path)
 {
+    static const std::string date = R"((\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d))";
+    // gqrx_20250301_120000_437500000_1800000_fc.raw; its audio has no rate.
+    static const std::regex gqrx("gqrx_" + date + R"(_(\d+)(?:_(\d+)(_fc))?)");
+    // SDRSharp_20250301_120000Z_437500000Hz_IQ.wav; without Z, the zone is unknown.
+    static const std::regex sdr_sharp(date + R"((Z?)_(\d+)(k?)Hz)");
+    // baseband_437500000Hz_12-00-00_01-03-2025.wav, in local time.
+    static const std::regex sdr_plus_plus(R"((?:baseband|audio)_(\d+)Hz_)");
+
     const auto name = std::filesystem::path(path).filename().string();
-    const std::string date = R"((\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d))";
     capture_info info;
     std::smatch match;
-    if (search(name, "gqrx_" + date + R"(_(\d+)(?:_(\d+)(_fc))?)", match)) {
-        // gqrx_20250301_120000_437500000_1800000_fc.raw; its audio has no rate.
+    if (search(name, gqrx, match)) {
         info.start_time = matched_time(match);
         info.frequency = if_positive(number(match[7]));
         info.sample_rate = if_positive(number(match[8]));
         info.complex = match[9].matched;
-    } else if (search(name, date + R"((Z?)_(\d+)(k?)Hz)", match)) {
-        // SDRSharp_20250301_120000Z_437500000Hz_IQ.wav. Without Z, the zone is unknown.
+    } else if (search(name, sdr_sharp, match)) {
         info.start_time = match[7] == "Z" ? matched_time(match) : std::nullopt;
         info.frequency = if_positive(number(match[8]) * (match[9] == "k" ? 1e3 : 1));
-    } else if (search(name, R"((?:baseband|audio)_(\d+)Hz_)", match)) {
-        // SDR++'s baseband_437500000Hz_12-00-00_01-03-2025.wav, in local time.
+    } else if (search(name, sdr_plus_plus, match)) {
         info.frequency = if_positive(number(match[1]));
     }
     return info;

@@ -25,7 +25,7 @@ public:
 
     std::optional<std::uint64_t> size; //!< of all of them; unknown for a pipe
     bool ended = false;
-    bool truncated = false; //!< it ended short of what a header promised
+    bool truncated = false; //!< the samples end, or will, before they should
 };
 
 //! An open capture. `info.complex` is left to open_capture(), which takes it from `type`.

@@ -95,7 +95,8 @@ public:
                                           count / sizeof(float));
         d_bytes_read += got;
         ended = got == 0;
-        truncated = ended && d_bytes_read != size;
+        if (ended && d_bytes_read != size)
+            truncated = true;
         return got;
     }
 

@@ -95,12 +95,19 @@ bool starts_like_chunk(std::string_view bytes)
            chunk_size(bytes) < max_chunk_bytes;
 }
 
+//! Whether the bytes after `size` bytes of samples show that there are no more.
+bool ends_samples(std::string_view ahead, std::uint64_t size)
+{
+    // An odd size should be followed by a byte of padding, which some writers leave out.
+    const auto padded = ahead.substr(std::min<std::size_t>(size % 2, ahead.size()));
+    return padded.empty() || starts_like_chunk(padded) || starts_like_chunk(ahead);
+}
+
 std::unique_ptr<sample_bytes> samples_of(descriptor file, std::uint64_t size)
 {
     using extent = segment::extent;
-    const auto next = [padding = size % 2](const segment&, std::string_view ahead) {
-        const auto padded = ahead.substr(padding);
-        if (padded.empty() || starts_like_chunk(padded) || starts_like_chunk(ahead))
+    const auto next = [size](const segment&, std::string_view ahead) {
+        if (ends_samples(ahead, size))
             return segment{ extent::end };
         // If the size has wrapped around, this is the next place where it may be right.
         return segment{ extent::at_most, 0, size_modulus };
@@ -127,8 +134,12 @@ sample_source open_wav(const std::string& path)
     const auto header = read_header(file);
     auto [type, info] = parse_wav_format(header.format);
     const auto block_align = field(header.format, 12, 2); // the bytes that a sample takes
-    if (!type || type->bytes() < block_align)
-        return decode_sound(file);
+    if (!type || type->bytes() < block_align) {
+        const auto ahead = file.peek(signature_bytes, header.data_size);
+        auto source = decode_sound(file);
+        source.bytes->truncated = !ends_samples(ahead, header.data_size);
+        return source;
+    }
     add_auxiliary(header.auxiliary, path, info);
     return { samples_of(std::move(file), header.data_size), *type, info };
 }

@@ -7,7 +7,7 @@ import json
 import struct
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -83,7 +83,9 @@ class CaptureFile:
     @contextmanager
     def writing(self, symbols: int) -> Iterator[Write]:
         """Give a function that takes arrays. `symbols` is the length for an .npy header."""
-        with nullcontext(sys.stdout.buffer) if self.path == "-" else open(self.path, "wb") as file:
+        with ExitStack() as stack:
+            file = (sys.stdout.buffer if self.path == "-"
+                    else stack.enter_context(open(self.path, "wb")))
             wav_rate = int(self.sample_rate or 0)
             if self.format == "wav":
                 file.write(wav_header(wav_rate))

@@ -174,6 +174,14 @@ def test_a_wav_that_was_cut_short(tmp_path):
     check(tmp_path / "x.wav", IQ[:-10] / 128, truncated=True)
 
 
+@pytest.mark.parametrize("size", [1000, 400])
+def test_a_compressed_wav_says_if_its_length_hides_samples(tmp_path, size):
+    mu_law = struct.pack("<HHIIHHH", 7, 1, 8000, 8000, 1, 8, 0)
+    (tmp_path / "x.wav").write_bytes(
+        chunk(b"RIFF", b"WAVE" + chunk(b"fmt ", mu_law) + chunk(b"data", b"\xfe" * 1000, size)))
+    check(tmp_path / "x.wav", np.full(size, 8 / 32768), truncated=size < 1000)
+
+
 @pytest.mark.parametrize("name, frequency", [
     ("x.wav", 437.5e6), ("HDSDR_20240101_000000Z_437000kHz_RF.wav", 437.5e6),
     ("HDSDR_20240101_000000Z_8420000kHz_RF.wav", 8.42e9)])
@@ -198,7 +206,8 @@ def test_file_meta_sink(tmp_path, detached):
     tags = [tag(0, "rx_time", pmt.make_tuple(pmt.from_uint64(NOON), pmt.from_double(0.125))),
             tag(0, "rx_freq", pmt.from_double(8.42e9)), tag(0, "taps", pmt.init_f32vector(1, [1])),
             tag(2345, "burst", pmt.PMT_T)]
-    write_file_meta(tmp_path / "x.iq", blocks.vector_source_c(IQ, tags=tags), 2e6, detached=detached)
+    write_file_meta(tmp_path / "x.iq", blocks.vector_source_c(IQ, tags=tags), 2e6,
+                    detached=detached)
     expected = True, False, 2e6, 8.42e9, NOON + 0.125
     assert check(tmp_path / "x.iq", IQ) == expected
     if detached:
@@ -249,3 +258,18 @@ def test_unreadable_recordings_name_the_cause(tmp_path, content, sample_format, 
     (tmp_path / "x").write_bytes(content)
     with pytest.raises(ValueError, match=cause):
         bt.capture_reader(tmp_path / "x", bt.capture_format.__members__[sample_format])
+
+
+@pytest.mark.parametrize("complex_output", [False, True])
+def test_capture_source_tags_its_first_item(tmp_path, complex_output):
+    reader = bt.capture_reader(write_sigmf(
+        tmp_path / "x", "ci16_le", PAIRS.astype("<i2"),
+        {"frequency": 8.42e9, "datetime": "2025-03-01T12:00:00.25Z"}, rate=1000))
+    reader.read(1250)
+    flowgraph = gr.top_block()
+    sink = blocks.vector_sink_c() if complex_output else blocks.vector_sink_f()
+    flowgraph.connect(bt.capture_source(reader, complex_output=complex_output), sink)
+    flowgraph.run()
+    assert np.array_equal(sink.data(), (IQ if complex_output else IQ.real)[1250:])
+    assert {(each.offset, str(each.key), pmt.to_python(each.value)) for each in sink.tags()} == {
+        (0, "rx_rate", 1000), (0, "rx_freq", 8.42e9), (0, "rx_time", (NOON + 1, 0.5))}
