@@ -148,7 +148,7 @@ public:
         report.bad_samples = d_bad_samples;
         d_stream.summarize(report);
         if (!report.signal)
-            report.reason = explain_refusal(d_schedule.furthest(), d_options, d_received,
+            report.reason = explain_refusal(d_schedule.refuted(), d_options, d_received,
                                             d_analytic.has_value());
         return report;
     }
@@ -225,6 +225,9 @@ private:
             return true;
         d_tracked = is_last ? span.end : span.end - margin_share * length;
         if (block) {
+            // A lock that starts late is left to the next block, which sees more of it.
+            if (!is_last && block->locks.back().start > span.middle())
+                d_tracked = std::min(d_tracked, block->locks.back().start);
             d_stream.add(*block, d_tracked);
             model = block->model;
         } else {
@@ -246,13 +249,14 @@ private:
             return false;
         d_checked = lock.end;
         const series_view samples = held().during(lock);
-        const search_result result = search_signal(
-            samples, find_features(samples, d_hints.passband), d_hints, false);
-        if (result.stage != search_stage::found ||
-            (result.model.scheme == model.scheme &&
-             is_same_rate(result.model.pulse_rate, model.pulse_rate)))
+        const auto found =
+            search_signal(samples, find_features(samples, d_hints.passband), d_hints,
+                          false)
+                .model;
+        if (!found || (found->scheme == model.scheme &&
+                       is_same_rate(found->pulse_rate, model.pulse_rate)))
             return false;
-        model = result.model;
+        model = *found;
         return true;
     }
 
@@ -264,9 +268,9 @@ private:
                                     d_model ? d_tracked : all.end };
         d_schedule.start_at(d_stream.end());
         const auto found = d_schedule.run(held().during(unlocked), d_hints, at_end);
-        if (!found)
+        if (!found || !found->model)
             return false;
-        d_model = traced_back(found->model, { unlocked.start, found->seen.start });
+        d_model = traced_back(*found->model, { unlocked.start, found->seen.start });
         d_tracked = unlocked.start;
         return true;
     }

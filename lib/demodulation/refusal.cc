@@ -26,28 +26,17 @@ std::string with_unit(double value, const std::string& unit, int digits = 4)
     return text.str();
 }
 
-std::string what_was_seen(const search_result& furthest, double sample_rate)
+std::string what_was_seen(const refuted_feature& refuted, double sample_rate)
 {
-    const std::string place =
-        with_unit(std::round(furthest.frequency * sample_rate), "Hz");
-    switch (furthest.stage) {
-    case search_stage::nothing:
+    if (refuted.power <= 0)
         return "nothing stands out of the noise";
-    case search_stage::bare_carrier:
-        return "there is a carrier or spur near " + place + ", but no data on it";
-    case search_stage::no_clock:
-        return "there is something near " + place +
-               ", but it has no symbol clock: it is analogue, such as FM audio, or "
-               "noise, or "
-               "too weak";
-    case search_stage::no_lock:
-    case search_stage::found:
-        break;
-    }
-    return "there is something periodic near " + place +
-           ", but no lock on it held: it is another modulation, such as FM or FSK, or "
-           "too "
-           "weak or too short";
+    const std::string place =
+        with_unit(std::round(refuted.where.centre() * sample_rate), "Hz", 3);
+    if (refuted.is_bare_carrier)
+        return "there is a bare carrier or a spur near " + place + ", with no data on it";
+    return "there is something near " + place +
+           ", but no symbols could be locked on to: it is analogue, such as FM audio, or "
+           "another modulation, or noise, or too weak or too short";
 }
 
 std::string what_was_searched(const demodulator_options& options, std::uint64_t samples,
@@ -78,11 +67,11 @@ std::string what_was_searched(const demodulator_options& options, std::uint64_t 
 
 } // namespace
 
-std::string explain_refusal(const search_result& furthest,
+std::string explain_refusal(const refuted_feature& refuted,
                             const demodulator_options& options, std::uint64_t samples,
                             bool is_audio)
 {
-    return "no signal found: " + what_was_seen(furthest, options.sample_rate) + ". " +
+    return "no signal found: " + what_was_seen(refuted, options.sample_rate) + ". " +
            what_was_searched(options, samples, is_audio);
 }
 

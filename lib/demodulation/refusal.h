@@ -8,7 +8,7 @@
 namespace gr::blindturbo::demodulation {
 
 //! Why no signal was found in `samples`: what was seen, and what was searched for.
-std::string explain_refusal(const search_result& furthest,
+std::string explain_refusal(const refuted_feature& refuted,
                             const demodulator_options& options, std::uint64_t samples,
                             bool is_audio);
 

@@ -8,7 +8,7 @@ namespace {
 
 // A Doppler rate is trusted for this many times the time that it was measured over. More
 // would carry it through a longer fade, and make more of its error.
-constexpr double trusted_spans = 2;
+constexpr double trusted_spans = 16;
 // A spur is measured over this many pulses. Fewer would follow one that wanders, but take
 // more of the signal with it than these 0.1%.
 constexpr double spur_pulses = 500;

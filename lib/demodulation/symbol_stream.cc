@@ -19,16 +19,6 @@ constexpr double bridged_share = 0.125;
 
 double decibels(double ratio) { return 10 * std::log10(ratio); }
 
-double data_power(const series_view& symbols, modulation scheme)
-{
-    double sum = 0;
-    for (std::size_t i = 0; i < symbols.size; ++i)
-        sum += scheme == modulation::qpsk
-                   ? std::norm(symbols.values[i]) / 2
-                   : symbols.values[i].real() * symbols.values[i].real();
-    return sum / symbols.size;
-}
-
 } // namespace
 
 symbol_stream::symbol_stream(double sample_rate, demodulator::stretch_handler handler)

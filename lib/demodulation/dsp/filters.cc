@@ -18,6 +18,9 @@ constexpr double places_in_a_pulse = 256;
 // A root-raised-cosine pulse is cut off this many symbols from its middle. At a roll-off
 // of 0.2, what is cut is 40 dB down.
 constexpr double pulse_reach = 6;
+// A decimation filter is this much wider than the band that is left, so that it passes
+// half the power at the edge. Neighbouring outputs then have independent noise.
+constexpr double decimation_width = 1.1;
 // Half the length of the Hilbert transformer. It passes audio from 1/160 of the sample
 // rate, which at 48 kHz is a receiver's 300 Hz.
 constexpr int hilbert_reach = 127;
@@ -119,7 +122,9 @@ interpolating_filter matched_filter(double length, double roll_off)
 interpolating_filter decimation_filter(std::size_t factor)
 {
     const auto reach = static_cast<double>(decimation_reach * factor);
-    return { [=](double delay) { return sinc(delay / factor) * hann(delay / reach); },
+    return { [=](double delay) {
+                return sinc(decimation_width * delay / factor) * hann(delay / reach);
+            },
              reach, 1 };
 }
 

@@ -37,11 +37,11 @@ private:
 interpolating_filter matched_filter(double length, double roll_off);
 
 //! The filter before keeping one value in `factor`. It is flat over the middle half of
-//! the band that is left.
+//! the band that is left, and leaves white noise white.
 interpolating_filter decimation_filter(std::size_t factor);
 
 //! Values that decimation_filter() reaches to either side, for each value that is kept.
-constexpr std::size_t decimation_reach = 3;
+constexpr std::size_t decimation_reach = 4;
 
 //! Turns a real stream into its positive frequencies, with no delay.
 class analytic_filter

@@ -125,4 +125,14 @@ std::vector<sample> neighbour_sums(const series_view& in, double memory)
     return sums;
 }
 
+std::vector<sample> local_means(const series_view& in, double memory)
+{
+    const std::vector<sample> ones(in.size, 1);
+    const auto weights = neighbour_sums({ ones.data(), in.size }, memory);
+    auto means = neighbour_sums(in, memory);
+    for (std::size_t i = 0; i < in.size; ++i)
+        means[i] = (means[i] + in.values[i]) / (weights[i].real() + 1);
+    return means;
+}
+
 } // namespace gr::blindturbo::demodulation

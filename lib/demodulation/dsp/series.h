@@ -90,4 +90,7 @@ void normalize(series& values);
  */
 std::vector<sample> neighbour_sums(const series_view& in, double memory);
 
+//! The weighted means of the same, with the value itself.
+std::vector<sample> local_means(const series_view& in, double memory);
+
 } // namespace gr::blindturbo::demodulation

@@ -46,17 +46,14 @@ void cancel_tone(series& values, const phase_function& phase, double memory)
     sample* const data = values.values.data();
     const std::size_t size = values.values.size();
     derotate(values, phase, data);
-    const auto cell = std::max<std::size_t>(1, steady_share * memory);
-    const series cells = summed(values, cell);
-    series counts{ aligned_vector<sample>(cells.values.size(), sample(cell)) };
-    counts.values.back() = size - (cells.values.size() - 1) * cell;
-    const auto sums = neighbour_sums(cells, memory / cell);
-    const auto weights = neighbour_sums(counts, memory / cell);
-    for (std::size_t i = 0; i < sums.size(); ++i) {
+    const auto cell = std::clamp<std::size_t>(steady_share * memory, 1, size);
+    const auto sums = local_means(summed(values.view().part(0, size - size % cell), cell),
+                                  memory / cell);
+    for (std::size_t first = 0; first < size; first += cell) {
         const sample mean =
-            (sums[i] + cells.values[i]) / (weights[i] + counts.values[i]).real();
-        for (std::size_t k = i * cell; k < std::min(size, (i + 1) * cell); ++k)
-            data[k] -= mean;
+            sums[std::min(first / cell, sums.size() - 1)] / static_cast<float>(cell);
+        for (std::size_t i = first; i < std::min(size, first + cell); ++i)
+            data[i] -= mean;
     }
     derotate(
         values, [&](double time) { return -phase(time); }, data);

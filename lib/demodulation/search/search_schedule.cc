@@ -10,6 +10,10 @@ namespace {
 // Fewer samples than this at the end of a stream hold too few pulses to lock on to.
 constexpr std::size_t min_search_samples = 1024;
 
+// While the spectrum keeps changing, searches thin out to one in this many windows. More
+// would keep up with a faster radio, and leave more bursts to the longer windows.
+constexpr std::size_t rarest_search = 32;
+
 double window_length(std::size_t scales_above)
 {
     return static_cast<double>(max_search_samples >> (2 * scales_above));
@@ -24,7 +28,7 @@ void search_schedule::start_at(double time)
     d_start = time;
     d_ended = false;
     for (std::size_t i = 0; i < d_scales.size(); ++i)
-        d_scales[i] = { time + window_length(d_scales.size() - 1 - i), {} };
+        d_scales[i] = { time + window_length(d_scales.size() - 1 - i), {}, 0 };
 }
 
 std::optional<search_result> search_schedule::run(const series_view& samples,
@@ -68,14 +72,20 @@ std::optional<search_result> search_schedule::search(const series_view& window,
     auto features = find_features(window, hints.passband);
     // A receiver's spurs and passband are always there, and need not be refuted each
     // time.
-    if (!thorough && !features.differ_from(state.last_searched))
+    if (!thorough && !features.differ_from(state.last_searched)) {
+        state.restless_windows = 0;
+        return std::nullopt;
+    }
+    // Nor need something that never looks the same twice, such as speech.
+    const std::size_t count = ++state.restless_windows;
+    if (!thorough && (count & (count - 1)) != 0 && count % rarest_search != 0)
         return std::nullopt;
     search_result result = search_signal(window, features, hints, thorough);
     state.last_searched = std::move(features);
-    if (result.stage == search_stage::found)
+    if (result.model)
         return result;
-    if (result.stage >= d_furthest.stage)
-        d_furthest = std::move(result);
+    if (result.refuted.outweighs(d_refuted))
+        d_refuted = result.refuted;
     return std::nullopt;
 }
 

@@ -4,7 +4,6 @@
 #include "demodulation/search/signal_search.h"
 
 #include <array>
-#include <string>
 
 namespace gr::blindturbo::demodulation {
 
@@ -31,13 +30,14 @@ public:
     std::optional<search_result> run(const series_view& samples,
                                      const search_hints& hints, bool at_end);
 
-    //! The search that got furthest without finding a signal.
-    const search_result& furthest() const { return d_furthest; }
+    //! The most prominent of all that was not a signal.
+    const refuted_feature& refuted() const { return d_refuted; }
 
 private:
     struct scale {
         double next_end = 0;
         spectrum_features last_searched;
+        std::size_t restless_windows = 0; //!< in a row, each with something new
     };
 
     std::optional<search_result> search(const series_view& window, scale& state,
@@ -48,7 +48,7 @@ private:
     std::array<scale, 5> d_scales;
     double d_start = -1;
     bool d_ended = false;
-    search_result d_furthest;
+    refuted_feature d_refuted;
 };
 
 } // namespace gr::blindturbo::demodulation

@@ -44,6 +44,9 @@ constexpr double hint_tolerance = 0.025;
 constexpr double usual_roll_off = 0.5;
 // The width of a hump that fills the passband, as a share of it.
 constexpr double widest_hump = 0.4;
+// Sidebands with less than this share of a carrier's power are its phase noise. A
+// modulation index of 0.1 gives as much.
+constexpr double min_data_share = 0.01;
 // Symbols are not data if more than this share of their power is in tones, as for FM with
 // a test tone. Less would refuse a short burst with a long preamble.
 constexpr double max_tonal_share = 0.6;
@@ -94,15 +97,24 @@ public:
             humps.push_back(whole_passband());
         // A sideband of a carrier would pass for BPSK, with half the power. So carriers
         // come first, and a carrier that drifts is a hump.
+        // A carrier may hide beside a spur, so a tone that is one gets a second try.
         for (const feature& tone : d_features.tones)
-            if (try_carrier(tone))
+            if (try_carrier(tone) || (d_spurs.is_refuted(tone) && try_carrier(tone)))
                 return d_result;
         for (const feature& hump : humps)
             if (try_carrier(hump))
                 return d_result;
         for (const feature& hump : humps)
-            if (try_suppressed(hump))
+            if (!is_bare_carrier(hump) && (thorough || !is_sideband(hump)) &&
+                try_suppressed(hump))
                 return d_result;
+
+        for (const auto* list : { &d_features.tones, &d_features.humps })
+            for (const feature& candidate : *list)
+                if (const refuted_feature refuted{ candidate,
+                                                   is_bare_carrier(candidate) };
+                    refuted.outweighs(d_result.refuted))
+                    d_result.refuted = refuted;
         return d_result;
     }
 
@@ -122,6 +134,21 @@ private:
                !candidate.where.widened(reach).contains(*d_hints.carrier);
     }
 
+    //! Whether it has a twin beyond a tone. A longer search may yet show that carrier.
+    bool is_sideband(const feature& hump) const
+    {
+        if (!allows(modulation::psk_pm) || d_hints.carrier)
+            return false;
+        for (const feature& tone : d_features.tones) {
+            const double mirrored = 2 * tone.where.centre() - hump.where.centre();
+            for (const feature& twin : d_features.humps)
+                if (twin.where.contains(mirrored) &&
+                    !twin.where.contains(hump.where.centre()) && is_as_strong(twin, hump))
+                    return true;
+        }
+        return false;
+    }
+
     feature whole_passband() const
     {
         const double centre = d_hints.carrier.value_or(d_hints.passband.centre());
@@ -131,14 +158,10 @@ private:
         return { band{ centre, centre }.widened(width / 2) };
     }
 
-    //! Always false, for a try_ function to return.
-    bool reached(search_stage stage, const feature& candidate)
+    bool is_bare_carrier(const feature& candidate) const
     {
-        if (stage > d_result.stage && candidate.power > 0) {
-            d_result.stage = stage;
-            d_result.frequency = candidate.where.centre();
-        }
-        return false;
+        return std::count(d_bare_carriers.begin(), d_bare_carriers.end(),
+                          candidate.where.centre()) > 0;
     }
 
     band rates_near(const band& unhinted, double pulses_in_a_symbol = 1) const
@@ -168,23 +191,25 @@ private:
         const interval seen = line->strongest;
         const auto mixer = shifted(frequency, *line, 1, 0.25);
         const auto data = find_data_band(d_samples.during(seen), mixer);
-        if (!data) {
+        if (!data || data->power < min_data_share * candidate.power) {
             d_spurs.refute(candidate);
-            return reached(search_stage::bare_carrier, candidate);
+            // A hump may be a carrier that drifts, or a signal with a weak spur in it.
+            if (d_spurs.is_refuted(candidate) || line->snr * step > 1)
+                d_bare_carriers.push_back(candidate.where.centre());
+            return false;
         }
-        reached(search_stage::no_clock, candidate);
 
         signal_model model;
         model.carrier = doppler_model::fit(mixer, seen);
         if (d_hints.scheme ? d_hints.scheme == modulation::psk_pm
-                           : data->low > subcarrier_gap * data->high)
-            return try_subcarrier(candidate, model, mixer, *data, seen);
-        return try_pulses(candidate, model, mixer, *data, seen);
+                           : data->where.low > subcarrier_gap * data->where.high)
+            return try_subcarrier(model, mixer, data->where, seen);
+        return try_pulses(model, mixer, data->where, seen);
     }
 
     //! NRZ or bi-phase on the carrier itself.
-    bool try_pulses(const feature& candidate, signal_model model,
-                    const phase_function& mixer, const band& data, const interval& seen)
+    bool try_pulses(signal_model model, const phase_function& mixer, const band& data,
+                    const interval& seen)
     {
         const band rates = scaled(rates_of_an_edge, data.high);
         const series_view recent = latest(seen, 2 * max_pulses / rates.centre());
@@ -197,7 +222,7 @@ private:
             model.scheme = scheme;
             const auto rate = find_pulse_rate(
                 baseband, rates_near(rates, scheme == modulation::pm ? 1 : 2));
-            if (rate && try_model(candidate, model, *rate, recent.span()))
+            if (rate && try_model(model, *rate, recent.span()))
                 return true;
             // Unless a hint says which it is, try_model() tells the two apart.
             if (!d_hints.symbol_rate)
@@ -206,8 +231,7 @@ private:
         return false;
     }
 
-    bool try_subcarrier(const feature& candidate, signal_model model,
-                        const phase_function& mixer, const band& data,
+    bool try_subcarrier(signal_model model, const phase_function& mixer, const band& data,
                         const interval& seen)
     {
         const double guess = d_hints.symbol_rate.value_or(data.width() / hump_share);
@@ -220,7 +244,7 @@ private:
             return false;
         model.scheme = modulation::psk_pm;
         model.subcarrier = data.centre() + found->carrier.frequency;
-        return try_model(candidate, model, found->pulse_rate, found->seen);
+        return try_model(model, found->pulse_rate, found->seen);
     }
 
     bool try_suppressed(const feature& hump)
@@ -230,7 +254,7 @@ private:
         if (has_residual_carrier(d_hints.scheme.value_or(modulation::bpsk)) ||
             is_far_from_hint(hump) || guess * d_samples.size < min_pulses)
             return false;
-        reached(search_stage::no_clock, hump);
+
         const series_view recent = latest(d_samples.span(), max_pulses / guess);
         series baseband = tune(recent, steady_tone(hump.where.centre()),
                                1 / (guessed_values * guess), d_spurs.refuted());
@@ -249,7 +273,7 @@ private:
         signal_model model;
         model.carrier = found->carrier;
         model.carrier.frequency += hump.where.centre();
-        return try_model(hump, model, found->pulse_rate, found->seen);
+        return try_model(model, found->pulse_rate, found->seen);
     }
 
     struct bpsk_signal {
@@ -295,23 +319,27 @@ private:
         model.scheme = modulation::oqpsk;
         model.carrier = doppler_model::fit(
             shifted(hump.where.centre() + lower->frequency / 4, *upper, 2), run);
-        return try_model(hump, model, guess - lower->frequency / 2, run);
+        return try_model(model, guess - lower->frequency / 2, run);
     }
 
     bool try_qpsk(const feature& hump, const series& baseband, double guess)
     {
         const auto rate =
             find_pulse_rate(baseband, rates_near(scaled(rates_of_a_hump, guess)));
+        if (!rate)
+            return false;
         signal_model model;
         model.scheme = modulation::qpsk;
-        model.carrier = { baseband.start, hump.where.centre() };
-        return rate && try_model(hump, model, *rate, baseband.view().span());
+        // The fourth power of the symbols tells the carrier only to a quarter of the
+        // rate.
+        model.carrier = { baseband.start,
+                          hump.where.centre() + find_centre(baseband, *rate) };
+        return try_model(model, *rate, baseband.view().span());
     }
 
-    bool try_model(const feature& candidate, signal_model model, double pulse_rate,
-                   const interval& seen)
+    bool try_model(signal_model model, double pulse_rate, const interval& seen)
     {
-        reached(search_stage::no_lock, candidate);
+
         model.pulse_rate = pulse_rate;
         model.roll_off = has_residual_carrier(model.scheme) ? 0 : usual_roll_off;
         const series_view recent = latest(seen, max_pulses / pulse_rate);
@@ -330,15 +358,18 @@ private:
             shown != model.scheme && allows(shown)) {
             model.scheme = shown;
             model.carrier = block->model.carrier;
-            return try_model(candidate, model, pulse_rate, lock);
+            return try_model(model, pulse_rate, lock);
         }
-        if (!(tonal_power(symbols) <
-              max_tonal_share * measure_levels(symbols, model.scheme).signal))
+        // The fourth moment, which gives QPSK's level, is misled by a fade.
+        const double power = bits_per_symbol(model.scheme) == 1
+                                 ? measure_levels(symbols, model.scheme).signal
+                                 : data_power(symbols, model.scheme) / 2;
+        if (!(tonal_power(symbols) < max_tonal_share * power))
             return false;
         if (!rates_near({ 0, 1 }).contains(block->model.symbol_rate()))
             return false;
-        d_result = { search_stage::found, candidate.where.centre(), block->model, lock };
-        d_result.model.pulses = {}; // It may have been off its centre.
+        d_result = { block->model, lock, {} };
+        d_result.model->pulses = {}; // It may have been off its centre.
         return true;
     }
 
@@ -351,10 +382,20 @@ private:
     const spectrum_features& d_features;
     const search_hints& d_hints;
     spur_list d_spurs;
+    std::vector<double> d_bare_carriers; //!< the centres of those features
     search_result d_result;
 };
 
 } // namespace
+
+bool refuted_feature::outweighs(const refuted_feature& other) const
+{
+    // A receiver's spurs may be much stronger than the signal that it was tuned to.
+    const auto weight = [](const refuted_feature& one) {
+        return one.is_bare_carrier ? min_data_share * one.power : one.power;
+    };
+    return weight(*this) > weight(other);
+}
 
 search_result search_signal(const series_view& samples, const spectrum_features& features,
                             const search_hints& hints, bool thorough)

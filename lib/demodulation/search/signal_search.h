@@ -15,20 +15,18 @@ struct search_hints {
     double carrier_range = 0; //!< for track_block()
 };
 
-//! How far a search got, from least to most.
-enum class search_stage {
-    nothing,
-    bare_carrier, //!< a tone with no data beside it
-    no_clock,     //!< a hump, or a carrier with sidebands, but no pulses
-    no_lock,      //!< a clock, but none of the modulations fits
-    found,
+//! Something that stood out of the spectrum, and was not a signal that could be locked.
+struct refuted_feature : feature {
+    bool is_bare_carrier = false;
+
+    //! Whether a user is more likely to mean this one than `other`.
+    bool outweighs(const refuted_feature& other) const;
 };
 
 struct search_result {
-    search_stage stage = search_stage::nothing;
-    double frequency = 0; //!< of what got that far
-    signal_model model;   //!< if found
-    interval seen;        //!< when the model held
+    std::optional<signal_model> model;
+    interval seen;           //!< when the model held
+    refuted_feature refuted; //!< the most prominent; its power is 0 if there is none
 };
 
 /*!

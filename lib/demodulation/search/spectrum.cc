@@ -31,18 +31,22 @@ constexpr double min_rise = 0.04;
 // it.
 constexpr std::size_t max_tones = 8;
 constexpr std::size_t max_humps = 5;
-// A feature is new if its power has changed by this factor. Less would search again
-// after each flicker, and more would be slow to notice that a carrier has got its data.
-constexpr double new_level = 1.6;
+// Powers within this factor count as the same. With less, each flicker would start a
+// search; with more, a carrier that has got its data would go unnoticed.
+constexpr double same_level = 1.6;
+
+std::size_t bins_for(std::size_t values)
+{
+    return std::clamp(power_of_two_above(0.5 * values / min_averages), min_bins,
+                      max_bins);
+}
 
 //! Welch's method, without overlap.
 class averaged_spectrum
 {
 public:
-    averaged_spectrum(std::size_t values, std::size_t most_bins = max_bins)
-        : bins(std::clamp(power_of_two_above(0.5 * values / min_averages), min_bins,
-                          most_bins)),
-          averages(values / bins), power(bins)
+    averaged_spectrum(std::size_t values, std::size_t length)
+        : bins(length), averages(values / bins), power(bins)
     {
     }
 
@@ -202,12 +206,17 @@ bool has_news(const std::vector<feature>& now, const std::vector<feature>& earli
     return std::any_of(now.begin(), now.end(), [&](const feature& one) {
         return std::none_of(earlier.begin(), earlier.end(), [&](const feature& old) {
             return old.where.widened(old.where.width()).contains(one.where.centre()) &&
-                   one.power < new_level * old.power && old.power < new_level * one.power;
+                   is_as_strong(one, old);
         });
     });
 }
 
 } // namespace
+
+bool is_as_strong(const feature& a, const feature& b)
+{
+    return a.power < same_level * b.power && b.power < same_level * a.power;
+}
 
 bool spectrum_features::differ_from(const spectrum_features& earlier) const
 {
@@ -216,7 +225,7 @@ bool spectrum_features::differ_from(const spectrum_features& earlier) const
 
 spectrum_features find_features(const series_view& samples, const band& wanted)
 {
-    averaged_spectrum spectrum(samples.size);
+    averaged_spectrum spectrum(samples.size, bins_for(samples.size));
     if (spectrum.averages == 0)
         return {};
     spectrum.measure(samples);
@@ -226,10 +235,10 @@ spectrum_features find_features(const series_view& samples, const band& wanted)
              best_features(raised_boxes(spectrum), bins, wanted, max_humps), 1 / bins };
 }
 
-std::optional<band> find_data_band(const series_view& samples,
-                                   const phase_function& mixer)
+std::optional<feature> find_data_band(const series_view& samples,
+                                      const phase_function& mixer)
 {
-    averaged_spectrum spectrum(samples.size);
+    averaged_spectrum spectrum(samples.size, bins_for(samples.size));
     if (spectrum.averages == 0)
         return std::nullopt;
     const std::size_t bins = spectrum.bins, half = bins / 2;
@@ -268,22 +277,49 @@ std::optional<band> find_data_band(const series_view& samples,
     if (!best)
         return std::nullopt;
     const double resolution = 1 / (bins * samples.step);
-    return band{ best->where.low * resolution, best->where.high * resolution };
+    return feature{ { best->where.low * resolution, best->where.high * resolution },
+                    2 * best->power * unit / bins };
+}
+
+double find_centre(const series_view& baseband, double rate)
+{
+    // About this many bins across the signal are finer than its middle can be told.
+    constexpr double bins_across = 64;
+    averaged_spectrum spectrum(
+        baseband.size,
+        std::min(bins_for(baseband.size),
+                 power_of_two_above(bins_across / (rate * baseband.step))));
+    spectrum.measure(baseband);
+    const double width = rate * baseband.step * spectrum.bins;
+    const auto reach = static_cast<std::ptrdiff_t>(width * 3 / 4);
+    const auto shape = sine_window(2 * reach + 1, 2);
+    std::pair<double, std::ptrdiff_t> best;
+    for (std::ptrdiff_t centre = -width / 2; centre <= width / 2; ++centre) {
+        double power = 0;
+        for (auto offset = -reach; offset <= reach; ++offset)
+            power += shape[offset + reach] * spectrum.at(centre + offset);
+        best = std::max(best, { power, centre });
+    }
+    return best.second / width * rate;
 }
 
 double tonal_power(const series_view& symbols)
 {
-    // Finer bins would resolve the lines of a frame that repeats, which is data.
-    constexpr std::size_t most_bins = 64;
+    // Coarser bins would blur FM's many lines, and finer ones show those of an idle
+    // frame.
+    constexpr std::size_t most_bins = 1024;
     series real{ { symbols.values, symbols.values + symbols.size } };
     for (sample& value : real.values)
         value.imag(0);
-    averaged_spectrum spectrum(symbols.size, most_bins);
+    averaged_spectrum spectrum(
+        symbols.size, std::min(most_bins, power_of_two_above(symbols.size / 2.0)));
     spectrum.measure(real);
     auto& power = spectrum.power;
     const auto median = power.begin() + spectrum.bins / 2;
     std::nth_element(power.begin(), median, power.end());
-    return std::accumulate(power.begin(), power.end(), 0.0) / spectrum.bins - *median;
+    // The median of a mean of exponentials is below their mean, by about this factor.
+    const double floor = *median / (1 - 1 / (3.25 * spectrum.averages));
+    return std::accumulate(power.begin(), power.end(), 0.0) / spectrum.bins - floor;
 }
 
 } // namespace gr::blindturbo::demodulation

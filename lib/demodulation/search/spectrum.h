@@ -27,6 +27,9 @@ struct feature {
     double noise_density = 0; //!< beside it
 };
 
+//! Whether their powers are the same, as nearly as a spectrum tells.
+bool is_as_strong(const feature& a, const feature& b);
+
 //! Each list is short, and has the most prominent first.
 struct spectrum_features {
     std::vector<feature> tones;
@@ -44,8 +47,11 @@ spectrum_features find_features(const series_view& samples, const band& wanted);
  * Where the real part has more power than the imaginary part, once `mixer` is taken out.
  * Noise has the same on both, whatever its spectrum, so this is the data's band alone.
  */
-std::optional<band> find_data_band(const series_view& samples,
-                                   const phase_function& mixer);
+std::optional<feature> find_data_band(const series_view& samples,
+                                      const phase_function& mixer);
+
+//! Where, within half of `rate` from 0 Hz, a signal of that symbol rate has its middle.
+double find_centre(const series_view& baseband, double rate);
 
 //! The power of the real parts that is in narrow peaks. Random data has none there.
 double tonal_power(const series_view& symbols);

@@ -38,10 +38,16 @@ spur_list::spur_list(const series_view& samples, const spectrum_features& featur
     }
 }
 
-void spur_list::refute(const feature& refuted)
+void spur_list::refute(const feature& found)
 {
     for (tone& one : d_tones)
-        one.refuted |= one.where.low == refuted.where.low && one.power == refuted.power;
+        one.refuted |= one.is(found);
+}
+
+bool spur_list::is_refuted(const feature& found) const
+{
+    return std::any_of(d_tones.begin(), d_tones.end(),
+                       [&](const tone& one) { return one.refuted && one.is(found); });
 }
 
 std::vector<spur> spur_list::refuted() const
@@ -64,7 +70,7 @@ bool spur_list::belongs_to(const tone& one, const doppler_model& carrier,
     // A preamble or a subcarrier's harmonics make tones in pairs about the carrier.
     return std::any_of(d_tones.begin(), d_tones.end(), [&](const tone& other) {
         return swept.contains((one.frequency + other.frequency) / 2) &&
-               one.power < 2 * other.power && other.power < 2 * one.power;
+               is_as_strong(one, other);
     });
 }
 

@@ -70,7 +70,8 @@ public:
             track_fourth_power();
         if (d_model.scheme == modulation::pm_biphase)
             pair_halves(d_block);
-        drop_false_locks();
+        if (bits_per_symbol(d_model.scheme) == 1)
+            drop_false_locks();
         refine_model();
         return std::move(d_block);
     }
@@ -261,17 +262,13 @@ private:
     //! For QPSK and OQPSK with the noise in it: that is the same for every filter.
     double signal_energy(const aligned_vector<sample>& symbols) const
     {
-        if (bits_per_symbol(d_model.scheme) == 1)
-            return symbols.size() *
-                   measure_levels({ symbols.data(), symbols.size() }, d_model.scheme)
-                       .signal;
-        double power = 0;
-        for (const sample value : symbols)
-            power += d_model.scheme == modulation::qpsk ? std::norm(value)
-                                                        : value.real() * value.real();
-        return power;
+        const series_view view{ symbols.data(), symbols.size() };
+        return view.size * (bits_per_symbol(d_model.scheme) == 1
+                                ? measure_levels(view, d_model.scheme).signal
+                                : data_power(view, d_model.scheme));
     }
 
+    //! A spur can stand in for the carrier, but then the data turns about it.
     void drop_false_locks()
     {
         auto& locks = d_block.locks;

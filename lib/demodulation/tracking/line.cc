@@ -20,6 +20,8 @@ namespace {
 // fewer than so many in a segment. More would follow faster phase noise, at more cost.
 constexpr std::size_t usual_cells = 2048;
 constexpr std::size_t min_cells_in_segment = 8;
+// The cells' level is measured with this memory. A shorter one would add its own noise.
+constexpr double level_memory = 16;
 // The first estimate remembers this share of a segment. With more it would be less noisy,
 // but the ridge's error of up to a quarter turn in a segment would weaken it.
 constexpr double first_memory = 1.0 / 3;
@@ -29,6 +31,10 @@ constexpr double trend_stiffness = 16;
 // Below this SNR within its memory, a run is the top of a hump and has no phase of its
 // own. A real line would slip all the time there.
 constexpr double min_snr = 2;
+// At this SNR an estimate does not slip. A longer memory is used to get there while it
+// keeps this share of the amplitude; beyond that it would lose the line instead.
+constexpr double slip_free_snr = 50;
+constexpr double steady_share = 0.85;
 
 double turns(sample value) { return std::arg(value) / (2 * M_PI); }
 
@@ -85,6 +91,19 @@ std::vector<double> trend(const std::vector<double>& values,
     return fit;
 }
 
+//! Evens out the level, so that a change of gain leaves the weaker part its say.
+series levelled(series cells)
+{
+    series powers = cells;
+    for (sample& value : powers.values)
+        value = std::norm(value);
+    const auto means = local_means(powers, level_memory);
+    for (std::size_t i = 0; i < means.size(); ++i)
+        cells.values[i] *=
+            std::isnormal(means[i].real()) ? 1 / std::sqrt(means[i].real()) : 0;
+    return cells;
+}
+
 //! One run of a line, as cells of several values.
 class run_estimate
 {
@@ -92,65 +111,90 @@ public:
     //! `rough` is the phase of the ridge, and `segment` its segments' length in cells.
     run_estimate(const series_view& values, const phase_function& rough, std::size_t cell,
                  double segment)
-        : d_cells(summed(derotated(values, rough), cell))
+        : d_cells(levelled(summed(derotated(values, rough), cell)))
     {
         for (std::size_t i = 0; i < d_cells.values.size(); ++i)
             d_rough.push_back(rough(d_cells.view().time(i)));
-        const auto first = smoothed(d_cells, first_memory * segment);
+        const auto first = local_means(d_cells, first_memory * segment);
         std::vector<float> weights;
         for (const sample value : first)
             weights.push_back(std::norm(value));
         const auto first_phases = plus(d_rough, unwrapped(first));
 
-        std::vector<double> base, best_base;
-        series residual, best_residual;
-
+        std::vector<smoothing> tried;
         for (std::size_t memory = 1; memory <= d_cells.values.size(); memory *= 2) {
             const double reach = trend_stiffness * memory;
-            if (base.empty() || reach > 2 * segment) {
-                base = trend(first_phases, weights, std::max(reach, 2 * segment));
-                residual = less(base);
+            smoothing next;
+            if (tried.empty() || reach > 2 * segment) {
+                next.base = trend(first_phases, weights, std::max(reach, 2 * segment));
+                next.residual = less(next.base);
+            } else {
+                next = tried.back();
             }
-            const double amplitude = predicted_amplitude(residual, memory);
-            if (d_memory == 0 || amplitude >= d_amplitude) {
-                d_amplitude = amplitude;
-                d_memory = memory;
-                best_base = base;
-                best_residual = residual;
-            }
+            next.memory = memory;
+            next.amplitude = predicted_amplitude(next.residual, memory);
+            tried.push_back(std::move(next));
         }
-        phases = plus(best_base, unwrapped(smoothed(best_residual, d_memory)));
+        const auto best = std::max_element(
+            tried.begin(), tried.end(),
+            [](const auto& a, const auto& b) { return a.amplitude < b.amplitude; });
+        snr = snr_of(best->amplitude);
+        is_coherent = best->amplitude > 0 && best->snr(snr) > min_snr;
+        phases = best->phases();
+
+        // The best estimate may be noisy enough to slip. A steadier one counts the turns.
+        auto steady = best;
+        while (steady->snr(snr) < slip_free_snr && steady + 1 != tried.end() &&
+               steady[1].amplitude > steady_share * best->amplitude)
+            ++steady;
+        // A slip of the first estimate is in the trend too. The stiffer the trend, the
+        // more slowly it makes that turn, and the more surely the smoothing takes it
+        // back.
+        smoothing counter = *steady;
+        for (auto stiffer = steady + 1; stiffer != tried.end(); ++stiffer) {
+            if (predicted_amplitude(stiffer->residual, steady->memory) <
+                steady->amplitude)
+                break;
+            counter = { stiffer->base, stiffer->residual, steady->memory };
+        }
+        const auto counted = counter.phases();
+        for (std::size_t i = 0; i < phases.size(); ++i)
+            phases[i] -= std::round(phases[i] - counted[i]);
     }
 
-    //! For each cell.
-    double snr() const
+    double snr = 0; //!< of each cell
+    bool is_coherent = false;
+    std::vector<double> phases;
+
+private:
+    struct smoothing {
+        std::vector<double> base; //!< the trend
+        series residual;          //!< the cells, without it
+        double memory = 0;
+        double amplitude = 0; //!< as predicted_amplitude() gives it
+
+        //! The weights on the two sides add up like four memories of equal ones.
+        double snr(double of_a_cell) const { return 4 * memory * of_a_cell; }
+        std::vector<double> phases() const
+        {
+            return plus(base, unwrapped(local_means(residual, memory)));
+        }
+    };
+
+    double snr_of(double amplitude) const
     {
         double power = 0;
         for (const sample value : d_cells.values)
             power += std::norm(value) / d_cells.values.size();
-        const double line = d_amplitude * d_amplitude;
+        const double line = amplitude * amplitude;
         return line /
                std::max(power - line, std::numeric_limits<float>::epsilon() * line);
     }
 
-    //! The weights on the two sides add up like four memories of equal ones.
-    bool is_coherent() const { return d_amplitude > 0 && 4 * d_memory * snr() > min_snr; }
-
-    std::vector<double> phases;
-
-private:
     static std::vector<double> plus(std::vector<double> a, const std::vector<double>& b)
     {
         std::transform(a.begin(), a.end(), b.begin(), a.begin(), std::plus<>());
         return a;
-    }
-
-    static std::vector<sample> smoothed(const series& values, double memory)
-    {
-        auto sums = neighbour_sums(values, memory);
-        std::transform(sums.begin(), sums.end(), values.values.begin(), sums.begin(),
-                       std::plus<>());
-        return sums;
     }
 
     //! Cross-validation: the mean part of each value that is in phase with the others.
@@ -182,8 +226,6 @@ private:
 
     series d_cells;
     std::vector<double> d_rough;
-    double d_amplitude = 0;
-    double d_memory = 0;
 };
 
 //! The integral of a run's frequencies, as a line of its own.
@@ -271,13 +313,13 @@ std::optional<spectral_line> track_line(series values)
         const spectral_line rough = ridge_phase(*run, all, hop * cell);
         const run_estimate estimate(
             part, [&](double time) { return rough.phase(time); }, cell, 2 * hop);
-        if (!estimate.is_coherent())
+        if (!estimate.is_coherent)
             continue;
         join(line.phases, slope, first, estimate.phases);
         slope = edge_slope(estimate.phases, true);
         line.runs.push_back(
             { part.span().start, (end == cells ? all : part).span().end });
-        const double snr = estimate.snr() * (end - first);
+        const double snr = estimate.snr * (end - first);
         if (snr > most_snr) {
             most_snr = snr;
             line.strongest = line.runs.back();

@@ -14,9 +14,10 @@ namespace {
 
 // Shorter segments would have too few bins to measure their own noise.
 constexpr std::size_t min_segment = 32;
-// The shortest segments that reach this share of the best score are taken, as they show
-// best when a line starts and ends. The line then stands about 11 dB above the noise.
+// Shorter segments than the best are taken if they reach this share of its score, and
+// this score each. They show better when a line starts and ends, and still its frequency.
 constexpr double good_share = 0.85;
+constexpr double good_segment_score = 12;
 
 // Scores are in units of a bin's noise power. A path pays this for each segment: more
 // than it can gain by steering through noise, and as little more as keeps a weak line.
@@ -200,6 +201,14 @@ private:
     std::vector<std::ptrdiff_t> d_best_bins;
 };
 
+std::size_t segments_in(const ridge& found)
+{
+    std::size_t segments = 0;
+    for (const ridge_run& run : found.runs)
+        segments += run.frequencies.size();
+    return segments;
+}
+
 } // namespace
 
 ridge find_ridge(const series_view& values)
@@ -215,7 +224,9 @@ ridge find_ridge(const series_view& values)
     };
     const auto shortest_good = [&] {
         for (const auto& [length, found] : tried)
-            if (found.score >= good_share * best)
+            if (found.score == best ||
+                (found.score >= good_share * best &&
+                 found.score >= good_segment_score * segments_in(found)))
                 return found;
         return ridge();
     };

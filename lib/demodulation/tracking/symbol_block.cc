@@ -32,6 +32,16 @@ series_view symbol_block::during(const interval& span) const
              (times[end - 1] - times[first]) / (end - 1 - first) };
 }
 
+double data_power(const series_view& symbols, modulation scheme)
+{
+    double sum = 0;
+    for (std::size_t i = 0; i < symbols.size; ++i)
+        sum += scheme == modulation::qpsk
+                   ? std::norm(symbols.values[i]) / 2
+                   : symbols.values[i].real() * symbols.values[i].real();
+    return sum / symbols.size;
+}
+
 symbol_levels measure_levels(const series_view& symbols, modulation scheme)
 {
     if (symbols.size == 0)

@@ -21,6 +21,9 @@ struct symbol_block {
     series_view during(const interval& span) const;
 };
 
+//! The mean square on a part that carries data, noise included.
+double data_power(const series_view& symbols, modulation scheme);
+
 //! Mean squares on a part that carries data.
 struct symbol_levels {
     double signal = 0;
