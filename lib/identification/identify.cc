@@ -55,7 +55,7 @@ public:
              "no parity check of an encoder with memory up to " +
                  std::to_string(max_searched_memory) + " holds in these symbols");
         for (const iq_arrangement arrangement : arrangements) {
-            if (d_result.found || d_framing_is_sure ||
+            if (d_result.found || d_framing_is_sure || d_has_known_marker ||
                 (is_swapped(arrangement) && d_order_is_sure))
                 return;
             d_arrangement = arrangement;
@@ -71,9 +71,14 @@ private:
 
     void take_turn()
     {
-        if (try_alignments(hinted_alignments(d_context, d_arrangement)) ||
-            (is_first_turn() && try_alignments(find_known_marker(d_context))))
+        if (try_alignments(hinted_alignments(d_context, d_arrangement)))
             return;
+        if (is_first_turn()) {
+            const auto marked = find_known_marker(d_context);
+            d_has_known_marker = !marked.empty();
+            if (try_alignments(marked))
+                return;
+        }
         const auto scramblers = possible_scramblers(d_context.hints);
         d_shared_checks.resize(scramblers.size());
         for (std::size_t index = 0; index < scramblers.size(); ++index) {
@@ -290,6 +295,7 @@ private:
     stage d_furthest = stage::nothing;
     iq_arrangement d_arrangement = all_arrangements.front(); //!< whose turn it is
     std::vector<std::optional<found_check>> d_shared_checks; //!< for each scrambler
+    bool d_has_known_marker = false;
     bool d_framing_is_sure = false;
     bool d_order_is_sure = false; //!< I and Q are not swapped
     std::size_t d_recoveries = 0;
