@@ -189,11 +189,9 @@ private:
     {
         const std::uint64_t row = d_search_start + scores.rows() * d_period;
         if (d_window.end() < row + (at_end ? d_period : scores.row_symbols())) {
-            if (!at_end || !d_last_end || scores.rows() == 0)
+            if (!at_end || scores.rows() == 0)
                 return false;
-            // No more proof will come, so settle for a weak marker near where one is due.
-            const std::size_t lag = (d_search_start + d_period - *d_last_end) % d_period;
-            lock_on(scores, scores.find_near((d_period - lag) % d_period, d_arrangement));
+            lock_on(scores, last_match(scores));
             return d_lock.has_value();
         }
         if (scores.full()) {
@@ -201,8 +199,20 @@ private:
             d_search_start += d_period;
         }
         scores.add_row(d_window.view(), row);
-        lock_on(scores, scores.find(d_arrangement));
+        if (const auto found = scores.find(d_arrangement);
+            found && !scores.is_contested(*found))
+            lock_on(scores, found);
         return true;
+    }
+
+    //! No more proof will come, so settle for a contested marker, or a weak one that is
+    //! due.
+    std::optional<marker_search::match> last_match(const marker_search& scores) const
+    {
+        if (const auto found = scores.find(d_arrangement); found || !d_last_end)
+            return found;
+        const std::size_t lag = (d_search_start + d_period - *d_last_end) % d_period;
+        return scores.find_near((d_period - lag) % d_period, d_arrangement);
     }
 
     void lock_on(marker_search& scores, const std::optional<marker_search::match>& found)
@@ -214,7 +224,10 @@ private:
                    std::abs(found->score), found->arrangement };
         // Where the old rhythm goes on, the frames with faded markers are real too.
         if (d_last_end != oldest) {
-            d_lock->next += scores.first_row(*found) * d_period;
+            const std::size_t reach = d_format.marker.size();
+            const bool after_gap = !d_last_end || oldest > *d_last_end + reach ||
+                                   oldest + reach < *d_last_end;
+            d_lock->next += scores.first_row(*found, after_gap) * d_period;
             d_inverted = found->score < 0;
             d_arrangement = found->arrangement;
         }

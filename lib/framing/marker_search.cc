@@ -21,6 +21,11 @@ constexpr float rival_handicap = 0.3F;
 // Too few bits cannot reach the threshold. From this many, a near-perfect match will do.
 constexpr std::size_t conclusive_bits = 32;
 constexpr float near_perfect = 0.93F;
+// In deviations. A sidelobe can have 60% of a marker's score, and in heavy noise pass the
+// threshold first. So a match below the first figure must lead its neighbours by the
+// second.
+constexpr float beyond_doubt = 9;
+constexpr float least_lead = 1;
 // The rows kept hold enough marker bits to find them at any noise that a code survives.
 constexpr std::size_t min_depth = 8;
 constexpr std::size_t bits_kept = 384;
@@ -144,7 +149,7 @@ std::optional<marker_search::match> marker_search::best_in(iq_arrangement arrang
         if (deviations - needed > best_margin) {
             best_margin = deviations - needed;
             found = match{ wanted.first + (peak - sums.begin()), *peak / count,
-                           arrangement, deviations };
+                           arrangement, count, deviations };
         }
     }
     return found;
@@ -178,6 +183,20 @@ std::optional<marker_search::match> marker_search::find(iq_arrangement expected)
     return peak && peak->column == found->column ? found : std::nullopt;
 }
 
+bool marker_search::is_contested(const match& found) const
+{
+    // A short marker is found over many rows, in which its sidelobes fall well behind.
+    if (found.deviations >= beyond_doubt || d_marker.size() < conclusive_bits)
+        return false;
+    const std::size_t column = found.column;
+    const std::size_t reach = d_marker.size();
+    const float close = found.deviations - least_lead;
+    return std::any_of(all_arrangements.begin(), all_arrangements.end(), [&](auto each) {
+        return best_in(each, { column - std::min(column, reach), column, close }) ||
+               best_in(each, { column + 1, column + reach, close });
+    });
+}
+
 std::optional<marker_search::match>
 marker_search::find_near(std::size_t column, iq_arrangement expected) const
 {
@@ -185,14 +204,27 @@ marker_search::find_near(std::size_t column, iq_arrangement expected) const
                             column + near_columns + 1, near_threshold });
 }
 
-std::size_t marker_search::first_row(const match& found) const
+std::size_t marker_search::first_row(const match& found, bool after_gap) const
 {
-    // The most likely point of change from scores around 0 to scores around found.score.
+    const auto score = [&](std::size_t row) {
+        return d_rows[row][found.arrangement][found.column];
+    };
+    // Noise that resembles the marker may have helped to find it, as the match's oldest
+    // row. It must not lower the level by which it is judged, if the rest show that
+    // level.
+    float level = found.score;
+    if (after_gap && found.rows > 1 && d_marker.size() >= conclusive_bits) {
+        const float later =
+            (found.score * found.rows - score(d_rows.size() - found.rows)) /
+            (found.rows - 1);
+        level = later / level > 1 ? later : level;
+    }
+    // The most likely point of change from scores around 0 to scores around that level.
     std::size_t first = d_rows.size() - 1;
     float total = 0;
     float best_total = 0;
     for (std::size_t row = d_rows.size() - 1; row-- > 0;) {
-        total += d_rows[row][found.arrangement][found.column] / found.score - min_share;
+        total += score(row) / level - min_share;
         if (total > best_total) {
             best_total = total;
             first = row;

@@ -36,6 +36,7 @@ public:
         std::size_t column = 0;
         float score = 0; //!< the mean over the rows that showed it; negative if inverted
         iq_arrangement arrangement = iq_arrangement::i_q;
+        std::size_t rows = 0;
         float deviations = 0; //!< of the sum over those rows
     };
 
@@ -51,11 +52,16 @@ public:
     //! The best column of the newest rows, if noise is very unlikely to have made it.
     std::optional<match> find(iq_arrangement expected) const;
 
-    //! The same among the few columns around one where a marker is due, with less proof.
+    //! Whether `found` may be the sidelobe of a marker nearby. Another row would tell.
+    bool is_contested(const match& found) const;
+
+    //! As find(), among the few columns around one where a marker is due, with less
+    //! proof.
     std::optional<match> find_near(std::size_t column, iq_arrangement expected) const;
 
-    //! The first row of the run of markers that `found` ends.
-    std::size_t first_row(const match& found) const;
+    //! The first row of the run of markers that `found` ends. After a gap, a weak first
+    //! one is more likely noise, and after a slip a marker that the slip damaged.
+    std::size_t first_row(const match& found, bool after_gap) const;
 
 private:
     //! The columns from `first` up to `last`, and the deviations that one must reach.

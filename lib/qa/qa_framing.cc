@@ -45,6 +45,12 @@ struct test_stream {
         }
     }
 
+    void spoil_marker(std::size_t frame, std::size_t wrong_bits)
+    {
+        const auto first = symbols.begin() + frame * (length + format.marker.size());
+        std::transform(first, first + wrong_bits, first, std::negate<>());
+    }
+
     frame_list cut(std::size_t piece = 4096)
     {
         frame_list found;
@@ -84,6 +90,8 @@ class qa_framing : public CppUnit::TestFixture
     CPPUNIT_TEST(offset_framing_ignores_how_the_stream_is_divided);
     CPPUNIT_TEST(no_frame_is_lost_at_the_noise_where_the_code_fails);
     CPPUNIT_TEST(a_sidelobe_at_the_end_of_a_period_is_no_marker);
+    CPPUNIT_TEST(half_a_marker_before_the_first_frame_is_no_frame);
+    CPPUNIT_TEST(a_sidelobe_that_noise_lifts_is_no_marker);
     CPPUNIT_TEST(a_slip_costs_one_frame);
     CPPUNIT_TEST(the_flywheel_bridges_faded_markers);
     CPPUNIT_TEST(gaps_and_polarity_flips_are_followed);
@@ -150,6 +158,32 @@ class qa_framing : public CppUnit::TestFixture
             stream.add_frames(1 + lead_in % 3);
             CPPUNIT_ASSERT(stream.cut() == stream.frames);
         }
+    }
+
+    void half_a_marker_before_the_first_frame_is_no_frame()
+    {
+        // Scores of 3 and then 6 pass the threshold together, and neither does alone.
+        test_stream stream(marked("ccsds-1/2"), 0, 1);
+        stream.add_frames(5);
+        stream.spoil_marker(0, 20);
+        stream.spoil_marker(1, 8);
+        stream.frames.erase(stream.frames.begin());
+        CPPUNIT_ASSERT(stream.cut() == stream.frames);
+    }
+
+    void a_sidelobe_that_noise_lifts_is_no_marker()
+    {
+        // This marker's second half is the inverse of its first. With a third half before
+        // it, it matches there too, and just better than where it is spoiled.
+        test_stream stream(marked("ccsds-1/4"), 0, 1);
+        stream.add_frames(5);
+        for (std::size_t bit = 0; bit < 128; ++bit)
+            stream.symbols[bit] *= bit % 64 < 14 ? -1.0F : 1.0F;
+        const std::vector<float> second_half(&stream.symbols[64], &stream.symbols[128]);
+        stream.symbols.insert(stream.symbols.begin(), second_half.begin(),
+                              second_half.end());
+        stream.symbols[0] *= -1;
+        CPPUNIT_ASSERT(stream.cut() == stream.frames);
     }
 
     void a_slip_costs_one_frame()
