@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "conversions.h"
+#include "modulation_hint.h"
 
 #include <gnuradio/blindturbo/core/demodulator.h>
 
@@ -80,29 +81,20 @@ private:
     demodulator d_core;
 };
 
-//! An implicit conversion would hide the message that lists the names.
-std::optional<modulation> to_modulation(const py::object& given)
-{
-    if (given.is_none())
-        return std::nullopt;
-    if (py::isinstance<modulation>(given))
-        return given.cast<modulation>();
-    return parse_modulation(py::str(given));
-}
-
 void bind_modulation(py::module_& module)
 {
-    py::enum_<modulation>(module, "modulation",
-                          "How bits are put on a carrier. Its name, as str() gives "
-                          "it, serves wherever a modulation is asked for.")
-        .value("pm", modulation::pm, "PCM/PM/NRZ")
+    py::enum_<modulation> type(module, "modulation",
+                               "How bits are put on a carrier. Its name, as str() gives "
+                               "it, serves wherever a modulation is asked for.");
+    type.value("pm", modulation::pm, "PCM/PM/NRZ")
         .value("pm_biphase", modulation::pm_biphase, "PCM/PM/bi-phase")
         .value("psk_pm", modulation::psk_pm, "PCM/PSK/PM, on a subcarrier")
         .value("bpsk", modulation::bpsk)
         .value("qpsk", modulation::qpsk)
         .value("oqpsk", modulation::oqpsk)
-        .def(py::init(&parse_modulation), "name"_a)
-        .def("__str__", &modulation_name, py::prepend());
+        .def(py::init(&parse_modulation), "name"_a);
+    // def() would only add an overload to the enumeration's own.
+    type.attr("__str__") = py::cpp_function(&modulation_name, py::is_method(type));
     py::implicitly_convertible<py::str, modulation>();
 
     module.def("modulation_names", &modulation_names, "The name of each modulation.");
