@@ -34,6 +34,7 @@ def test_every_command_has_help(command):
 def test_demo(command):
     shown = command("demo").out
     assert "1024 of 1024 right" in shown and "200 of 200 right" in shown
+    assert re.search("found +pm at 60000 Bd", shown)
     assert re.findall(r"method (\w+) +stopped after", shown) == ["best", "paper"]
 
 
