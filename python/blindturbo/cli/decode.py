@@ -143,6 +143,7 @@ class Decoding:
             # A pipe may never pause, and frames wait until recovery has caught up with it.
             if piece.size and source.is_pipe:
                 receiver.idle(0)
+            source.counts_bad_symbols = not self._code_is_known
             return self._code_is_known or identify.may_yet_identify(source)
 
         with source.progress:

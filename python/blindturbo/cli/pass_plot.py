@@ -17,7 +17,7 @@ SPECTRUM_BINS = 2048
 TIME_BINS = 1024
 SYMBOL_EDGES = np.linspace(-3.5, 3.5, 101)  # for symbols whose mean square is 1
 # Of each piece, the plot takes only this much, so that it costs little time.
-SPECTRA_OF_A_PIECE = 32
+SPECTRA_OF_A_PIECE = 64
 SYMBOLS_OF_A_PIECE = 1 << 16
 
 TITLE_COLUMNS = 110
@@ -163,6 +163,8 @@ class PassPlot:
             for index, (low, high) in enumerate(occupied_bands(signal)):
                 axes.axvspan((carrier + low) / 1e3, (carrier + high) / 1e3, color=GOOD, alpha=0.15,
                              label=None if index else "signal")
+            axes.plot(carrier / 1e3, 0.02, "^", color=GOOD, label="carrier",
+                      transform=axes.get_xaxis_transform())
         axes.legend(loc="upper right", fontsize="small")
 
     def _draw_symbols(self, axes: Any, bits: int) -> None:
@@ -205,6 +207,6 @@ def new_page(title: str, layout: list[list[str]], inches: list[float]) -> tuple[
 def shade_losses(axes: Any, found: list[locks.Lock], duration: float) -> None:
     edges = np.r_[0, np.ravel([(lock.start, lock.end) for lock in found]), duration]
     axes.broken_barh([(start, end - start) for start, end in edges.reshape(-1, 2)], (0, 1),
-                     transform=axes.get_xaxis_transform(), color="gray", alpha=0.25, linewidth=0,
+                     transform=axes.get_xaxis_transform(), color="gray", alpha=0.25,
                      label="no lock")
     axes.set_xlim(0, duration)

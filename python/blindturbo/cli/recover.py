@@ -17,6 +17,8 @@ from .console import Exit, note, print_fields, print_json, warn
 PIPE_FRAMES_WITHOUT_GAIN = 10_000
 # With --frames, these show where frames start. More would show it in more noise, in more memory.
 MAX_FRAMING_SYMBOLS = 1 << 22
+# A recording's first frame may come after this much noise and fill, which a pipe must wait for.
+LEAD_IN_SYMBOLS = 1 << 16
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -89,7 +91,7 @@ class Reception:
                              f"--frames {count}")
         frames = np.empty((room, length), np.float32)
         held = 0
-        wanted = room * self._period
+        wanted = room * self._period + (0 if source.aligned else LEAD_IN_SYMBOLS)
         with closing(source.pieces(min(wanted, playback.MIN_PIECE_SYMBOLS))) as pieces:
             synchronizer, first = self._synchronize(pieces, min(wanted, MAX_FRAMING_SYMBOLS))
             for found in cut_frames(synchronizer, first, pieces):
@@ -120,6 +122,7 @@ class Reception:
             if self._source.symbols_read >= given.offset + count:
                 break
         first = np.concatenate(parts)
+        framing = bt.settle_framing(self._code, first, framing, self._source.aligned) or framing
         return bt.frame_synchronizer(self._code.frame_length(), framing), first
 
     def _end_reading(self, counters: bt.sync_counters) -> None:

@@ -40,9 +40,10 @@ def recording_fields(report: bt.demodulator_report, sample_rate: float,
     pulses = f"roll-off {signal.roll_off:.2f}" if signal.roll_off else "rectangular pulses"
     centre = "" if info.frequency is None else f" from {info.frequency / 1e6:.10g} MHz"
     start = "" if info.start_time is None else f" from {locks.format_utc(info.start_time)}"
+    doppler_rate = round(signal.doppler_rate, 2) or 0  # not -0.00
     return [
         ("signal", f"{locks.describe_signal(signal)}, {pulses}"),
-        ("carrier", f"{signal.carrier_offset:+.1f} Hz{centre}, {signal.doppler_rate:+.2f} Hz/s"),
+        ("carrier", f"{signal.carrier_offset:+.1f} Hz{centre}, {doppler_rate:+.2f} Hz/s"),
         ("Es/N0", f"{signal.esn0_db:.1f} dB"),
         ("locked", f"{report.locked_seconds:.2f} of the {report.samples / sample_rate:.2f} s"
          f"{start}, in {counted(report.locks, 'lock')}"),

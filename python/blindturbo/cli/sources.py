@@ -46,6 +46,7 @@ class Source:
         self.progress = Progress()
         self.plot: PassPlot | None = None
         self.symbols_read = self.bad_symbols = 0
+        self.counts_bad_symbols = True  # It takes time, and a decoder counts them too.
         self._ended = False
         self._failure: Exception | None = None
 
@@ -62,7 +63,8 @@ class Source:
                 if self.plot:
                     self.plot.add_symbols(piece, self.symbols_read)
                 self.symbols_read += piece.size
-                self.bad_symbols += piece.size - int(np.count_nonzero(np.isfinite(piece)))
+                if self.counts_bad_symbols:
+                    self.bad_symbols += piece.size - int(np.count_nonzero(np.isfinite(piece)))
                 yield piece
         self._ended = True
 
@@ -134,7 +136,7 @@ class Recording(Source):
             with closing(super().pieces(size)) as pieces:
                 for piece in pieces:
                     self._log_stretches()
-                    self.progress.show("seconds of the recording",
+                    self.progress.show("demodulating seconds",
                                        int(self._samples_read / self._sample_rate), seconds)
                     yield piece
         finally:
