@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """When the demodulator was locked, and to what."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timezone
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -50,18 +52,17 @@ class LockLog:
         self._count = 0
         self.locks: list[Lock] = []
 
-    def add(self, stretch: bt.signal_stretch) -> None:
-        if stretch.state == bt.lock_state.lost:
-            self._say(f"Lost lock at {self._when(stretch.start)}")
-            return
-        if stretch.state == bt.lock_state.acquired:
-            self._count += 1
-            self.locks[LOCKS_KEPT - 1:] = [
-                Lock(stretch.start, stretch.start, stretch.first_symbol, stretch.first_symbol)]
-            self._say(f"Locked at {self._when(stretch.start)}: "
-                      f"{describe_reception(stretch.signal)}")
-        self.locks[-1].end = stretch.start + stretch.duration
-        self.locks[-1].end_symbol = stretch.first_symbol + stretch.symbols
+    def add(self, stretches: Sequence[bt.signal_stretch]) -> None:
+        for stretch, following in zip_longest(stretches, stretches[1:]):
+            if stretch.state == bt.lock_state.lost:
+                self._say(f"Lost lock at {self._when(stretch.start)}")
+                continue
+            if stretch.state == bt.lock_state.acquired:
+                # It may be mostly the noise before the signal, so the next is measured better.
+                goes_on = following and following.state == bt.lock_state.locked
+                self._begin(stretch, (following if goes_on else stretch).signal)
+            self.locks[-1].end = stretch.start + stretch.duration
+            self.locks[-1].end_symbol = stretch.first_symbol + stretch.symbols
 
     def sum_up(self) -> None:
         if self._is_quiet():
@@ -74,6 +75,12 @@ class LockLog:
         numbers = [(lock.first_symbol, lock.end_symbol - 1) for lock in self.locks]
         times = [(lock.start, lock.end) for lock in self.locks]
         return np.interp(np.asarray(symbols, float), np.ravel(numbers), np.ravel(times))
+
+    def _begin(self, first: bt.signal_stretch, signal: bt.signal_parameters) -> None:
+        self._count += 1
+        self.locks[LOCKS_KEPT - 1:] = [
+            Lock(first.start, first.start, first.first_symbol, first.first_symbol)]
+        self._say(f"Locked at {self._when(first.start)}: {describe_reception(signal)}")
 
     def _is_quiet(self) -> bool:
         return self._count > LOCKS_SAID and not self._is_live

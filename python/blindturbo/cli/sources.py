@@ -189,10 +189,10 @@ class Recording(Source):
 
     def _log_stretches(self) -> None:
         """They come on the demodulator's thread, and only the main one may print."""
-        while self._stretches:
-            stretch = self._stretches.popleft()
-            self._log.add(stretch)
-            if self.plot:
+        stretches = [self._stretches.popleft() for _ in range(len(self._stretches))]
+        self._log.add(stretches)
+        if self.plot:
+            for stretch in stretches:
                 self.plot.add_stretch(stretch)
 
 

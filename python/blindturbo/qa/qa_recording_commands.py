@@ -190,8 +190,7 @@ def test_hundreds_of_locks_are_summed_up(capsys):
     demodulator.push(burst())
     demodulator.finish()
     log = locks.LockLog(None, is_live=False)
-    for _ in range(300):
-        log.add(stretches[0])
+    log.add(300 * stretches[:1])
     log.sum_up()
     said = capsys.readouterr().err
     assert said.count("Locked at") == 10 and "290 more locks" in said and len(log.locks) == 300
