@@ -7,6 +7,7 @@
 #include "demodulation/symbol_stream.h"
 
 #include <cmath>
+#include <limits>
 #include <sstream>
 #include <stdexcept>
 #include <utility>
@@ -43,6 +44,30 @@ constexpr double carrier_range_hertz = 500;
 // Neighbouring symbols that are this alike may be another signal's, whose rate is a
 // fraction of the tracked one. That gives 0.5 or more, and data's own patterns less.
 constexpr double suspect_correlation = 0.3;
+
+// A model whose clock had less SNR than this is checked on the first whole block. More
+// would cost a second search where the first was seldom wrong.
+constexpr double sure_clock_snr = 150;
+constexpr double never = std::numeric_limits<double>::infinity();
+
+//! Sets each sample of so many `parts` that is damaged to zero, and counts them.
+std::size_t clear_damaged(float* values, std::size_t count, std::size_t parts)
+{
+    const auto is_sound = [](float part) { return std::abs(part) <= max_part; };
+    // Unlike a search for the first, this count compiles to vector instructions.
+    unsigned sound = 0;
+    for (std::size_t i = 0; i < count * parts; ++i)
+        sound += is_sound(values[i]) ? 1 : 0;
+    std::size_t damaged = 0;
+    for (float* first = values; sound < count * parts && first < values + count * parts;
+         first += parts) {
+        if (!std::all_of(first, first + parts, is_sound)) {
+            std::fill_n(first, parts, 0);
+            ++damaged;
+        }
+    }
+    return damaged;
+}
 
 void require(bool holds, const std::string& name, double value,
              const std::string& expected)
@@ -124,8 +149,7 @@ public:
         for (std::size_t first = 0; first < count; first += step_samples) {
             std::vector<float> piece(samples + first,
                                      samples + std::min(count, first + step_samples));
-            for (float& value : piece)
-                clear_if_damaged(value, std::abs(value) <= max_part);
+            d_bad_samples += clear_damaged(piece.data(), piece.size(), 1);
             const auto analytic = d_analytic->push(piece.data(), piece.size());
             hold(analytic.data(), analytic.size());
         }
@@ -160,25 +184,13 @@ private:
                  static_cast<double>(d_received - d_held.size()), 1 };
     }
 
-    template <typename Value>
-    void clear_if_damaged(Value& value, bool is_sound)
-    {
-        if (!is_sound) {
-            value = 0;
-            ++d_bad_samples;
-        }
-    }
-
     void hold(const sample* samples, std::size_t count)
     {
         while (count > 0) {
             const std::size_t taken =
                 std::min<std::size_t>(count, step_samples - d_received % step_samples);
-            for (auto value = d_held.insert(d_held.end(), samples, samples + taken);
-                 value != d_held.end(); ++value)
-                clear_if_damaged(*value,
-                                 std::abs(value->real()) + std::abs(value->imag()) <=
-                                     max_part);
+            const auto first = d_held.insert(d_held.end(), samples, samples + taken);
+            d_bad_samples += clear_damaged(reinterpret_cast<float*>(&*first), taken, 2);
             d_received += taken;
             samples += taken;
             count -= taken;
@@ -221,43 +233,53 @@ private:
         const interval span =
             is_last ? all.last(length) : interval{ start, start + length };
         const auto block = track_block(held().during(span), model, d_hints.carrier_range);
-        if (block && has_changed(*block, model))
-            return true;
-        d_tracked = is_last ? span.end : span.end - margin_share * length;
-        if (block) {
-            // A lock that starts late is left to the next block, which sees more of it.
-            if (!is_last && block->locks.back().start > span.middle())
-                d_tracked = std::min(d_tracked, block->locks.back().start);
-            d_stream.add(*block, d_tracked);
-            model = block->model;
-        } else {
+        if (!block) {
+            // Half a block is tried again, in case a signal starts too late to show.
+            d_tracked = is_last ? span.end : span.middle() + margin_share * length;
             d_stream.lose_lock();
+            return true;
         }
+        const interval lock = block->locks.back();
+        // A lock that starts late is left to the next block, which sees more of it.
+        const bool is_late = !is_last && lock.start > span.middle();
+        if (!is_late && is_doubtful(*block) && search_again(lock, model))
+            return true;
+        d_tracked = is_last ? span.end
+                            : std::min(span.end - margin_share * length,
+                                       is_late ? lock.start : span.end);
+        d_stream.add(*block, d_tracked);
+        model = block->model;
         return true;
     }
 
-    //! The lock can hold on a signal that has changed its scheme, or lowered its rate to
-    //! one whose clock has a harmonic at the old.
-    bool has_changed(const tracked_block& block, signal_model& model)
+    /*!
+     * A model that was found on the first few symbols can be the wrong one and still
+     * lock. So can an old one, on a signal that has changed its scheme or halved its
+     * rate.
+     */
+    bool is_doubtful(const tracked_block& block) const
     {
         const interval lock = block.locks.back();
         const series_view symbols = block.during(lock);
-        if (lock.end <= d_checked ||
-            (apparent_scheme(symbols, model.scheme) == model.scheme &&
-             std::abs(neighbour_correlation(symbols, model.scheme)) <
-                 suspect_correlation))
-            return false;
-        d_checked = lock.end;
+        return lock.end > d_searched_again &&
+               (lock.length() > d_doubted_beyond ||
+                apparent_scheme(symbols, block.scheme) != block.scheme ||
+                std::abs(neighbour_correlation(symbols, block.scheme)) >
+                    suspect_correlation);
+    }
+
+    bool search_again(const interval& lock, signal_model& model)
+    {
+        d_searched_again = lock.end;
+        d_doubted_beyond = never;
         const series_view samples = held().during(lock);
         const auto found =
             search_signal(samples, find_features(samples, d_hints.passband), d_hints,
                           false)
                 .model;
-        if (!found || (found->scheme == model.scheme &&
-                       is_same_rate(found->pulse_rate, model.pulse_rate)))
-            return false;
-        model = *found;
-        return true;
+        if (found)
+            model = *found;
+        return found.has_value();
     }
 
     //! True if it has found a model, and sent tracking back.
@@ -272,6 +294,8 @@ private:
             return false;
         d_model = traced_back(*found->model, { unlocked.start, found->seen.start });
         d_tracked = unlocked.start;
+        const double seen = found->seen.length();
+        d_doubted_beyond = d_model->clock_snr * seen < sure_clock_snr ? 2 * seen : never;
         return true;
     }
 
@@ -313,8 +337,10 @@ private:
 
     search_schedule d_schedule;
     std::optional<signal_model> d_model;
-    double d_tracked = 0; //!< tracking has dealt with the samples up to here
-    double d_checked = 0; //!< has_changed() has searched up to here
+    double d_tracked = 0;        //!< tracking has dealt with the samples up to here
+    double d_searched_again = 0; //!< up to here
+    double d_doubted_beyond =
+        never; //!< a lock that is longer has more to say of the model
     symbol_stream d_stream;
 };
 

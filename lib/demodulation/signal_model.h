@@ -14,7 +14,7 @@ struct doppler_model {
     double time = 0;
     double frequency = 0; //!< at that time
     double rate = 0;
-    double reach = 0; //!< how far either side of `time` the rate is trusted
+    double reach = 0; //!< how far from `time` the rate is trusted; 0 if never measured
 
     //! What continues the frequency that `phase` had over `times`.
     static doppler_model fit(const phase_function& phase, const interval& times);

@@ -30,7 +30,8 @@ void symbol_stream::add(const tracked_block& block, double until)
 {
     const interval span = { block.times.front(), block.times.back() };
     const bool same_signal =
-        d_locks > 0 && block.scheme == d_signal.scheme &&
+        d_locks > 0 &&
+        bits_per_symbol(block.scheme) == bits_per_symbol(d_signal.scheme) &&
         is_same_rate(block.model.symbol_rate() * d_sample_rate, d_signal.symbol_rate);
     const sample turn = same_signal ? turn_to_match(block) : 1;
     for (const interval& lock : block.locks) {

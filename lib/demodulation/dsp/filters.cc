@@ -7,6 +7,7 @@
 #include <boost/math/special_functions/sinc.hpp>
 #include <volk/volk.h>
 
+#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -15,9 +16,8 @@ namespace {
 
 // A pulse is placed to this fraction of its length. Finer would gain under 0.01 dB.
 constexpr double places_in_a_pulse = 256;
-// A root-raised-cosine pulse is cut off this many symbols from its middle. At a roll-off
-// of 0.2, what is cut is 40 dB down.
-constexpr double pulse_reach = 6;
+// Outputs for each call of the kernel: enough to hide the call, and few for the cache.
+constexpr std::size_t batch_outputs = 512;
 // A decimation filter is this much wider than the band that is left, so that it passes
 // half the power at the edge. Neighbouring outputs then have independent noise.
 constexpr double decimation_width = 1.1;
@@ -62,50 +62,63 @@ interpolating_filter::interpolating_filter(const std::function<double(double)>& 
                                d_taps.size());
 }
 
+template <typename Times>
+aligned_vector<sample> interpolating_filter::at(const series_view& in, std::size_t count,
+                                                const Times& time_of) const
+{
+    // Only the two ends need a copy, with zeros around it.
+    const std::size_t edge = std::min(in.size, d_length);
+    std::vector<sample> head(2 * d_length), tail(2 * d_length);
+    std::copy_n(in.values, edge, &head[d_length]);
+    std::copy_n(in.values + in.size - edge, edge, &tail[d_length - edge]);
+
+    // Places count from a filter's length before the series, so that none is negative.
+    const double scale = d_phases / in.step;
+    const double origin = in.time(static_cast<double>(d_before) - d_length) - 0.5 / scale;
+    const auto last = static_cast<std::int64_t>((in.size + d_length) * d_phases);
+    aligned_vector<sample> out(count);
+    std::array<std::size_t, batch_outputs> places;
+    for (std::size_t done = 0; done < count; done += places.size()) {
+        const auto end = places.begin() + std::min(places.size(), count - done);
+        for (int i = 0; i < end - places.begin(); ++i)
+            places[i] =
+                std::clamp<std::int64_t>((time_of(done, i) - origin) * scale, 0, last);
+        auto from = places.begin();
+        // The outputs whose taps start before `limit`, from `values` that stand at
+        // `first`.
+        const auto filter = [&](const sample* values, std::size_t first,
+                                std::size_t limit) {
+            const auto to = std::lower_bound(from, end, limit * d_phases);
+            for (auto place = from; place != to; ++place)
+                *place -= first * d_phases;
+            kernels::polyphase(values, { d_taps.data(), d_length, d_phases }, from,
+                               to - from, out.data() + done + (from - places.begin()));
+            from = to;
+        };
+        filter(head.data(), 0, edge);
+        filter(in.values, d_length, in.size);
+        filter(tail.data(), in.size, in.size + d_length + 1);
+    }
+    return out;
+}
+
 aligned_vector<sample> interpolating_filter::at(const series_view& in,
                                                 const std::vector<double>& times) const
 {
-    // Places count from a filter's length before the series, so that none is negative.
-    const double scale = d_phases / in.step;
-    const double origin = in.time(static_cast<double>(d_before) - d_length);
-    const double last = static_cast<double>((in.size + d_length) * d_phases);
-    std::vector<std::size_t> places(times.size());
-    for (std::size_t i = 0; i < times.size(); ++i)
-        places[i] = static_cast<std::int64_t>(
-            std::clamp((times[i] - origin) * scale + 0.5, 0.0, last));
-
-    aligned_vector<sample> out(times.size());
-    std::size_t done = 0;
-    // Does the outputs whose taps start before `end`, from `values` that stand at
-    // `first`.
-    const auto filter = [&](const sample* values, std::size_t first, std::size_t end) {
-        const std::size_t from = done;
-        for (; done < places.size() && places[done] < end * d_phases; ++done)
-            places[done] -= first * d_phases;
-        kernels::polyphase(values, { d_taps.data(), d_length, d_phases },
-                           places.data() + from, done - from, out.data() + from);
-    };
-    // Only the two ends need a copy with zeros around it.
-    const std::size_t edge = std::min(in.size, d_length);
-    std::vector<sample> padded(3 * d_length);
-    std::copy_n(in.values, edge, &padded[d_length]);
-    filter(padded.data(), 0, edge);
-    filter(in.values, d_length, in.size);
-    std::fill(padded.begin(), padded.end(), sample());
-    std::copy_n(in.values + in.size - edge, edge, &padded[d_length - edge]);
-    filter(padded.data(), in.size, in.size + d_length + 1);
-    return out;
+    return at(in, times.size(),
+              [&](std::size_t first, int i) { return times[first + i]; });
 }
 
 series interpolating_filter::every(const series_view& in, double step) const
 {
-    std::vector<double> times(static_cast<std::size_t>(in.span().length() / step));
-    for (std::size_t i = 0; i < times.size(); ++i)
-        times[i] = in.start + i * step;
-    return { at(in, times), in.start, step };
+    const auto count = static_cast<std::size_t>(in.span().length() / step);
+    const auto time_of = [&](std::size_t first, int i) {
+        return in.start + first * step + i * step;
+    };
+    return { at(in, count, time_of), in.start, step };
 }
 
-interpolating_filter matched_filter(double length, double roll_off)
+interpolating_filter matched_filter(double length, double roll_off, double pulse_reach)
 {
     const std::size_t phases = power_of_two_above(places_in_a_pulse / length);
     if (roll_off > 0)

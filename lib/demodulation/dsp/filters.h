@@ -24,17 +24,26 @@ public:
     series every(const series_view& in, double step) const;
 
 private:
+    template <typename Times>
+    aligned_vector<sample> at(const series_view& in, std::size_t count,
+                              const Times& time_of) const;
+
     std::size_t d_before; //!< taps before the one at no delay
     std::size_t d_length;
     std::size_t d_phases;
     aligned_vector<float> d_taps;
 };
 
+// How many symbols from its middle a root-raised-cosine pulse is cut off. At a roll-off
+// of 0.2, what is cut is 40 dB down, or 25 dB, which is enough to find a line.
+constexpr double exact_reach = 6;
+constexpr double rough_reach = 3;
+
 /*!
  * The filter that is matched to a pulse of `length` values: root raised cosine, or with a
  * `roll_off` of 0, rectangular.
  */
-interpolating_filter matched_filter(double length, double roll_off);
+interpolating_filter matched_filter(double length, double roll_off, double pulse_reach);
 
 //! The filter before keeping one value in `factor`. It is flat over the middle half of
 //! the band that is left, and leaves white noise white.

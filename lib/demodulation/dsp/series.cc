@@ -59,7 +59,8 @@ double mean_frequency(const phase_function& phase, const interval& times)
 void derotate(const series_view& in, const phase_function& phase, sample* out)
 {
     const auto fraction = [](double turns) {
-        return static_cast<float>(turns - static_cast<double>(std::llrint(turns)));
+        return static_cast<float>(turns -
+                                  static_cast<double>(static_cast<std::int64_t>(turns)));
     };
     std::array<float, 32 * straight_values> turns;
     double from = phase(in.start);

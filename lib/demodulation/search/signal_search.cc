@@ -66,7 +66,8 @@ series real_part(series values)
 //! The square of a slice of the spectrum, with so few values that its noise is white.
 series squared_slice(const series_view& baseband, double centre, double width)
 {
-    const auto filter = matched_filter(1 / (width * baseband.step), usual_roll_off);
+    const auto filter =
+        matched_filter(1 / (width * baseband.step), usual_roll_off, rough_reach);
     series slice = filter.every(derotated(baseband, steady_tone(centre)), 1 / width);
     normalize(slice);
     return squared(slice);
@@ -285,7 +286,7 @@ private:
     //! The carrier comes first, since a clock is four times as strong with it as without.
     std::optional<bpsk_signal> find_bpsk(const series& baseband, double guess) const
     {
-        const auto line = track_line(squared_slice(baseband, 0, guess));
+        const auto line = seek_line(squared_slice(baseband, 0, guess));
         if (!line)
             return std::nullopt;
         const interval run = line->strongest;
@@ -302,7 +303,7 @@ private:
     bool try_oqpsk(const feature& hump, const series& baseband, double guess)
     {
         const double width = edge_slice * guess;
-        const auto upper = track_line(squared_slice(baseband, guess / 2, width));
+        const auto upper = seek_line(squared_slice(baseband, guess / 2, width));
         if (!upper)
             return false;
         const interval run = upper->strongest;
@@ -344,10 +345,7 @@ private:
         model.roll_off = has_residual_carrier(model.scheme) ? 0 : usual_roll_off;
         const series_view recent = latest(seen, max_pulses / pulse_rate);
         model.spurs = d_spurs.harmful_to(model, recent.span());
-        // Of QPSK's carrier, only the middle of the hump is known so far.
-        const double range =
-            model.scheme == modulation::qpsk ? pulse_rate : d_hints.carrier_range;
-        const auto block = track_block(recent, model, range);
+        const auto block = track_block(recent, model, d_hints.carrier_range);
         if (!block)
             return false;
         const interval lock = longest(block->locks);
@@ -360,11 +358,14 @@ private:
             model.carrier = block->model.carrier;
             return try_model(model, pulse_rate, lock);
         }
+        if (model.scheme == modulation::bpsk && is_lopsided(symbols, model.scheme))
+            return false;
         // The fourth moment, which gives QPSK's level, is misled by a fade.
-        const double power = bits_per_symbol(model.scheme) == 1
-                                 ? measure_levels(symbols, model.scheme).signal
-                                 : data_power(symbols, model.scheme) / 2;
-        if (!(tonal_power(symbols) < max_tonal_share * power))
+        const double signal_share = bits_per_symbol(model.scheme) == 1
+                                        ? measure_levels(symbols, model.scheme).signal /
+                                              data_power(symbols, model.scheme)
+                                        : 0.5;
+        if (!(tonal_share(symbols) < max_tonal_share * signal_share))
             return false;
         if (!rates_near({ 0, 1 }).contains(block->model.symbol_rate()))
             return false;

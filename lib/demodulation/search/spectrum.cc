@@ -303,7 +303,7 @@ double find_centre(const series_view& baseband, double rate)
     return best.second / width * rate;
 }
 
-double tonal_power(const series_view& symbols)
+double tonal_share(const series_view& symbols)
 {
     // Coarser bins would blur FM's many lines, and finer ones show those of an idle
     // frame.
@@ -319,7 +319,7 @@ double tonal_power(const series_view& symbols)
     std::nth_element(power.begin(), median, power.end());
     // The median of a mean of exponentials is below their mean, by about this factor.
     const double floor = *median / (1 - 1 / (3.25 * spectrum.averages));
-    return std::accumulate(power.begin(), power.end(), 0.0) / spectrum.bins - floor;
+    return 1 - floor * spectrum.bins / std::accumulate(power.begin(), power.end(), 0.0);
 }
 
 } // namespace gr::blindturbo::demodulation

@@ -53,7 +53,7 @@ std::optional<feature> find_data_band(const series_view& samples,
 //! Where, within half of `rate` from 0 Hz, a signal of that symbol rate has its middle.
 double find_centre(const series_view& baseband, double rate);
 
-//! The power of the real parts that is in narrow peaks. Random data has none there.
-double tonal_power(const series_view& symbols);
+//! The share of the real parts' power that is in narrow peaks. Random data has none.
+double tonal_share(const series_view& symbols);
 
 } // namespace gr::blindturbo::demodulation

@@ -28,13 +28,13 @@ spur_list::spur_list(const series_view& samples, const spectrum_features& featur
     const series_view recent = samples.during(samples.span().last(measured_samples));
     for (const feature& found : features.tones) {
         const double rough = found.where.centre();
-        const auto line = find_steady_line(
-            tune(recent, steady_tone(rough), 1 / (measured_bins * d_resolution)),
-            { -d_resolution, d_resolution });
-        const double fine = rough + (line ? line->frequency : 0);
         // A DC spike is at 0 exactly, and its notch may have to be very narrow.
-        const bool is_dc = std::abs(fine) * recent.size < 0.25;
-        d_tones.push_back({ found, is_dc ? 0 : fine });
+        const auto line = rough == 0
+                              ? std::nullopt
+                              : find_steady_line(tune(recent, steady_tone(rough),
+                                                      1 / (measured_bins * d_resolution)),
+                                                 { -d_resolution, d_resolution });
+        d_tones.push_back({ found, rough + (line ? line->frequency : 0) });
     }
 }
 

@@ -26,6 +26,10 @@ constexpr double max_carrier_values = 1 << 17;
 constexpr double clock_values = 1024;
 constexpr double min_clock_pulses = 4; //!< for each value, to keep the mean power out
 
+// Symbols are spaced evenly this many at a time. Fewer would place those next to a jump
+// of the clock better, and take longer.
+constexpr int straight_ticks = 16;
+
 // Pulses are compared until their clock line has reached this SNR. More would cost time,
 // and at any noise this tells apart two filters that differ by 0.05 dB.
 constexpr double pulse_choice_snr = 1500;
@@ -54,7 +58,8 @@ public:
     tracked_block run()
     {
         tune_to_baseband();
-        series grid = filter(d_model.roll_off).every(d_baseband, d_pulse / grid_points);
+        series grid = filter(d_model.roll_off, rough_reach)
+                          .every(d_baseband, d_pulse / grid_points);
         if (d_model.scheme == modulation::oqpsk) {
             track_offset_lines(squared(grid));
         } else {
@@ -77,15 +82,19 @@ public:
     }
 
 private:
-    //! The strongest line of `values`. The signal is locked only where all its lines are.
-    spectral_line require_line(series values)
+    //! The signal is locked only where all its lines are.
+    spectral_line require(std::optional<spectral_line> line)
     {
-        auto line = track_line(std::move(values));
         if (line)
             d_block.locks = intersection(d_block.locks, line->runs);
         if (!line || d_block.locks.empty())
             throw no_line();
         return std::move(*line);
+    }
+
+    spectral_line require_line(series values)
+    {
+        return require(track_line(std::move(values)));
     }
 
     //! The time between values that shows the `power`th power of the carrier in range.
@@ -102,9 +111,9 @@ private:
                         min_clock_pulses * d_pulse);
     }
 
-    interpolating_filter filter(double roll_off) const
+    interpolating_filter filter(double roll_off, double reach) const
     {
-        return matched_filter(d_pulse / d_baseband.step, roll_off);
+        return matched_filter(d_pulse / d_baseband.step, roll_off, reach);
     }
 
     static phase_function plus(const phase_function& phase, spectral_line line,
@@ -197,7 +206,11 @@ private:
             const float power = std::sqrt(std::norm(value));
             value = power > 0 ? -value * (value / power) : 0;
         }
-        const auto line = require_line(tune(fourth, steady_tone(0), carrier_step(4)));
+        // A search knows only the middle of QPSK's hump, and nothing of its drift.
+        const auto line =
+            d_model.carrier.reach == 0
+                ? require(seek_line(std::move(fourth)))
+                : require_line(tune(fourth, steady_tone(0), carrier_step(4)));
         derotate(
             symbols, [&](double time) { return line.phase(time) / 4; },
             &d_block.symbols[d_block.index(symbols.start)]);
@@ -210,32 +223,42 @@ private:
         return d_model.pulse_rate * time + d_clock.phase(time);
     }
 
+    //! From one entry to the next, in pulses.
+    double tick() const { return d_model.scheme == modulation::oqpsk ? 0.5 : 1; }
+
     void place_symbols()
     {
-        const double tick = d_model.scheme == modulation::oqpsk ? 0.5 : 1;
         const interval span = d_samples.span();
-        d_block.times.reserve(span.length() / (tick * d_pulse) + 2);
-        double count = std::ceil(clock(span.start) / tick) * tick;
-        for (double time = span.start;; count += tick) {
-            // The clock's own phase moves little in a pulse, so one guess is enough.
-            const double guess = time + tick * d_pulse;
-            time = std::max(time, (count - d_clock.phase(guess)) * d_pulse);
-            if (time >= span.end)
-                return;
-            d_block.times.push_back(time);
+        d_block.times.reserve(span.length() / (tick() * d_pulse) + 2 * straight_ticks);
+        const auto time_of = [&](double count) {
+            // The clock's own phase moves so slowly that a few steps find where it is.
+            double time = span.middle();
+            for (int step = 0; step < 3; ++step)
+                time = (count - d_clock.phase(time)) * d_pulse;
+            return time;
+        };
+        double count = std::ceil(clock(span.start) / tick()) * tick();
+        for (double from = time_of(count); from < span.end;) {
+            count += straight_ticks * tick();
+            const double to = std::max(from + d_pulse, time_of(count));
+            for (int i = 0; i < straight_ticks; ++i)
+                d_block.times.push_back(from + (to - from) * i / straight_ticks);
+            from = to;
         }
+        d_block.times.resize(d_block.index(span.end));
     }
 
     aligned_vector<sample> symbols_at(const std::vector<double>& times,
                                       double roll_off) const
     {
-        auto symbols = filter(roll_off).at(d_baseband, times);
-        std::vector<float> turns(times.size());
-        for (std::size_t i = 0; i < times.size(); ++i) {
-            const double phase = d_residual(times[i]);
-            turns[i] = phase - static_cast<double>(std::llrint(phase));
-        }
-        kernels::derotate(symbols.data(), turns.data(), turns.size(), symbols.data());
+        auto symbols = filter(roll_off, exact_reach).at(d_baseband, times);
+        const auto time_of = [&](double index) {
+            const auto known = std::min<std::size_t>(index, times.size() - 1);
+            return times[known] + (index - known) * tick() * d_pulse;
+        };
+        derotate(
+            { symbols.data(), symbols.size() },
+            [&](double index) { return d_residual(time_of(index)); }, symbols.data());
         return symbols;
     }
 

@@ -36,12 +36,22 @@ constexpr double min_snr = 2;
 constexpr double slip_free_snr = 50;
 constexpr double steady_share = 0.85;
 
+// Drifts are tried with segments of this many symbols, in which the weakest line of a
+// link stands about 10 dB above the noise. The steps are of one turn in a segment
+// squared, which a ridge can follow. More of them would reach a faster drift, and take
+// longer.
+constexpr std::size_t drift_segment = 4096;
+constexpr int max_drift = 8;
+// What a drift must add to the score, since the best of many gains some by chance.
+constexpr double drift_cost = 4;
+
 double turns(sample value) { return std::arg(value) / (2 * M_PI); }
 
 //! The phase of each value, less than half a turn from that of the one before.
 std::vector<double> unwrapped(const std::vector<sample>& values)
 {
     std::vector<double> phases;
+    phases.reserve(values.size());
     double phase = 0;
     for (const sample value : values)
         phases.push_back(phase += std::remainder(turns(value) - phase, 1));
@@ -117,6 +127,7 @@ public:
             d_rough.push_back(rough(d_cells.view().time(i)));
         const auto first = local_means(d_cells, first_memory * segment);
         std::vector<float> weights;
+        weights.reserve(first.size());
         for (const sample value : first)
             weights.push_back(std::norm(value));
         const auto first_phases = plus(d_rough, unwrapped(first));
@@ -272,21 +283,10 @@ void join(std::vector<double>& all, double slope_before, std::size_t first,
         all.push_back(phase(all.size()) + whole_turns);
 }
 
-} // namespace
-
-double spectral_line::phase(double time) const
+//! The phase along each run of a ridge.
+std::optional<spectral_line> follow(const series_view& all, const ridge& found)
 {
-    const double place = (time - start) / step;
-    const auto before = static_cast<std::int64_t>(
-        std::clamp(place, 0.0, static_cast<double>(phases.size() - 2)));
-    return phases[before] + (place - before) * (phases[before + 1] - phases[before]);
-}
 
-std::optional<spectral_line> track_line(series values)
-{
-    normalize(values);
-    const series_view all = values;
-    const ridge found = find_ridge(all);
     if (found.runs.empty())
         return std::nullopt;
     const std::size_t cell = std::min(power_of_two_above(1.0 * all.size / usual_cells),
@@ -332,6 +332,49 @@ std::optional<spectral_line> track_line(series values)
     while (line.phases.size() < cells)
         line.phases.push_back(line.phases.back() + slope);
     line.snr /= cells_in_runs * line.step;
+    return line;
+}
+
+} // namespace
+
+double spectral_line::phase(double time) const
+{
+    const double place = (time - start) / step;
+    const auto before = static_cast<std::int64_t>(
+        std::clamp(place, 0.0, static_cast<double>(phases.size() - 2)));
+    return phases[before] + (place - before) * (phases[before + 1] - phases[before]);
+}
+
+std::optional<spectral_line> track_line(series values)
+{
+    normalize(values);
+    return follow(values, find_ridge(values));
+}
+
+std::optional<spectral_line> seek_line(series values)
+{
+    normalize(values);
+    ridge best = find_ridge(values);
+    if (best.is_clear() || values.values.size() < drift_segment)
+        return follow(values, best);
+    const auto parabola = [middle = values.view().span().middle(),
+                           segment = drift_segment * values.step](int drift) {
+        return
+            [=](double time) { return drift * std::pow((time - middle) / segment, 2); };
+    };
+    int best_drift = 0;
+    for (int drift = -max_drift; drift <= max_drift; ++drift) {
+        if (ridge found = find_ridge(derotated(values, parabola(drift)), drift_segment);
+            found.score > best.score + drift_cost * (best_drift == 0)) {
+            best = std::move(found);
+            best_drift = drift;
+        }
+    }
+    if (best_drift == 0)
+        return follow(values, best);
+    auto line = track_line(derotated(values, parabola(best_drift)));
+    for (std::size_t i = 0; line && i < line->phases.size(); ++i)
+        line->phases[i] += parabola(best_drift)(line->start + i * line->step);
     return line;
 }
 

@@ -34,4 +34,11 @@ struct spectral_line {
  */
 std::optional<spectral_line> track_line(series values);
 
+/*!
+ * The same for a line whose drift is not known, in values about a symbol apart. If it is
+ * not clear, a range of drifts is taken out in turn, since a weak line that drifts fast
+ * is lost in short segments and smeared in long ones.
+ */
+std::optional<spectral_line> seek_line(series values);
+
 } // namespace gr::blindturbo::demodulation

@@ -14,10 +14,11 @@ namespace {
 
 // Shorter segments would have too few bins to measure their own noise.
 constexpr std::size_t min_segment = 32;
-// Shorter segments than the best are taken if they reach this share of its score, and
-// this score each. They show better when a line starts and ends, and still its frequency.
+// Shorter segments than the best are taken if they reach this share of its score, and the
+// line is still clear in them. They show better when it starts and ends.
 constexpr double good_share = 0.85;
-constexpr double good_segment_score = 12;
+// With a lower score for each segment, noise starts to pull the path off the line.
+constexpr double clear_segment_score = 12;
 
 // Scores are in units of a bin's noise power. A path pays this for each segment: more
 // than it can gain by steering through noise, and as little more as keeps a weak line.
@@ -201,15 +202,21 @@ private:
     std::vector<std::ptrdiff_t> d_best_bins;
 };
 
-std::size_t segments_in(const ridge& found)
+} // namespace
+
+bool ridge::is_clear() const
 {
     std::size_t segments = 0;
-    for (const ridge_run& run : found.runs)
+    for (const ridge_run& run : runs)
         segments += run.frequencies.size();
-    return segments;
+    return score > clear_segment_score * segments;
 }
 
-} // namespace
+ridge find_ridge(const series_view& values, std::size_t segment_length)
+{
+    path_scores scores(values, segment_length);
+    return { segment_length, scores.trace_back(), scores.total };
+}
 
 ridge find_ridge(const series_view& values)
 {
@@ -218,15 +225,13 @@ ridge find_ridge(const series_view& values)
     const auto attempt = [&](std::size_t length) {
         if (length < min_segment || length > values.size)
             return;
-        path_scores scores(values, length);
-        tried[length] = { length, scores.trace_back(), scores.total };
-        best = std::max(best, scores.total);
+        tried[length] = find_ridge(values, length);
+        best = std::max(best, tried[length].score);
     };
     const auto shortest_good = [&] {
         for (const auto& [length, found] : tried)
             if (found.score == best ||
-                (found.score >= good_share * best &&
-                 found.score >= good_segment_score * segments_in(found)))
+                (found.score >= good_share * best && found.is_clear()))
                 return found;
         return ridge();
     };

@@ -16,6 +16,9 @@ struct ridge {
     std::size_t segment_length = 0;
     std::vector<ridge_run> runs; //!< in order; none if there is only noise
     double score = 0;            //!< about a log-likelihood ratio against noise
+
+    //! Whether there is a line, and it stands well clear of the noise in each segment.
+    bool is_clear() const;
 };
 
 /*!
@@ -24,5 +27,8 @@ struct ridge {
  * show a weak line and short ones a fast drift, so several lengths are tried.
  */
 ridge find_ridge(const series_view& values);
+
+//! The same with one length of segment, a power of two from 32 on.
+ridge find_ridge(const series_view& values, std::size_t segment_length);
 
 } // namespace gr::blindturbo::demodulation

@@ -15,6 +15,9 @@ constexpr double min_significance = 6;
 // A carrier with less than this share of the data's amplitude, as from a modulation index
 // over 1.37, gives a worse phase than the data's square does.
 constexpr double min_carrier = 0.2;
+// The part of a symbol that is a quarter turn from the one before, over the signal's
+// power. It is above 1 for half of OQPSK; a sloping passband gives far less.
+constexpr double max_turning = 0.6;
 
 } // namespace
 
@@ -86,6 +89,17 @@ double neighbour_correlation(const series_view& symbols, modulation scheme)
         sum += symbols.values[i - 1].real() * symbols.values[i].real();
     const double signal = measure_levels(symbols, scheme).signal;
     return signal > 0 ? sum / (signal * symbols.size) : 0;
+}
+
+bool is_lopsided(const series_view& symbols, modulation scheme)
+{
+    double turning = 0;
+    for (std::size_t i = 1; i < symbols.size; ++i)
+        turning += (symbols.values[i] * std::conj(symbols.values[i - 1])).imag();
+    const auto [signal, noise] = measure_levels(symbols, scheme);
+    return std::abs(turning) >
+           std::max(max_turning * signal * symbols.size,
+                    min_significance * (signal + noise) * std::sqrt(symbols.size));
 }
 
 modulation apparent_scheme(const series_view& symbols, modulation scheme)

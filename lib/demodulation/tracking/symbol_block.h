@@ -40,6 +40,9 @@ double esn0(const symbol_levels& levels, modulation scheme);
  */
 double neighbour_correlation(const series_view& symbols, modulation scheme);
 
+//! Whether the spectrum leans to one side, as when half of OQPSK is taken for BPSK.
+bool is_lopsided(const series_view& symbols, modulation scheme);
+
 /*!
  * What these symbols show themselves to be, when taken as `scheme`. BPSK locks as QPSK,
  * PM as BPSK, and bi-phase as PM at twice its rate, each with a loss or with nonsense.
