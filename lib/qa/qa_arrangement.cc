@@ -129,6 +129,7 @@ class qa_arrangement : public CppUnit::TestFixture
     CPPUNIT_TEST(a_change_costs_only_the_frame_in_which_it_happens);
     CPPUNIT_TEST(a_slip_by_one_symbol_is_no_swap);
     CPPUNIT_TEST(the_code_shows_each_arrangement);
+    CPPUNIT_TEST(a_few_frames_show_signs_that_pass_every_parity_check);
     CPPUNIT_TEST(without_a_marker_a_change_is_found_in_the_end);
     CPPUNIT_TEST(constant_frames_are_not_taken_for_swapped);
     CPPUNIT_TEST(the_code_shows_the_first_frame);
@@ -189,6 +190,18 @@ class qa_arrangement : public CppUnit::TestFixture
                 stream.turn(way);
                 stream.check(stream.receive(code, stream.known()), way);
             }
+    }
+
+    //! With its information bits negated, this code is wrong only at a frame's ends.
+    void a_few_frames_show_signs_that_pass_every_parity_check()
+    {
+        const auto& [code, sigma] = noisy_links[0];
+        for (unsigned seed = 0; seed < 8; ++seed) {
+            qpsk_stream stream(code, {}, 4, sigma, seed);
+            stream.add_frames(4);
+            stream.turn(2 + seed % 2);
+            stream.check(stream.receive(code, stream.known()), 2, 1);
+        }
     }
 
     void without_a_marker_a_change_is_found_in_the_end()

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/code_fit.h"
 
+#include "channel/channel_estimate.h"
 #include "identification/encoders/first_trellis.h"
 #include "identification/soft_signs.h"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 namespace gr::blindturbo {
@@ -49,8 +51,7 @@ public:
                  const stream_view& stream)
         : d_code(code), d_scrambling(scrambling), d_stream(stream),
           d_length(code.frame_length()), d_rows((stream.end - stream.begin) / d_length),
-          d_channel(
-              identification::cautious_channel(stream.symbols, stream.end - stream.begin))
+          d_channel(bearable_channel(code, stream))
     {
     }
 
@@ -154,6 +155,14 @@ private:
 };
 
 } // namespace
+
+channel_estimate bearable_channel(const turbo_code& code, const stream_view& stream)
+{
+    const auto [level, sigma] =
+        identification::cautious_channel(stream.symbols, stream.end - stream.begin);
+    const double borne = std::min(sigma, sigma_at_capacity(code.rate()));
+    return { level * std::hypot(1, sigma) / std::hypot(1, borne), borne };
+}
 
 std::vector<float> code_fits(const turbo_code& code, const scrambler& scrambling,
                              const stream_view& stream, const channel_estimate& channel,

@@ -15,6 +15,10 @@ struct frame_guess {
     iq_arrangement arrangement = iq_arrangement::i_q;
 };
 
+//! Level and noise, but no more noise than the code can bear: a few symbols may suggest
+//! far more, and nothing would then seem to fit.
+channel_estimate bearable_channel(const turbo_code& code, const stream_view& stream);
+
 /*!
  * For each guess, the log-likelihood ratio of a frame of encoder 1 against random
  * symbols, in the polarity that fits better. It needs no interleaver.

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/code_framer.h"
 
-#include "identification/soft_signs.h"
 #include "receiver/code_fit.h"
 
 #include <gnuradio/blindturbo/core/receiver.h>
@@ -123,10 +122,10 @@ void code_framer::test_frame()
     }
     const stream_view stream = d_window.view();
     std::vector<frame_guess> guesses;
+    guesses.reserve(all_arrangements.size());
     for (const iq_arrangement arrangement : all_arrangements)
         guesses.push_back({ start, arrangement });
-    const auto channel =
-        identification::cautious_channel(stream.part(start, d_tested).symbols, d_length);
+    const auto channel = bearable_channel(d_code, stream.part(start, d_tested));
     const auto fits = code_fits(d_code, d_format.scrambling(), stream, channel, guesses);
     std::transform(fits.begin(), fits.end(), d_fits.begin(), d_fits.begin(),
                    std::plus<>());
@@ -170,7 +169,8 @@ iq_arrangement code_framer::strongest_rival() const
 void code_framer::release_held_frames()
 {
     const iq_arrangement rival = strongest_rival();
-    if (std::min(d_fits[rival], lead(rival, d_arrangement)) >= decisive_lead) {
+    // At the end of a short stream, a lead that is not decisive has to do.
+    if (d_fits[rival] >= decisive_lead && lead(rival, d_arrangement) >= doubtful_lead) {
         d_arrangement = rival;
         d_proof = 0;
     }
