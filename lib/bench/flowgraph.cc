@@ -2,10 +2,11 @@
 #include "bench/benchmarks.h"
 #include "bench/decoding.h"
 
+#include <gnuradio/blindturbo/blind_turbo_receiver.h>
 #include <gnuradio/blindturbo/capture_source.h>
-#include <gnuradio/blindturbo/frame_buffer.h>
+#include <gnuradio/blindturbo/core/modulator.h>
 #include <gnuradio/blindturbo/frame_sink.h>
-#include <gnuradio/blindturbo/turbo_decoder.h>
+#include <gnuradio/io_signature.h>
 #include <gnuradio/logger.h>
 #include <gnuradio/top_block.h>
 
@@ -13,6 +14,7 @@
 
 #include <filesystem>
 #include <fstream>
+#include <thread>
 
 namespace gr::blindturbo::bench {
 namespace {
@@ -32,6 +34,12 @@ public:
     temporary_file& operator=(const temporary_file&) = delete;
 
     const std::string& path() const { return d_path; }
+
+    std::vector<std::uint8_t> bytes() const
+    {
+        std::ifstream reader(d_path, std::ios::binary);
+        return { std::istreambuf_iterator<char>(reader), {} };
+    }
 
 private:
     std::string d_path;
@@ -58,17 +66,117 @@ double flowgraph_rate(const test_link& link, const decoder_options& options)
         graph->run();
     };
     const double seconds = median_seconds(5, run, timer::wall);
-    std::ifstream reader(output.path(), std::ios::binary);
-    require_decoded(link, { std::istreambuf_iterator<char>(reader), {} });
+    require_decoded(link, output.bytes());
     return link.bits.size() / seconds;
 }
+
+using wall_clock = std::chrono::steady_clock;
+
+//! Plays samples as they fall due, as a radio does; at rate 0, as fast as they are taken.
+class simulated_radio : public sync_block
+{
+public:
+    simulated_radio(const modulator::samples& samples, double rate)
+        : sync_block("simulated_radio", io_signature::make(0, 0, 0),
+                     io_signature::make(1, 1, sizeof(gr_complex))),
+          d_samples(samples), d_rate(rate)
+    {
+    }
+
+    bool has_overflowed() const { return d_overflowed; }
+
+    int work(int room, gr_vector_const_void_star& /*unused*/,
+             gr_vector_void_star& outputs) override
+    {
+        const std::size_t first = nitems_written(0);
+        const std::size_t count = std::min<std::size_t>(room, d_samples.size() - first);
+        if (first == 0)
+            d_start = wall_clock::now();
+        if (d_rate > 0) {
+            const auto due =
+                d_start + std::chrono::duration<double>((first + count) / d_rate);
+            d_overflowed = wall_clock::now() > due + driver_buffer;
+            std::this_thread::sleep_until(due);
+        }
+        if (count == 0 || d_overflowed)
+            return WORK_DONE;
+        std::copy_n(&d_samples[first], count, static_cast<gr_complex*>(outputs[0]));
+        return count;
+    }
+
+private:
+    static constexpr std::chrono::milliseconds driver_buffer{ 100 };
+
+    const modulator::samples& d_samples;
+    double d_rate;
+    wall_clock::time_point d_start;
+    bool d_overflowed = false;
+};
+
+//! Marked CCSDS frames as PCM/PM/bi-phase.
+struct live_pass {
+    static constexpr double sample_rate = 16e6;
+
+    live_pass()
+    {
+        format.marker = ccsds_marker(link.code);
+        modulator_options options;
+        options.scheme = modulation::pm_biphase;
+        options.sample_rate = sample_rate;
+        options.symbol_rate = 2.584e6;
+        options.sigma = 1.2;
+        options.carrier_offset = 728e3;
+        options.doppler_rate = -20;
+        modulator transmitter(options);
+        const auto send = [&](const std::uint8_t* bits, std::size_t count) {
+            const auto part = transmitter.push(bits, count);
+            samples.insert(samples.end(), part.begin(), part.end());
+        };
+        const auto idle = random_bits(4000, 2);
+        const auto coded = encode(link.code, link.interleaver, link.bits);
+        const std::size_t length = link.code.frame_length();
+        send(idle.data(), idle.size());
+        for (std::size_t first = 0; first < coded.size(); first += length) {
+            send(format.marker.data(), format.marker.size());
+            send(&coded[first], length);
+        }
+        send(idle.data(), idle.size());
+    }
+
+    //! At `rate` 0, the source waits for the receiver. False if a sample or frame was
+    //! lost.
+    bool is_received_at(double rate) const
+    {
+        receiver_options options;
+        options.interleaver = link.interleaver;
+        options.buffer.format = format;
+        options.buffer.live = rate > 0;
+        stream_options stream{ stream_type::iq, {} };
+        stream.signal.sample_rate = rate > 0 ? rate : sample_rate;
+
+        const temporary_file output;
+        const auto graph = make_top_block("live");
+        const auto radio = std::make_shared<simulated_radio>(samples, rate);
+        const auto receiver = blind_turbo_receiver::make(link.code, options, stream);
+        graph->connect(radio, 0, receiver, 0);
+        graph->msg_connect(receiver, "ok", frame_sink::make(output.path()), "in");
+        graph->run();
+        return !radio->has_overflowed() && output.bytes() == link.bytes();
+    }
+
+    test_link link = standard_link("ccsds-1/4", 8920, 200, 1);
+    framing format;
+    modulator::samples samples;
+};
+
+//! GNU Radio logs to standard output, where the report goes.
+void silence_the_log() { logging::singleton().set_default_level(log_level::off); }
 
 } // namespace
 
 void flowgraph_decoding(report& out)
 {
-    // GNU Radio logs to standard output, where the report goes.
-    logging::singleton().set_default_level(log_level::off);
+    silence_the_log();
     const auto measure = [&](const std::string& name, const test_link& link,
                              const decoder_options& options) {
         const double core = decoding_rate(link, options, timer::wall);
@@ -80,6 +188,23 @@ void flowgraph_decoding(report& out)
             full_iterations(decoder_mode::fast, 6));
     measure("CCSDS 1/6, default options", standard_link("ccsds-1/6", 8920, 1024, 0.3),
             {});
+}
+
+void live_sample_rate(report& out)
+{
+    constexpr double step = 0.8;
+    constexpr int most_tries = 5;
+    silence_the_log();
+    const live_pass pass;
+    // Queues would hide a rate that is too high for a pass this short, so start from
+    // this.
+    const auto unpaced = [&] {
+        require(pass.is_received_at(0), "the frames are not those that were sent");
+    };
+    double rate = pass.samples.size() / median_seconds(3, unpaced, timer::wall);
+    for (int tries = 1; !pass.is_received_at(rate); ++tries, rate *= step)
+        require(tries < most_tries, "samples or frames were lost at every rate tried");
+    out.add({ "highest sample rate, on all processors", rate / mega, "MS/s" });
 }
 
 } // namespace gr::blindturbo::bench

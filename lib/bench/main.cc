@@ -43,6 +43,13 @@ const std::vector<benchmark> benchmarks{
     { "flowgraph", flowgraph_decoding,
       "a file, Frame Buffer, Turbo Decoder, a file; wall time from building the "
       "flowgraph to its end, against the core on the same frames in memory." },
+    { "demodulator", demodulator_against_stock,
+      "told only the sample rate, against a chain of stock blocks that is told the "
+      "signal and tuned for each recording. Loss is against ideal symbols; speed is by "
+      "processor time, the search included." },
+    { "live", live_sample_rate,
+      "a simulated radio, the receiver block with IQ input, a file; pm-biphase at 6.2 "
+      "samples a symbol, ccsds-1/4, K=8920. No sample or frame may be lost." },
 #endif
     { "kernels", kernel_rates,
       "the limit is the rate of a loop of nothing but the same kind of instruction; a "
