@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "conversions.h"
+#include "modulation_hint.h"
 
 #include <gnuradio/blindturbo/blind_turbo_receiver.h>
 #include <gnuradio/blindturbo/capture_source.h>
@@ -23,14 +24,6 @@ std::string name_of(const std::optional<path>& file)
     return file ? file->string() : "";
 }
 
-//! None, a modulation or its name. An implicit conversion would not list the names.
-std::optional<modulation> hinted(const py::object& scheme)
-{
-    if (scheme.is_none())
-        return std::nullopt;
-    return parse_modulation(py::str(scheme));
-}
-
 void bind_blind_demodulator(py::module_& module)
 {
     block_class<blind_demodulator>(
@@ -40,7 +33,8 @@ void bind_blind_demodulator(py::module_& module)
                          std::optional<double> symbol_rate,
                          std::optional<double> carrier_offset, bool audio) {
                  return blind_demodulator::make(
-                     { sample_rate, hinted(scheme), symbol_rate, carrier_offset }, audio);
+                     { sample_rate, to_modulation(scheme), symbol_rate, carrier_offset },
+                     audio);
              }),
              "sample_rate"_a = 0, py::kw_only(), "modulation"_a = py::none(),
              "symbol_rate"_a = py::none(), "carrier_offset"_a = py::none(),
@@ -117,34 +111,36 @@ void bind_blind_turbo_receiver(py::module_& module)
         .value("iq", stream_type::iq)
         .value("audio", stream_type::audio);
 
-    const auto make =
-        [](const std::optional<turbo_code>& code,
-           const std::optional<identification_hints>& hints,
-           const std::optional<permutation>& interleaver, const permutation& ambiguous,
-           const std::optional<path>& file, const framing& format, const std::string& tag,
-           std::size_t batch_frames, bool live, bool pdu_input,
-           const recovery_options& recovery, const decoder_options& decoder,
-           const holding_options& holding, bool aligned, std::optional<stream_type> type,
-           std::optional<double> sample_rate, const py::object& scheme,
-           std::optional<double> symbol_rate, std::optional<double> carrier_offset) {
-            if (code && hints)
-                throw py::value_error("give a code, or hints to find it, not both");
-            const receiver_options options{ pdu_input,
-                                            interleaver.value_or(permutation()),
-                                            ambiguous,
-                                            name_of(file),
-                                            { batch_frames, format, tag, live, aligned },
-                                            recovery,
-                                            decoder,
-                                            holding };
-            const stream_options stream{
-                type.value_or(sample_rate ? stream_type::iq : stream_type::symbols),
-                { sample_rate.value_or(0), hinted(scheme), symbol_rate, carrier_offset }
-            };
-            return code ? blind_turbo_receiver::make(*code, options, stream)
-                        : blind_turbo_receiver::make(
-                              hints.value_or(identification_hints()), options, stream);
-        };
+    const auto make = [](const std::optional<turbo_code>& code,
+                         const std::optional<identification_hints>& hints,
+                         const std::optional<permutation>& interleaver,
+                         const permutation& ambiguous, const std::optional<path>& file,
+                         const framing& format, const std::string& tag,
+                         std::size_t batch_frames, bool live, bool pdu_input,
+                         const recovery_options& recovery, const decoder_options& decoder,
+                         const holding_options& holding, bool aligned,
+                         std::optional<stream_type> type,
+                         std::optional<double> sample_rate, const py::object& scheme,
+                         std::optional<double> symbol_rate,
+                         std::optional<double> carrier_offset) {
+        if (code && hints)
+            throw py::value_error("give a code, or hints to find it, not both");
+        const receiver_options options{ pdu_input,
+                                        interleaver.value_or(permutation()),
+                                        ambiguous,
+                                        name_of(file),
+                                        { batch_frames, format, tag, live, aligned },
+                                        recovery,
+                                        decoder,
+                                        holding };
+        const stream_options stream{ type.value_or(sample_rate ? stream_type::iq
+                                                               : stream_type::symbols),
+                                     { sample_rate.value_or(0), to_modulation(scheme),
+                                       symbol_rate, carrier_offset } };
+        return code ? blind_turbo_receiver::make(*code, options, stream)
+                    : blind_turbo_receiver::make(hints.value_or(identification_hints()),
+                                                 options, stream);
+    };
     py::class_<blind_turbo_receiver, gr::hier_block2, gr::basic_block,
                std::shared_ptr<blind_turbo_receiver>>(
         module, "blind_turbo_receiver",

@@ -150,7 +150,7 @@ def test_an_endless_stream_can_be_stopped(samples):
     assert got.block.error() == ""
 
 
-@pytest.mark.parametrize("modulation, marker", [("qpsk", "1ACFFC1D")])
+@pytest.mark.parametrize("modulation, marker", [("qpsk", "1ACFFC1D"), ("bpsk", "")])
 def test_the_receiver_takes_iq(modulation, marker):
     link, marker = Link(60), bt.parse_marker(marker) if marker else []
     frames = np.hstack([np.tile(marker, (60, 1)), link.clean > 0]).astype(np.uint8)
@@ -170,7 +170,7 @@ def test_the_receiver_takes_iq(modulation, marker):
 
 
 @pytest.mark.parametrize("frames", [3, 60])
-@pytest.mark.parametrize("qpsk", [False])
+@pytest.mark.parametrize("qpsk", [False, True])
 def test_the_receiver_takes_complex_symbols(frames, qpsk):
     link = Link(frames, sigma=0.5)
     symbols = link.symbols.view(np.complex64) if qpsk else link.symbols
