@@ -60,7 +60,7 @@ class _Panel(QtWidgets.QGroupBox):
         from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 
         super().__init__(label)
-        self.figure = Figure(figsize=(inches, 3.4), layout="constrained")
+        self.figure = Figure(figsize=(inches, 2.8), layout="constrained")
         self.canvas = FigureCanvasQTAgg(self.figure)
         self.canvas.setMinimumSize(int(60 * inches), 240)
         self._headline = QtWidgets.QLabel(headline)
@@ -193,10 +193,9 @@ class demodulator_display(gr.sync_block):
             return
         self._drawn = status
         state, colour = ("Locked", GREEN) if status.locked else ("Lost", RED)
-        self._widget.announce(f"{state} at {status.time:.1f} s", colour,
-                              f"{status.modulation}, {status.symbol_rate:.0f} Bd")
-        self._widget.details.setText(
-            f"Carrier at {status.carrier_offset:+.1f} Hz; Es/N0 = {status.esn0_db:.1f} dB")
+        self._widget.announce(state, colour, f"{status.modulation}, {status.symbol_rate:.0f} Bd")
+        self._widget.details.setText(f"At {status.time:.1f} s: carrier {status.carrier_offset:+.1f}"
+                                     f" Hz, Es/N0 {status.esn0_db:.1f} dB")
         self._draw(symbols, bits_per_symbol(status.modulation) == 2,
                    "C0" if status.locked else "grey")
 

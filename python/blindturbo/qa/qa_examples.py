@@ -66,6 +66,7 @@ from PyQt5 import QtWidgets
 import {name} as example
 application = QtWidgets.QApplication([])
 flowgraph = example.{name}(**{options})
+example.snippets_main_after_init(flowgraph)
 flowgraph.start()
 for rubbish in pmt.PMT_T, pmt.make_dict():
     flowgraph.constellation.to_basic_block()._post(pmt.intern("status"), rubbish)
