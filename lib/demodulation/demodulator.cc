@@ -5,6 +5,7 @@
 #include "demodulation/refusal.h"
 #include "demodulation/search/search_schedule.h"
 #include "demodulation/symbol_stream.h"
+#include "support/aligned_vector.h"
 
 #include <cmath>
 #include <limits>
@@ -27,9 +28,11 @@ constexpr double drop_share = 0.2;
 // A sample's parts are within this, or it is damaged. Its square must fit a float.
 constexpr float max_part = 1e12F;
 
-// A block is long enough for its clock line to reach this SNR, which places rectangular
-// pulses to 0.05 dB, and leaves a margin for a fade. Longer would mean more delay.
-constexpr double block_clock_snr = 600;
+// A block is long enough for its clock line to reach this SNR, which places the pulses to
+// 0.05 dB with a margin for a fade. Rectangular ones lose in proportion to an error, and
+// others to its square. Longer blocks would mean more delay.
+constexpr double rectangular_clock_snr = 600;
+constexpr double shaped_clock_snr = 300;
 // For a strong signal it lasts this long, within these numbers of pulses. Shorter blocks
 // would come sooner, and cost more for each symbol.
 constexpr double block_seconds = 2;
@@ -37,13 +40,16 @@ constexpr double min_block_pulses = 1 << 11;
 constexpr double usual_block_pulses = 1 << 16;
 constexpr double max_block_pulses = 1 << 18;
 // This share at either end of a block serves only to steady the estimates beside it.
-constexpr double margin_share = 0.125;
+constexpr double margin_share = 0.1;
 // Tracking looks this far from where it expects the carrier, which covers a low orbit's
 // Doppler between bursts. Beyond it, a search finds the signal again, at more cost.
 constexpr double carrier_range_hertz = 500;
 // Neighbouring symbols that are this alike may be another signal's, whose rate is a
 // fraction of the tracked one. That gives 0.5 or more, and data's own patterns less.
-constexpr double suspect_correlation = 0.3;
+constexpr double suspect_correlation = 0.35;
+// If a second search finds the same again, there is none for this many blocks. Fewer
+// would notice a change sooner in data that always looks suspect, and cost more.
+constexpr double trusted_blocks = 8;
 
 // A model whose clock had less SNR than this is checked on the first whole block. More
 // would cost a second search where the first was seldom wrong.
@@ -125,6 +131,7 @@ public:
         if (std::exchange(d_closed, true))
             throw std::logic_error(
                 "this demodulator has finished or failed; make a new one");
+        const buffer_pool::use pool(d_pool);
         work();
         d_closed = closes;
     }
@@ -215,8 +222,10 @@ private:
         const double for_delay =
             std::clamp(block_seconds * d_options.sample_rate, min_block_pulses * pulse,
                        usual_block_pulses * pulse);
+        const double wanted_snr =
+            model.roll_off > 0 ? shaped_clock_snr : rectangular_clock_snr;
         const double for_clock =
-            std::min(block_clock_snr / model.clock_snr, max_block_pulses * pulse);
+            std::min(wanted_snr / model.clock_snr, max_block_pulses * pulse);
         return std::floor(
             std::min<double>(std::max(for_delay, for_clock), max_search_samples));
     }
@@ -230,8 +239,8 @@ private:
         const bool is_last = start + length > all.end;
         if (is_last && (!at_end || d_tracked >= all.end))
             return false;
-        const interval span =
-            is_last ? all.last(length) : interval{ start, start + length };
+        const interval span = is_last ? all.last(std::max(all.end - start, length / 2))
+                                      : interval{ start, start + length };
         const auto block = track_block(held().during(span), model, d_hints.carrier_range);
         if (!block) {
             // Half a block is tried again, in case a signal starts too late to show.
@@ -242,7 +251,7 @@ private:
         const interval lock = block->locks.back();
         // A lock that starts late is left to the next block, which sees more of it.
         const bool is_late = !is_last && lock.start > span.middle();
-        if (!is_late && is_doubtful(*block) && search_again(lock, model))
+        if (!is_late && is_doubtful(*block) && search_again(*block, model))
             return true;
         d_tracked = is_last ? span.end
                             : std::min(span.end - margin_share * length,
@@ -268,8 +277,10 @@ private:
                     suspect_correlation);
     }
 
-    bool search_again(const interval& lock, signal_model& model)
+    //! Replaces the model, and returns true, if the block's samples show another signal.
+    bool search_again(const tracked_block& block, signal_model& model)
     {
+        const interval lock = block.locks.back();
         d_searched_again = lock.end;
         d_doubted_beyond = never;
         const series_view samples = held().during(lock);
@@ -277,9 +288,14 @@ private:
             search_signal(samples, find_features(samples, d_hints.passband), d_hints,
                           false)
                 .model;
-        if (found)
-            model = *found;
-        return found.has_value();
+        if (!found)
+            return false;
+        if (found->is_same_signal(block.model, lock)) {
+            d_searched_again += trusted_blocks * lock.length();
+            return false;
+        }
+        model = *found;
+        return true;
     }
 
     //! True if it has found a model, and sent tracking back.
@@ -295,7 +311,11 @@ private:
         d_model = traced_back(*found->model, { unlocked.start, found->seen.start });
         d_tracked = unlocked.start;
         const double seen = found->seen.length();
-        d_doubted_beyond = d_model->clock_snr * seen < sure_clock_snr ? 2 * seen : never;
+        // Whether a tone is the carrier or a spur does not show in the symbols.
+        const bool has_tones =
+            has_residual_carrier(d_model->scheme) || !d_model->spurs.empty();
+        d_doubted_beyond =
+            has_tones && d_model->clock_snr * seen < sure_clock_snr ? 2 * seen : never;
         return true;
     }
 
@@ -318,9 +338,10 @@ private:
     void drop_old_samples()
     {
         const interval all = held().span();
-        // The stream's last block is made whole with samples from before it.
+        // The stream's last block may be made longer with samples from before it.
         const double needed =
-            d_model ? std::min(d_stream.end(), d_tracked - block_length(*d_model)) : 0;
+            d_model ? std::min(d_stream.end(), d_tracked - block_length(*d_model) / 2)
+                    : 0;
         const double spare = std::max(needed, all.end - max_search_samples) - all.start;
         if (spare > drop_share * all.length())
             d_held.erase(d_held.begin(),
@@ -335,6 +356,7 @@ private:
     std::uint64_t d_received = 0;
     std::uint64_t d_bad_samples = 0;
 
+    buffer_pool d_pool;
     search_schedule d_schedule;
     std::optional<signal_model> d_model;
     double d_tracked = 0;        //!< tracking has dealt with the samples up to here

@@ -9,6 +9,11 @@ namespace {
 // A Doppler rate is trusted for this many times the time that it was measured over. More
 // would carry it through a longer fade, and make more of its error.
 constexpr double trusted_spans = 16;
+// Noise alone can bend a weak carrier's phase by this many turns, so less shows no rate.
+constexpr double noise_bend = 0.05;
+// Two carriers that part by fewer turns are one, measured twice. With more, a spur close
+// to a carrier could stand in for it.
+constexpr double same_carrier_turns = 4;
 // A spur is measured over this many pulses. Fewer would follow one that wanders, but take
 // more of the signal with it than these 0.1%.
 constexpr double spur_pulses = 500;
@@ -17,9 +22,9 @@ constexpr double spur_pulses = 500;
 
 doppler_model doppler_model::fit(const phase_function& phase, const interval& times)
 {
-    const double early = mean_frequency(phase, { times.start, times.middle() });
-    const double late = mean_frequency(phase, { times.middle(), times.end });
-    return { times.middle(), (early + late) / 2, (late - early) / (times.length() / 2),
+    const double rate = mean_drift(phase, times);
+    const double bend = std::abs(rate) * times.length() * times.length() / 8;
+    return { times.middle(), mean_frequency(phase, times), bend < noise_bend ? 0 : rate,
              trusted_spans * times.length() };
 }
 
@@ -33,6 +38,14 @@ double doppler_model::phase(double at) const
 double doppler_model::frequency_at(double at) const
 {
     return frequency + rate * std::clamp(at - time, -reach, reach);
+}
+
+bool signal_model::is_same_signal(const signal_model& other, const interval& times) const
+{
+    const double apart = carrier.frequency - other.carrier.frequency_at(carrier.time);
+    return scheme == other.scheme && is_same_rate(pulse_rate, other.pulse_rate) &&
+           spurs.size() == other.spurs.size() &&
+           std::abs(apart) * times.length() < same_carrier_turns;
 }
 
 std::vector<spur> signal_model::notches(const interval& times) const

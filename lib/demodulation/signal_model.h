@@ -28,7 +28,9 @@ constexpr std::array<double, 6> roll_offs = { 0, 0.2, 0.35, 0.5, 0.7, 1 };
 
 //! What the choice among `roll_offs` rests on so far.
 struct pulse_evidence {
-    double share = 0; //!< of the evidence that is wanted
+    //! Pulses still to compare. So many tell 0.05 dB apart at any noise that links work
+    //! in.
+    double wanted = 50000;
     std::array<double, roll_offs.size()> energies = {}; //!< of the signal, with each
 };
 
@@ -48,6 +50,9 @@ struct signal_model {
     {
         return scheme == modulation::pm_biphase ? pulse_rate / 2 : pulse_rate;
     }
+
+    //! Whether two models that were measured over `times` would demodulate alike.
+    bool is_same_signal(const signal_model& other, const interval& times) const;
 
     //! Notches for the spurs that leave the signal alone during `times`.
     std::vector<spur> notches(const interval& times) const;

@@ -79,8 +79,7 @@ void symbol_stream::deliver(const tracked_block& block, const interval& lock,
     d_signal = { block.scheme,
                  model.symbol_rate() * d_sample_rate,
                  0,
-                 doppler_model::fit(block.carrier, lock).rate * d_sample_rate *
-                     d_sample_rate,
+                 mean_drift(block.carrier, lock) * d_sample_rate * d_sample_rate,
                  model.subcarrier * d_sample_rate,
                  model.roll_off };
     const std::size_t entries_in_a_symbol = block.scheme == modulation::oqpsk ? 2 : 1;

@@ -35,27 +35,40 @@ void derotate(const std::complex<float>* in, const float* turns, std::size_t cou
     derotate_plain(in + whole, turns + whole, count - whole, out + whole);
 }
 
+#if HWY_TARGET == HWY_SCALAR
+// One lane cannot hold a complex number.
+constexpr auto& polyphase = polyphase_plain;
+#else
+//! The sum of the complex numbers in a vector.
+template <typename Tag>
+std::complex<float> complex_sum(Tag df, hn::Vec<Tag> values)
+{
+    if constexpr (hn::MaxLanes(Tag()) == 2) {
+        std::complex<float> sum;
+        StoreU(values, df, reinterpret_cast<float*>(&sum));
+        return sum;
+    } else {
+        const hn::Half<Tag> half;
+        return complex_sum(half, LowerHalf(half, values) + UpperHalf(half, values));
+    }
+}
+
 void polyphase(const std::complex<float>* in, filter_bank bank, const std::size_t* places,
                std::size_t count, std::complex<float>* out)
 {
-    const hn::CappedTag<float, tap_block> df;
+    const hn::CappedTag<float, 2 * tap_block> df;
     const std::size_t row_bits = hwy::Num0BitsBelowLS1Bit_Nonzero64(bank.phases);
+    const std::size_t floats = 2 * bank.length;
     for (std::size_t i = 0; i < count; ++i) {
-        const auto* samples = in + (places[i] >> row_bits);
-        const float* row = bank.taps + (places[i] & (bank.phases - 1)) * bank.length;
-        auto sum_re = Zero(df);
-        auto sum_im = Zero(df);
-        for (std::size_t k = 0; k < bank.length; k += Lanes(df)) {
-            auto re = Zero(df);
-            auto im = Zero(df);
-            LoadInterleaved2(df, reinterpret_cast<const float*>(samples + k), re, im);
-            const auto taps = LoadU(df, row + k);
-            sum_re = MulAdd(re, taps, sum_re);
-            sum_im = MulAdd(im, taps, sum_im);
-        }
-        out[i] = { GetLane(SumOfLanes(df, sum_re)), GetLane(SumOfLanes(df, sum_im)) };
+        const auto* parts = reinterpret_cast<const float*>(in + (places[i] >> row_bits));
+        const float* row = bank.taps + (places[i] & (bank.phases - 1)) * floats;
+        auto sum = Zero(df);
+        for (std::size_t k = 0; k < floats; k += Lanes(df))
+            sum = MulAdd(LoadU(df, parts + k), LoadU(df, row + k), sum);
+        out[i] = complex_sum(df, sum);
     }
 }
+#endif
 
 } // namespace
 } // namespace gr::blindturbo::kernels::HWY_NAMESPACE
@@ -82,10 +95,10 @@ void polyphase_plain(const std::complex<float>* in, filter_bank bank,
 {
     for (std::size_t i = 0; i < count; ++i) {
         const auto* samples = in + places[i] / bank.phases;
-        const float* row = bank.taps + places[i] % bank.phases * bank.length;
+        const float* row = bank.taps + places[i] % bank.phases * 2 * bank.length;
         out[i] = 0;
         for (std::size_t k = 0; k < bank.length; ++k)
-            out[i] += samples[k] * row[k];
+            out[i] += samples[k] * row[2 * k];
     }
 }
 

@@ -15,10 +15,11 @@ void derotate_plain(const std::complex<float>* in, const float* turns, std::size
                     std::complex<float>* out);
 extern vectorized<derotate_plain> derotate;
 
-//! The length of a row of taps is a multiple of this: the widest vector, in floats.
-constexpr std::size_t tap_block = 16;
+//! The length of a row of taps is a multiple of this: what the widest vector holds.
+constexpr std::size_t tap_block = 8;
 
-//! `phases` rows of `length` taps. Row r is for a delay of r / phases samples.
+//! `phases` rows of `length` taps. Row r is for a delay of r / phases samples. Each
+//! tap is there twice, once for each part of a sample.
 struct filter_bank {
     const float* taps = nullptr;
     std::size_t length = 0;

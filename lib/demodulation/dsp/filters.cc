@@ -45,7 +45,7 @@ interpolating_filter::interpolating_filter(const std::function<double(double)>& 
     : d_before(static_cast<std::size_t>(reach)),
       d_length((2 * d_before + 1 + kernels::tap_block) / kernels::tap_block *
                kernels::tap_block),
-      d_phases(phases), d_taps(d_length * phases)
+      d_phases(phases), d_taps(2 * d_length * phases)
 {
     for (std::size_t row = 0; row < phases; ++row) {
         for (std::size_t tap = 0; tap < d_length; ++tap) {
@@ -53,18 +53,19 @@ interpolating_filter::interpolating_filter(const std::function<double(double)>& 
                                  static_cast<double>(d_before) -
                                  static_cast<double>(row) / phases;
             if (std::abs(delay) < reach)
-                d_taps[row * d_length + tap] = response(delay);
+                std::fill_n(&d_taps[2 * (row * d_length + tap)], 2, response(delay));
         }
     }
     const double energy =
-        std::inner_product(d_taps.begin(), d_taps.end(), d_taps.begin(), 0.0) / phases;
+        std::inner_product(d_taps.begin(), d_taps.end(), d_taps.begin(), 0.0) /
+        (2 * phases);
     volk_32f_s32f_multiply_32f(d_taps.data(), d_taps.data(), 1 / std::sqrt(energy),
                                d_taps.size());
 }
 
 template <typename Times>
-aligned_vector<sample> interpolating_filter::at(const series_view& in, std::size_t count,
-                                                const Times& time_of) const
+buffer<sample> interpolating_filter::at(const series_view& in, std::size_t count,
+                                        const Times& time_of) const
 {
     // Only the two ends need a copy, with zeros around it.
     const std::size_t edge = std::min(in.size, d_length);
@@ -76,7 +77,7 @@ aligned_vector<sample> interpolating_filter::at(const series_view& in, std::size
     const double scale = d_phases / in.step;
     const double origin = in.time(static_cast<double>(d_before) - d_length) - 0.5 / scale;
     const auto last = static_cast<std::int64_t>((in.size + d_length) * d_phases);
-    aligned_vector<sample> out(count);
+    buffer<sample> out(count);
     std::array<std::size_t, batch_outputs> places;
     for (std::size_t done = 0; done < count; done += places.size()) {
         const auto end = places.begin() + std::min(places.size(), count - done);
@@ -102,8 +103,8 @@ aligned_vector<sample> interpolating_filter::at(const series_view& in, std::size
     return out;
 }
 
-aligned_vector<sample> interpolating_filter::at(const series_view& in,
-                                                const std::vector<double>& times) const
+buffer<sample> interpolating_filter::at(const series_view& in,
+                                        const buffer<double>& times) const
 {
     return at(in, times.size(),
               [&](std::size_t first, int i) { return times[first + i]; });

@@ -18,20 +18,19 @@ public:
                          std::size_t phases);
 
     //! The outputs at increasing `times`. Beyond its ends, `in` counts as zero.
-    aligned_vector<sample> at(const series_view& in,
-                              const std::vector<double>& times) const;
+    buffer<sample> at(const series_view& in, const buffer<double>& times) const;
     //! The outputs every `step`, all along `in`.
     series every(const series_view& in, double step) const;
 
 private:
     template <typename Times>
-    aligned_vector<sample> at(const series_view& in, std::size_t count,
-                              const Times& time_of) const;
+    buffer<sample> at(const series_view& in, std::size_t count,
+                      const Times& time_of) const;
 
     std::size_t d_before; //!< taps before the one at no delay
     std::size_t d_length;
     std::size_t d_phases;
-    aligned_vector<float> d_taps;
+    buffer<float> d_taps;
 };
 
 // How many symbols from its middle a root-raised-cosine pulse is cut off. At a roll-off

@@ -10,7 +10,7 @@
 namespace gr::blindturbo::demodulation {
 namespace {
 
-fftwf_complex* as_fftw(aligned_vector<sample>& values)
+fftwf_complex* as_fftw(buffer<sample>& values)
 {
     return reinterpret_cast<fftwf_complex*>(values.data());
 }
@@ -28,9 +28,11 @@ std::size_t power_of_two_above(double size)
 std::vector<float> sine_window(std::size_t size, int power)
 {
     std::vector<float> window(size);
-    for (std::size_t i = 0; i < size; ++i) {
-        const float sine = std::sin(static_cast<float>(M_PI * (i + 0.5) / size));
-        window[i] = power == 1 ? sine : sine * sine;
+    const auto step = std::polar(1.0, M_PI / size);
+    auto phasor = std::sqrt(step);
+    for (float& value : window) {
+        value = power == 1 ? phasor.imag() : phasor.imag() * phasor.imag();
+        phasor *= step;
     }
     return window;
 }

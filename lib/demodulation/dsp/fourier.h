@@ -37,8 +37,8 @@ public:
     }
 
 private:
-    aligned_vector<sample> d_input;
-    aligned_vector<sample> d_output;
+    buffer<sample> d_input;
+    buffer<sample> d_output;
     fftwf_plan_s* d_plan;
 };
 

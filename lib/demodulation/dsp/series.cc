@@ -56,6 +56,13 @@ double mean_frequency(const phase_function& phase, const interval& times)
     return (phase(times.end) - phase(times.start)) / times.length();
 }
 
+double mean_drift(const phase_function& phase, const interval& times)
+{
+    const double early = mean_frequency(phase, { times.start, times.middle() });
+    const double late = mean_frequency(phase, { times.middle(), times.end });
+    return (late - early) / (times.length() / 2);
+}
+
 void derotate(const series_view& in, const phase_function& phase, sample* out)
 {
     const auto fraction = [](double turns) {
@@ -80,14 +87,14 @@ void derotate(const series_view& in, const phase_function& phase, sample* out)
 
 series derotated(const series_view& in, const phase_function& phase)
 {
-    series out{ aligned_vector<sample>(in.size), in.start, in.step };
+    series out{ buffer<sample>(in.size), in.start, in.step };
     derotate(in, phase, out.values.data());
     return out;
 }
 
 series squared(const series_view& in)
 {
-    series out{ aligned_vector<sample>(in.size), in.start, in.step };
+    series out{ buffer<sample>(in.size), in.start, in.step };
     volk_32fc_x2_multiply_32fc(out.values.data(), in.values, in.values, in.size);
     return out;
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "support/aligned_vector.h"
+#include "demodulation/dsp/buffer.h"
 
 #include <algorithm>
 #include <complex>
@@ -55,7 +55,7 @@ struct series_view {
 };
 
 struct series {
-    aligned_vector<sample> values;
+    buffer<sample> values;
     double start = 0;
     double step = 1;
 
@@ -70,6 +70,9 @@ phase_function steady_tone(double frequency);
 
 //! The mean frequency over `times`.
 double mean_frequency(const phase_function& phase, const interval& times);
+
+//! How fast that frequency changes, from the first half of `times` to the second.
+double mean_drift(const phase_function& phase, const interval& times);
 
 //! Takes `phase` out of the values. `out` may be `in.values`.
 void derotate(const series_view& in, const phase_function& phase, sample* out);

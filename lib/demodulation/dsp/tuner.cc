@@ -24,8 +24,8 @@ series mix_and_decimate(const series_view& in, const phase_function& mixer,
     series out{ {}, in.start, in.step * factor };
     out.values.reserve(outputs);
     const double reach = (decimation_reach + 1) * out.step;
-    std::vector<sample> mixed;
-    std::vector<double> times;
+    buffer<sample> mixed;
+    buffer<double> times;
     while (out.values.size() < outputs) {
         times.resize(std::min(piece_outputs, outputs - out.values.size()));
         for (std::size_t i = 0; i < times.size(); ++i)

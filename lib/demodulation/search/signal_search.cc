@@ -342,6 +342,7 @@ private:
     {
 
         model.pulse_rate = pulse_rate;
+        model.pulses.wanted = 0; // A usual pulse is good enough to test a model.
         model.roll_off = has_residual_carrier(model.scheme) ? 0 : usual_roll_off;
         const series_view recent = latest(seen, max_pulses / pulse_rate);
         model.spurs = d_spurs.harmful_to(model, recent.span());
@@ -370,7 +371,7 @@ private:
         if (!rates_near({ 0, 1 }).contains(block->model.symbol_rate()))
             return false;
         d_result = { block->model, lock, {} };
-        d_result.model->pulses = {}; // It may have been off its centre.
+        d_result.model->pulses = {};
         return true;
     }
 

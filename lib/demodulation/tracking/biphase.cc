@@ -33,8 +33,8 @@ void pair_halves(symbol_block& block)
         score[i % 2] -= weight * halves[i].real() * halves[i + 1].real();
     }
 
-    aligned_vector<sample> symbols;
-    std::vector<double> times;
+    buffer<sample> symbols;
+    buffer<double> times;
     std::size_t state = score[1] > score[0] ? 1 : 0;
     for (std::size_t i = halves.size() - 1; i-- > 0;) {
         if (i % 2 == state) {

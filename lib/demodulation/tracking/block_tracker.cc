@@ -30,9 +30,6 @@ constexpr double min_clock_pulses = 4; //!< for each value, to keep the mean pow
 // of the clock better, and take longer.
 constexpr int straight_ticks = 16;
 
-// Pulses are compared until their clock line has reached this SNR. More would cost time,
-// and at any noise this tells apart two filters that differ by 0.05 dB.
-constexpr double pulse_choice_snr = 1500;
 // Below this Es/N0 of −15 dB, a lock is on something else than the data.
 constexpr double min_esn0 = 0.03;
 
@@ -248,8 +245,7 @@ private:
         d_block.times.resize(d_block.index(span.end));
     }
 
-    aligned_vector<sample> symbols_at(const std::vector<double>& times,
-                                      double roll_off) const
+    buffer<sample> symbols_at(const buffer<double>& times, double roll_off) const
     {
         auto symbols = filter(roll_off, exact_reach).at(d_baseband, times);
         const auto time_of = [&](double index) {
@@ -266,24 +262,23 @@ private:
     void choose_pulse()
     {
         pulse_evidence& evidence = d_block.model.pulses;
-        const double wanted = pulse_choice_snr * (1 - evidence.share) / d_clock.snr;
-        const interval lock = longest(d_block.locks).last(wanted);
+        const interval lock = longest(d_block.locks).last(evidence.wanted * d_pulse);
         // Bi-phase is sent rectangular, and its opposite halves would mislead the choice.
         if (lock.length() < d_pulse || d_model.scheme == modulation::pm_biphase)
             return;
-        const std::vector<double> times(d_block.times.begin() + d_block.index(lock.start),
-                                        d_block.times.begin() + d_block.index(lock.end));
+        const buffer<double> times(d_block.times.begin() + d_block.index(lock.start),
+                                   d_block.times.begin() + d_block.index(lock.end));
         auto& energies = evidence.energies;
         for (std::size_t i = 0; i < roll_offs.size(); ++i)
             energies[i] += signal_energy(symbols_at(times, roll_offs[i]));
-        evidence.share += lock.length() * d_clock.snr / pulse_choice_snr;
+        evidence.wanted -= lock.length() / d_pulse;
         d_block.model.roll_off =
             roll_offs[std::max_element(energies.begin(), energies.end()) -
                       energies.begin()];
     }
 
     //! For QPSK and OQPSK with the noise in it: that is the same for every filter.
-    double signal_energy(const aligned_vector<sample>& symbols) const
+    double signal_energy(const buffer<sample>& symbols) const
     {
         const series_view view{ symbols.data(), symbols.size() };
         return view.size * (bits_per_symbol(d_model.scheme) == 1

@@ -113,7 +113,7 @@ private:
         }
     }
 
-    aligned_vector<float> d_power;
+    buffer<float> d_power;
 };
 
 /*!

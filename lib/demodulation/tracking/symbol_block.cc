@@ -84,11 +84,18 @@ double esn0(const symbol_levels& levels, modulation scheme)
 
 double neighbour_correlation(const series_view& symbols, modulation scheme)
 {
-    double sum = 0;
-    for (std::size_t i = 1; i < symbols.size; ++i)
-        sum += symbols.values[i - 1].real() * symbols.values[i].real();
+    double data = 0, other = 0, carrier = 0;
+    for (std::size_t i = 1; i < symbols.size; ++i) {
+        data += symbols.values[i - 1].real() * symbols.values[i].real();
+        other += symbols.values[i - 1].imag() * symbols.values[i].imag();
+        carrier += symbols.values[i].imag();
+    }
+    // Neighbours share the noise of the sample between them, and the other part shows how
+    // much that is.
+    if (bits_per_symbol(scheme) == 1)
+        data -= other - carrier * carrier / symbols.size;
     const double signal = measure_levels(symbols, scheme).signal;
-    return signal > 0 ? sum / (signal * symbols.size) : 0;
+    return signal > 0 ? data / (signal * symbols.size) : 0;
 }
 
 bool is_lopsided(const series_view& symbols, modulation scheme)
@@ -117,11 +124,11 @@ modulation apparent_scheme(const series_view& symbols, modulation scheme)
     };
     const double signal = std::max(0.0, measure_levels(symbols, scheme).signal);
     power /= size;
-    // The thresholds are half way between what the two schemes give.
+    // The thresholds are half way between what the two schemes give, with few samples.
     if (scheme == modulation::qpsk &&
         exceeds(std::abs(product) / size, power, signal / 2))
         return modulation::bpsk;
-    if (scheme == modulation::pm && neighbour_correlation(symbols, scheme) < -0.25)
+    if (scheme == modulation::pm && neighbour_correlation(symbols, scheme) < -0.15)
         return modulation::pm_biphase;
     if (scheme == modulation::bpsk &&
         exceeds(std::abs(other_part) / size, std::sqrt(power),

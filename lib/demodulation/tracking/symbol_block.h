@@ -11,8 +11,8 @@ namespace gr::blindturbo::demodulation {
  */
 struct symbol_block {
     modulation scheme = modulation::bpsk;
-    aligned_vector<sample> symbols;
-    std::vector<double> times;   //!< of the middle of each
+    buffer<sample> symbols;
+    buffer<double> times;        //!< of the middle of each
     std::vector<interval> locks; //!< when carrier and clock were both there, in order
 
     //! The first entry at or after `time`.
