@@ -241,21 +241,22 @@ private:
             return false;
         const interval span = is_last ? all.last(std::max(all.end - start, length / 2))
                                       : interval{ start, start + length };
-        const auto block = track_block(held().during(span), model, d_hints.carrier_range);
+        auto block = track_block(held().during(span), model, d_hints.carrier_range);
         if (!block) {
             // Half a block is tried again, in case a signal starts too late to show.
             d_tracked = is_last ? span.end : span.middle() + margin_share * length;
             d_stream.lose_lock();
             return true;
         }
-        const interval lock = block->locks.back();
         // A lock that starts late is left to the next block, which sees more of it.
-        const bool is_late = !is_last && lock.start > span.middle();
-        if (!is_late && is_doubtful(*block) && search_again(*block, model))
-            return true;
-        d_tracked = is_last ? span.end
-                            : std::min(span.end - margin_share * length,
-                                       is_late ? lock.start : span.end);
+        const auto is_late = [&] {
+            return !is_last && block->locks.back().start > span.middle();
+        };
+        if (!is_late() && is_doubtful(*block))
+            search_again(*block, span);
+        d_tracked = is_last ? span.end : span.end - margin_share * length;
+        if (is_late())
+            d_tracked = std::min(d_tracked, block->locks.back().start);
         d_stream.add(*block, d_tracked);
         model = block->model;
         return true;
@@ -277,8 +278,8 @@ private:
                     suspect_correlation);
     }
 
-    //! Replaces the model, and returns true, if the block's samples show another signal.
-    bool search_again(const tracked_block& block, signal_model& model)
+    //! Replaces the block if its samples show another signal.
+    void search_again(tracked_block& block, const interval& span)
     {
         const interval lock = block.locks.back();
         d_searched_again = lock.end;
@@ -289,13 +290,19 @@ private:
                           false)
                 .model;
         if (!found)
-            return false;
+            return;
         if (found->is_same_signal(block.model, lock)) {
             d_searched_again += trusted_blocks * lock.length();
-            return false;
+            return;
         }
-        model = *found;
-        return true;
+        auto other = track_block(held().during(span), *found, d_hints.carrier_range);
+        if (!other)
+            return;
+        // If the other signal starts within the block, the model was right until then.
+        if (const double change = other->locks.back().start;
+            change > lock.start + margin_share * span.length())
+            d_stream.add(block, change);
+        block = std::move(*other);
     }
 
     //! True if it has found a model, and sent tracking back.

@@ -36,7 +36,9 @@ void symbol_stream::add(const tracked_block& block, double until)
     const sample turn = same_signal ? turn_to_match(block) : 1;
     for (const interval& lock : block.locks) {
         interval times = lock.intersection({ d_end, until });
-        if (block.during(times).size == 0)
+        // Each block gives the end of a burst another margin, which is no new lock.
+        const bool is_over = !d_locked && lock.middle() < d_end && lock.end < until;
+        if (is_over || block.during(times).size == 0)
             continue;
         if (!same_signal || lock.start > d_end)
             lose_lock();

@@ -65,18 +65,14 @@ double mean_drift(const phase_function& phase, const interval& times)
 
 void derotate(const series_view& in, const phase_function& phase, sample* out)
 {
-    const auto fraction = [](double turns) {
-        return static_cast<float>(turns -
-                                  static_cast<double>(static_cast<std::int64_t>(turns)));
-    };
     std::array<float, 32 * straight_values> turns;
     double from = phase(in.start);
     for (std::size_t first = 0; first < in.size; first += turns.size()) {
         const std::size_t count = std::min(turns.size(), in.size - first);
         for (std::size_t i = 0; i < count; i += straight_values) {
             const double to = phase(in.time(first + i + straight_values));
-            const float offset = fraction(from);
-            const float slope = fraction((to - from) / straight_values);
+            const float offset = fraction_of_a_turn(from);
+            const float slope = fraction_of_a_turn((to - from) / straight_values);
             for (int k = 0; k < static_cast<int>(straight_values); ++k)
                 turns[i + k] = offset + slope * static_cast<float>(k);
             from = to;

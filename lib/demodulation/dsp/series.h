@@ -29,6 +29,10 @@ struct interval {
     {
         return { std::max(start, other.start), std::min(end, other.end) };
     }
+    interval inner(double share) const
+    {
+        return { middle() - share * length() / 2, middle() + share * length() / 2 };
+    }
     interval last(double most) const { return { std::max(start, end - most), end }; }
 };
 
@@ -65,6 +69,13 @@ struct series {
 
 //! The unwrapped phase of something at any time.
 using phase_function = std::function<double(double time)>;
+
+//! A float cannot hold the whole turns of a long recording.
+inline float fraction_of_a_turn(double phase)
+{
+    return static_cast<float>(phase -
+                              static_cast<double>(static_cast<std::int64_t>(phase)));
+}
 
 phase_function steady_tone(double frequency);
 

@@ -25,9 +25,14 @@ constexpr double carrier_widths = 1.5;
 // Values for each pulse, while the rate is only a guess. They hold a signal that is twice
 // as fast.
 constexpr double guessed_values = 4;
-// OQPSK's lines come from the edges of its band. A slice this wide, as a share of the
-// guessed rate, holds an edge even if the guess is a fifth out. Wider adds noise.
-constexpr double edge_slice = 0.7;
+// OQPSK's lines come from the two edges of its band. Slices of these widths are tried
+// there, for a rate of this share of the guess: one holds any edge, and the other, with
+// less noise, the sharp edge of a small roll-off, whose hump is wide for its rate.
+struct edge_slice {
+    double rate;
+    double width;
+};
+constexpr std::array<edge_slice, 2> edge_slices = { { { 1, 0.7 }, { 0.88, 0.35 } } };
 // A hump's width as a share of its symbol rate: 0.74 if rectangular, and 0.9 if not.
 constexpr double hump_share = 0.82;
 // The rates that are tried, as multiples of that guess. The low end is for a hump that is
@@ -213,7 +218,7 @@ private:
                     const interval& seen)
     {
         const band rates = scaled(rates_of_an_edge, data.high);
-        const series_view recent = latest(seen, 2 * max_pulses / rates.centre());
+        const series_view recent = latest(seen, max_pulses / rates.high);
         const series baseband =
             real_part(tune(recent, mixer, 1 / (guessed_values * rates.centre()),
                            d_spurs.beside(model.carrier, recent.span())));
@@ -260,10 +265,16 @@ private:
         series baseband = tune(recent, steady_tone(hump.where.centre()),
                                1 / (guessed_values * guess), d_spurs.refuted());
         normalize(baseband);
+        const auto try_edges = [&](const edge_slice& slice) {
+            const double rate = d_hints.symbol_rate.value_or(slice.rate * guess);
+            return allows(modulation::oqpsk) &&
+                   try_oqpsk(hump, baseband, rate, slice.width * guess);
+        };
         // BPSK has OQPSK's lines too, and both have QPSK's, so the order matters.
         return (allows(modulation::bpsk) && try_bpsk(hump, baseband, guess)) ||
-               (allows(modulation::oqpsk) && try_oqpsk(hump, baseband, guess)) ||
-               (allows(modulation::qpsk) && try_qpsk(hump, baseband, guess));
+               try_edges(edge_slices[0]) ||
+               (allows(modulation::qpsk) && try_qpsk(hump, baseband, guess)) ||
+               try_edges(edge_slices[1]);
     }
 
     bool try_bpsk(const feature& hump, const series& baseband, double guess)
@@ -300,9 +311,9 @@ private:
     }
 
     //! The squares of the band's two edges have lines that are twice the rate apart.
-    bool try_oqpsk(const feature& hump, const series& baseband, double guess)
+    bool try_oqpsk(const feature& hump, const series& baseband, double guess,
+                   double width)
     {
-        const double width = edge_slice * guess;
         const auto upper = seek_line(squared_slice(baseband, guess / 2, width));
         if (!upper)
             return false;

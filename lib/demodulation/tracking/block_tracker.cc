@@ -20,16 +20,21 @@ constexpr double baseband_values = 24;
 constexpr double grid_points = 10.0 / 3;
 
 // A line is decimated to about this many values in a block. More widen the band in which
-// it is sought, at a cost in time. A clock moves far less than a carrier does.
-constexpr double carrier_values = 4096;
+// it is sought, and show a shorter burst, at a cost in time.
+constexpr double line_values = 4096;
 constexpr double max_carrier_values = 1 << 17;
-constexpr double clock_values = 1024;
-constexpr double min_clock_pulses = 4; //!< for each value, to keep the mean power out
+// A clock hardly moves, so a weak one needs only this many: it shows in no short burst.
+// Each value of a strong one has this SNR, and enough pulses to keep the mean power out.
+constexpr double min_clock_values = 1024;
+constexpr double clock_value_snr = 0.5;
+constexpr double min_clock_pulses = 4;
 
 // Symbols are spaced evenly this many at a time. Fewer would place those next to a jump
 // of the clock better, and take longer.
 constexpr int straight_ticks = 16;
 
+// Rates are measured over this middle share of a lock. Its ends may be noise.
+constexpr double steady_share = 0.8;
 // Below this Es/N0 of −15 dB, a lock is on something else than the data.
 constexpr double min_esn0 = 0.03;
 
@@ -99,13 +104,15 @@ private:
     {
         const double length = d_samples.span().length();
         return std::clamp(1 / (4 * power * d_range), length / max_carrier_values,
-                          length / carrier_values);
+                          length / line_values);
     }
 
     double clock_step() const
     {
-        return std::max(d_samples.span().length() / clock_values,
-                        min_clock_pulses * d_pulse);
+        const double length = d_samples.span().length();
+        return std::max(min_clock_pulses * d_pulse,
+                        std::clamp(clock_value_snr / d_model.clock_snr,
+                                   length / line_values, length / min_clock_values));
     }
 
     interpolating_filter filter(double roll_off, double reach) const
@@ -148,7 +155,7 @@ private:
     {
         const bool is_subcarrier = d_model.scheme == modulation::psk_pm;
         const double step =
-            is_subcarrier ? d_samples.span().length() / carrier_values : carrier_step(2);
+            is_subcarrier ? d_samples.span().length() / line_values : carrier_step(2);
         const auto line =
             require_line(tune(squared(grid), steady_tone(0), std::max(step, d_pulse)));
         d_residual = plus(d_residual, line, 2);
@@ -302,12 +309,13 @@ private:
     void refine_model()
     {
         signal_model& model = d_block.model;
-        const interval lock = longest(d_block.locks);
+        const interval lock = longest(d_block.locks).inner(steady_share);
         model.pulse_rate = mean_frequency([&](double time) { return clock(time); }, lock);
         model.clock_snr = d_clock.snr;
         if (model.scheme == modulation::psk_pm)
             model.subcarrier += mean_frequency(d_residual, lock);
-        model.carrier = doppler_model::fit(d_block.carrier, d_block.locks.back());
+        model.carrier =
+            doppler_model::fit(d_block.carrier, d_block.locks.back().inner(steady_share));
     }
 
     const series_view d_samples;

@@ -37,11 +37,12 @@ constexpr double slip_free_snr = 50;
 constexpr double steady_share = 0.85;
 
 // Drifts are tried with segments of this many symbols, in which the weakest line of a
-// link stands about 10 dB above the noise. The steps are of one turn in a segment
-// squared, which a ridge can follow. More of them would reach a faster drift, and take
+// link stands about 10 dB above the noise. A drift is in turns in a segment squared; a
+// ridge follows the half step that may be left. More steps would reach further, and take
 // longer.
 constexpr std::size_t drift_segment = 4096;
-constexpr int max_drift = 8;
+constexpr double drift_step = 1.5;
+constexpr int max_drift = 9;
 // What a drift must add to the score, since the best of many gains some by chance.
 constexpr double drift_cost = 4;
 
@@ -101,6 +102,17 @@ std::vector<double> trend(const std::vector<double>& values,
     return fit;
 }
 
+//! Unlike derotated(), this follows each corner of a phase, however close they are.
+series without(const series_view& values, const spectral_line& line)
+{
+    buffer<float> phases(values.size);
+    for (std::size_t i = 0; i < values.size; ++i)
+        phases[i] = fraction_of_a_turn(line.phase(values.time(i)));
+    series out{ buffer<sample>(values.size), values.start, values.step };
+    kernels::derotate(values.values, phases.data(), values.size, out.values.data());
+    return out;
+}
+
 //! Evens out the level, so that a change of gain leaves the weaker part its say.
 series levelled(series cells)
 {
@@ -119,12 +131,12 @@ class run_estimate
 {
 public:
     //! `rough` is the phase of the ridge, and `segment` its segments' length in cells.
-    run_estimate(const series_view& values, const phase_function& rough, std::size_t cell,
+    run_estimate(const series_view& values, const spectral_line& rough, std::size_t cell,
                  double segment)
-        : d_cells(levelled(summed(derotated(values, rough), cell)))
+        : d_cells(levelled(summed(without(values, rough), cell)))
     {
         for (std::size_t i = 0; i < d_cells.values.size(); ++i)
-            d_rough.push_back(rough(d_cells.view().time(i)));
+            d_rough.push_back(rough.phase(d_cells.view().time(i)));
         const auto first = local_means(d_cells, first_memory * segment);
         std::vector<float> weights;
         weights.reserve(first.size());
@@ -310,9 +322,8 @@ std::optional<spectral_line> follow(const series_view& all, const ridge& found)
             continue;
 
         const series_view part = all.part(first * cell, (end - first) * cell);
-        const spectral_line rough = ridge_phase(*run, all, hop * cell);
-        const run_estimate estimate(
-            part, [&](double time) { return rough.phase(time); }, cell, 2 * hop);
+        const run_estimate estimate(part, ridge_phase(*run, all, hop * cell), cell,
+                                    2 * hop);
         if (!estimate.is_coherent)
             continue;
         join(line.phases, slope, first, estimate.phases);
@@ -359,8 +370,9 @@ std::optional<spectral_line> seek_line(series values)
         return follow(values, best);
     const auto parabola = [middle = values.view().span().middle(),
                            segment = drift_segment * values.step](int drift) {
-        return
-            [=](double time) { return drift * std::pow((time - middle) / segment, 2); };
+        return [=](double time) {
+            return drift * drift_step * std::pow((time - middle) / segment, 2);
+        };
     };
     int best_drift = 0;
     for (int drift = -max_drift; drift <= max_drift; ++drift) {

@@ -111,11 +111,13 @@ bool is_lopsided(const series_view& symbols, modulation scheme)
 
 modulation apparent_scheme(const series_view& symbols, modulation scheme)
 {
-    double other_part = 0, product = 0, power = 0;
+    double other_part = 0, power = 0;
+    std::complex<double> square;
     for (std::size_t i = 0; i < symbols.size; ++i) {
         const std::complex<double> symbol = symbols.values[i];
         other_part += symbol.imag();
-        product += symbol.real() * symbol.imag();
+        // OQPSK's entries are each turned a quarter further, which the square shows.
+        square += (scheme == modulation::oqpsk && i % 2 == 1 ? -symbol : symbol) * symbol;
         power += std::norm(symbol) / 2;
     }
     const auto size = static_cast<double>(symbols.size);
@@ -125,8 +127,8 @@ modulation apparent_scheme(const series_view& symbols, modulation scheme)
     const double signal = std::max(0.0, measure_levels(symbols, scheme).signal);
     power /= size;
     // The thresholds are half way between what the two schemes give, with few samples.
-    if (scheme == modulation::qpsk &&
-        exceeds(std::abs(product) / size, power, signal / 2))
+    if (bits_per_symbol(scheme) == 2 &&
+        exceeds(std::abs(square) / size, 2 * power, signal / 2))
         return modulation::bpsk;
     if (scheme == modulation::pm && neighbour_correlation(symbols, scheme) < -0.15)
         return modulation::pm_biphase;

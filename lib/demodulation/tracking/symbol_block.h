@@ -44,8 +44,9 @@ double neighbour_correlation(const series_view& symbols, modulation scheme);
 bool is_lopsided(const series_view& symbols, modulation scheme);
 
 /*!
- * What these symbols show themselves to be, when taken as `scheme`. BPSK locks as QPSK,
- * PM as BPSK, and bi-phase as PM at twice its rate, each with a loss or with nonsense.
+ * What these symbols show themselves to be, when taken as `scheme`. BPSK locks as QPSK or
+ * OQPSK, PM as BPSK, and bi-phase as PM at twice its rate, each with a loss or with
+ * nonsense.
  */
 modulation apparent_scheme(const series_view& symbols, modulation scheme);
 

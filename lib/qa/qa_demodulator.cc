@@ -1,0 +1,417 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "qa/assertions.h"
+#include "qa/test_recording.h"
+
+#include <cppunit/extensions/HelperMacros.h>
+
+#include <limits>
+
+namespace gr::blindturbo {
+namespace {
+
+constexpr double sample_rate = 250e3;
+const demodulator_options no_hints = { sample_rate, {}, {}, {} };
+
+//! A link at about the noise where the codes that are sent over it give out.
+modulator_options weak_link(modulation scheme)
+{
+    modulator_options link;
+    link.scheme = scheme;
+    link.sigma =
+        std::array{ 1.68, 1.33, 1.33, 1.68, 1.05, 0.82 }[static_cast<int>(scheme)];
+    link.symbol_rate = scheme == modulation::psk_pm       ? 21e3
+                       : scheme == modulation::pm_biphase ? 41e3
+                                                          : 61e3;
+    link.subcarrier = 63e3;
+    link.roll_off = has_residual_carrier(scheme) ? 0 : 0.35;
+    link.carrier_offset = -7300;
+    link.doppler_rate = 40;
+    link.clock_error_ppm = 25;
+    link.linewidth = 0.05;
+    link.carrier_phase = 1;
+    link.delay = 0.3;
+    return link;
+}
+
+modulator_options strong_link(modulation scheme)
+{
+    modulator_options link = weak_link(scheme);
+    link.sigma = 0.6;
+    return link;
+}
+
+//! Every frame is there, with no slip between any two, and with at most this loss.
+void assert_whole(const test_recording& pass, const demodulated& got,
+                  double most_db = 0.25)
+{
+    const std::string name = modulation_name(pass.link.scheme) + ", seed " +
+                             std::to_string(pass.link.seed) + ": " + got.report.reason;
+    CPPUNIT_ASSERT_MESSAGE(name, got.report.signal);
+    const auto first = got.find(pass.frames.front());
+    double level = 0, power = 0;
+    for (std::size_t i = 0; i < pass.frames.size(); ++i) {
+        const auto found = got.find(pass.frames[i]);
+        CPPUNIT_ASSERT_EQUAL_MESSAGE(name, first.arrangement, found.arrangement);
+        CPPUNIT_ASSERT_EQUAL_MESSAGE(name, i * test_recording::frame_bits,
+                                     static_cast<std::size_t>(found.place - first.place));
+        level += found.level / pass.frames.size();
+        power += found.power / pass.frames.size();
+    }
+    const double sigma = demodulated::match{ level, power }.sigma();
+    CPPUNIT_ASSERT_MESSAGE(name + std::to_string(sigma),
+                           20 * std::log10(sigma / pass.link.sigma) < most_db);
+    CPPUNIT_ASSERT_EQUAL_MESSAGE(name, std::uint64_t{ 1 }, got.report.locks);
+}
+
+//! The frames that are missing, or 1.5 dB noisier than they were received.
+std::size_t frames_lost(const test_recording& pass, const demodulated& got)
+{
+    return std::count_if(pass.frames.begin(), pass.frames.end(), [&](const auto& frame) {
+        return !(got.find(frame).sigma() < 1.19 * pass.link.sigma);
+    });
+}
+
+void shift_frequency(modulator::samples& samples, std::size_t from, double hertz)
+{
+    for (std::size_t i = from; i < samples.size(); ++i)
+        samples[i] *= std::polar(1.0, 2 * M_PI * hertz / sample_rate * (i - from));
+}
+
+//! Noise, and a carrier whose frequency is off by `deviation` hertz at each time.
+template <typename Deviation>
+modulator::samples analogue(float amplitude, Deviation deviation)
+{
+    auto samples = test_recording(strong_link(modulation::pm)).noise(100'000).samples;
+    double phase = 0;
+    for (std::size_t i = 0; i < samples.size(); ++i) {
+        phase += 2 * M_PI * (7300 + deviation(i / sample_rate)) / sample_rate;
+        samples[i] += amplitude * std::complex<float>(std::polar(1.0, phase));
+    }
+    return samples;
+}
+
+void assert_no_signal(const modulator::samples& samples, const std::string& words,
+                      const demodulator_options& options = no_hints)
+{
+    const demodulated got(samples, options);
+    CPPUNIT_ASSERT(got.symbols.empty() && !got.report.signal);
+    assert_mentions(got.report.reason, "no signal found: ");
+    assert_mentions(got.report.reason, words);
+}
+
+} // namespace
+
+class qa_demodulator : public CppUnit::TestFixture
+{
+    CPPUNIT_TEST_SUITE(qa_demodulator);
+    CPPUNIT_TEST(each_modulation_at_its_noise);
+    CPPUNIT_TEST(random_links);
+    CPPUNIT_TEST(narrow_signal_in_a_wide_band);
+    CPPUNIT_TEST(spurs_and_a_carrier_beside_the_dc_spike);
+    CPPUNIT_TEST(doppler_of_a_low_orbit);
+    CPPUNIT_TEST(step_in_frequency);
+    CPPUNIT_TEST(dropped_samples);
+    CPPUNIT_TEST(fade_keeps_the_count);
+    CPPUNIT_TEST(bursts);
+    CPPUNIT_TEST(change_of_rate);
+    CPPUNIT_TEST(signal_after_long_noise_comes_before_the_end);
+    CPPUNIT_TEST(audio);
+    CPPUNIT_TEST(hints_choose_among_signals);
+    CPPUNIT_TEST(refusals);
+    CPPUNIT_TEST(pieces_and_scale_do_not_matter);
+    CPPUNIT_TEST(bad_input);
+    CPPUNIT_TEST_SUITE_END();
+
+    void each_modulation_at_its_noise()
+    {
+        for (const std::string& name : modulation_names()) {
+            const auto link = weak_link(parse_modulation(name));
+            test_recording pass(link);
+            const demodulated got(pass.noise(30'000).burst(30));
+            assert_whole(pass, got);
+
+            const signal_parameters signal = got.report.signal.value();
+            CPPUNIT_ASSERT_EQUAL(name, modulation_name(signal.scheme));
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(1 + 25e-6, signal.symbol_rate / link.symbol_rate,
+                                         1e-5);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(-7290, signal.carrier_offset, 15);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(40, signal.doppler_rate, 8);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(link.scheme == modulation::psk_pm ? 63e3 : 0,
+                                         signal.subcarrier, 3);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(link.roll_off, signal.roll_off, 0.16);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(10 * std::log10(bits_per_symbol(link.scheme) /
+                                                         (2 * link.sigma * link.sigma)),
+                                         signal.esn0_db, 0.7);
+        }
+    }
+
+    void random_links()
+    {
+        for (std::uint64_t seed = 0; seed < 12; ++seed) {
+            std::mt19937_64 generator(seed);
+            const auto between = [&](double low, double high) {
+                return low + (high - low) * (generator() % 1000) / 1000;
+            };
+            auto link = weak_link(static_cast<modulation>(seed % 6));
+            link.seed = seed;
+            link.sigma = between(0.8, 1);
+            link.symbol_rate *=
+                between(0.7, link.scheme == modulation::psk_pm ? 1.2 : 1.55);
+            link.roll_off = link.roll_off > 0 && seed > 6 ? between(0.2, 0.9) : 0;
+            link.index = between(0.8, 1.3);
+            link.square_subcarrier = link.mirror = seed > 6;
+            link.carrier_offset = between(-30e3, 30e3);
+            link.doppler_rate = between(-100, 100);
+            test_recording pass(link);
+            const demodulated got(pass.noise(generator() % 50'000).burst(15));
+            // Rectangles of two or three samples vary in energy, which counts here as
+            // noise.
+            assert_whole(pass, got, link.roll_off > 0 ? 0.25 : 0.4);
+            CPPUNIT_ASSERT(got.report.signal.value().scheme == link.scheme);
+        }
+    }
+
+    void narrow_signal_in_a_wide_band()
+    {
+        auto link = strong_link(modulation::bpsk);
+        link.symbol_rate = 1203;
+        link.carrier_offset = 91e3;
+        link.doppler_rate = 2;
+        test_recording pass(link);
+        assert_whole(pass, demodulated(pass.burst(2)));
+    }
+
+    void spurs_and_a_carrier_beside_the_dc_spike()
+    {
+        for (const auto scheme :
+             { modulation::pm, modulation::psk_pm, modulation::qpsk }) {
+            auto link = weak_link(scheme);
+            link.carrier_offset = 150;
+            link.spurs = { 0, 9000, -40e3 };
+            test_recording pass(link);
+            const demodulated got(pass.noise(20'000).burst(20));
+            assert_whole(pass, got, 0.3);
+            CPPUNIT_ASSERT(got.report.signal.value().scheme == scheme);
+        }
+    }
+
+    void doppler_of_a_low_orbit()
+    {
+        for (const auto scheme : { modulation::pm, modulation::qpsk }) {
+            auto link = weak_link(scheme);
+            link.doppler_rate = -1200;
+            link.doppler_curvature = 100;
+            test_recording pass(link);
+            assert_whole(pass, demodulated(pass.burst(30)));
+        }
+    }
+
+    void step_in_frequency()
+    {
+        // One step is within the range of tracking, and the other needs a search.
+        for (const double hertz : { 300, 20'000 }) {
+            test_recording pass(strong_link(modulation::bpsk));
+            pass.burst(30);
+            shift_frequency(pass.samples, 127'000, hertz);
+            const demodulated got(pass);
+            CPPUNIT_ASSERT(frames_lost(pass, got) <= 1);
+            CPPUNIT_ASSERT_EQUAL(std::uint64_t{ 2 }, got.report.locks);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(hertz - 7265,
+                                         got.stretches.back().signal.carrier_offset, 20);
+        }
+    }
+
+    void dropped_samples()
+    {
+        for (const auto scheme : { modulation::pm_biphase, modulation::oqpsk }) {
+            test_recording pass(strong_link(scheme));
+            pass.burst(20);
+            const std::size_t place = pass.samples.size() * 21 / 40, count = 1003;
+            pass.samples.erase(pass.samples.begin() + place,
+                               pass.samples.begin() + place + count);
+            for (auto& frame : pass.frames)
+                frame.start -=
+                    frame.start * sample_rate > place ? count / sample_rate : 0;
+            CPPUNIT_ASSERT_EQUAL(std::size_t{ 1 }, frames_lost(pass, demodulated(pass)));
+        }
+    }
+
+    void fade_keeps_the_count()
+    {
+        test_recording pass(strong_link(modulation::pm));
+        pass.burst(30);
+        const auto noise = test_recording(pass.link).noise(10'000).samples;
+        std::copy(noise.begin(), noise.end(), pass.samples.begin() + 126'000);
+        const demodulated got(pass);
+        CPPUNIT_ASSERT_EQUAL(std::size_t{ 2 }, frames_lost(pass, got));
+        CPPUNIT_ASSERT_EQUAL(std::ptrdiff_t{ 29 * test_recording::frame_bits },
+                             got.find(pass.frames.back()).place -
+                                 got.find(pass.frames.front()).place);
+    }
+
+    void bursts()
+    {
+        test_recording pass(strong_link(modulation::qpsk));
+        for (const std::size_t gap : { 40'000, 90'000, 130'000, 70'000 })
+            pass.noise(gap).burst(3);
+        const demodulated got(pass.noise(30'000));
+        CPPUNIT_ASSERT_EQUAL(std::size_t{ 0 }, frames_lost(pass, got));
+
+        // Each is acquired and lost once, and the noise between them is left out.
+        std::string changes;
+        for (const signal_stretch& stretch : got.stretches)
+            changes += std::array{ "A", "", "L" }[static_cast<int>(stretch.state)];
+        CPPUNIT_ASSERT_EQUAL(std::string("ALALALAL"), changes);
+        CPPUNIT_ASSERT(got.symbols.size() <
+                       2 * pass.frames.size() * test_recording::frame_bits);
+    }
+
+    void change_of_rate()
+    {
+        auto link = strong_link(modulation::pm);
+        link.sigma = 0.8;
+        test_recording pass(link);
+        pass.burst(10);
+        link.symbol_rate /= 2;
+        link.sigma /= std::sqrt(2); // The noise stays as it is.
+        test_recording slower(link);
+        slower.burst(10);
+        for (auto& frame : slower.frames)
+            frame.start += pass.samples.size() / sample_rate;
+        pass.samples.insert(pass.samples.end(), slower.samples.begin(),
+                            slower.samples.end());
+        const demodulated got(pass);
+        CPPUNIT_ASSERT(frames_lost(pass, got) + frames_lost(slower, got) <= 2);
+    }
+
+    void signal_after_long_noise_comes_before_the_end()
+    {
+        auto link = strong_link(modulation::bpsk);
+        link.sample_rate = 16e3;
+        link.symbol_rate = 4e3;
+        link.carrier_offset = link.doppler_rate = 0;
+        test_recording pass(link);
+        pass.noise(1'200'000).burst(20);
+        std::vector<signal_stretch> stretches;
+        demodulator blind(
+            { link.sample_rate, {}, {}, {} },
+            [&](const auto& stretch, const float*) { stretches.push_back(stretch); });
+        blind.push(pass.samples.data(), pass.samples.size());
+        CPPUNIT_ASSERT_DOUBLES_EQUAL(74.9, stretches.at(0).start, 0.1);
+        CPPUNIT_ASSERT(stretches.back().start + stretches.back().duration > 85 - 2);
+    }
+
+    void audio()
+    {
+        auto link = strong_link(modulation::bpsk);
+        link.sample_rate = 48e3;
+        link.symbol_rate = 9600;
+        link.carrier_offset = 12e3;
+        test_recording pass(link);
+        pass.noise(5000).burst(10);
+        std::vector<float> sound;
+        for (const auto sample : pass.samples)
+            sound.push_back(sample.real());
+        pass.link.sigma *= std::sqrt(2); // The noise at −12 kHz now falls on the signal.
+        const demodulated got(sound, { 48e3, {}, {}, {} }, 777);
+        assert_whole(pass, got);
+        CPPUNIT_ASSERT_DOUBLES_EQUAL(12e3, got.report.signal.value().carrier_offset, 20);
+    }
+
+    void hints_choose_among_signals()
+    {
+        auto link = strong_link(modulation::bpsk);
+        link.symbol_rate = 20e3;
+        link.carrier_offset = -60e3;
+        auto samples = test_recording(link).burst(3).samples;
+        link.scheme = modulation::qpsk;
+        link.symbol_rate = 30e3;
+        link.carrier_offset = 50e3;
+        link.seed = 2;
+        const auto other = test_recording(link).burst(10).samples;
+        for (std::size_t i = 0; i < samples.size(); ++i)
+            samples[i] += other.at(i);
+
+        const auto rate_with = [&](const demodulator_options& hints) {
+            return std::lround(
+                demodulated(samples, hints).report.signal.value().symbol_rate / 1e3);
+        };
+        CPPUNIT_ASSERT_EQUAL(20L, rate_with({ sample_rate, modulation::bpsk, {}, {} }));
+        CPPUNIT_ASSERT_EQUAL(30L, rate_with({ sample_rate, modulation::qpsk, {}, {} }));
+        CPPUNIT_ASSERT_EQUAL(20L, rate_with({ sample_rate, {}, 20.3e3, {} }));
+        CPPUNIT_ASSERT_EQUAL(30L, rate_with({ sample_rate, {}, 29.6e3, {} }));
+        CPPUNIT_ASSERT_EQUAL(20L, rate_with({ sample_rate, {}, {}, -58e3 }));
+        CPPUNIT_ASSERT_EQUAL(30L, rate_with({ sample_rate, {}, {}, 53e3 }));
+        assert_no_signal(samples, "for pm at 25 kBd",
+                         { sample_rate, modulation::pm, 25e3, {} });
+    }
+
+    void refusals()
+    {
+        const auto steady = [](double) { return 0; };
+        assert_no_signal({}, "0 samples");
+        assert_no_signal(modulator::samples(5000), "nothing stands out");
+        assert_no_signal(
+            analogue(0, steady),
+            "nothing stands out of the noise. Searched 0.4 s, from -125 kHz to "
+            "125 kHz, for pm, pm-biphase, psk-pm, bpsk, qpsk, oqpsk at");
+        assert_no_signal(analogue(3, steady), "bare carrier or a spur near 7.3");
+        assert_no_signal(
+            analogue(10,
+                     [](double time) { return 3000 * std::sin(2 * M_PI * 1000 * time); }),
+            "no signal found");
+
+        std::mt19937_64 generator(1);
+        double sound = 0;
+        assert_no_signal(analogue(10,
+                                  [&](double) {
+                                      return sound = 0.95 * sound + generator() % 4001 -
+                                                     2000.0;
+                                  }),
+                         "FM audio");
+    }
+
+    void pieces_and_scale_do_not_matter()
+    {
+        test_recording pass(strong_link(modulation::oqpsk));
+        const demodulated whole(pass.noise(9000).burst(20));
+        CPPUNIT_ASSERT(whole.symbols ==
+                       demodulated(pass.samples, no_hints, 1237).symbols);
+        for (const float scale : { 1e-8F, 1e16F }) {
+            for (auto& sample : pass.samples)
+                sample *= scale;
+            assert_whole(pass, demodulated(pass));
+        }
+    }
+
+    void bad_input()
+    {
+        test_recording pass(strong_link(modulation::pm));
+        pass.burst(10);
+        pass.samples[100] = { 0, std::numeric_limits<float>::quiet_NaN() };
+        pass.samples[50'000] = std::numeric_limits<float>::infinity();
+        pass.samples[60'000] = 1e30F;
+        const demodulated got(pass);
+        assert_whole(pass, got);
+        CPPUNIT_ASSERT_EQUAL(std::uint64_t{ 3 }, got.report.bad_samples);
+
+        assert_refused("the sample rate is 0", [] { demodulator({}, {}); });
+        assert_refused("half the sample rate", [] {
+            demodulator({ 48e3, {}, 30e3, {} }, {});
+        });
+        assert_refused("the carrier offset", [] {
+            demodulator({ 48e3, {}, {}, 30e3 }, {});
+        });
+        assert_refused("pm-biphase", [] { parse_modulation("fsk"); });
+
+        const float real = 0;
+        demodulator blind(no_hints, {});
+        blind.push(pass.samples.data(), 1);
+        assert_refused("real samples cannot follow", [&] { blind.push(&real, 1); });
+        CPPUNIT_ASSERT_THROW(blind.finish(), std::logic_error);
+    }
+};
+
+CPPUNIT_TEST_SUITE_REGISTRATION(qa_demodulator);
+
+} // namespace gr::blindturbo
