@@ -9,6 +9,9 @@
 
 namespace gr::blindturbo::demodulation {
 
+//! Phase modulation puts the data a quarter turn from the carrier.
+constexpr double data_phase = 0.25;
+
 //! Where a carrier is expected: a frequency that drifts for a while, and then stays.
 struct doppler_model {
     double time = 0;
@@ -38,13 +41,14 @@ struct pulse_evidence {
 struct signal_model {
     modulation scheme = modulation::bpsk;
     doppler_model carrier;
-    double subcarrier = 0;
+
     double pulse_rate = 0; //!< the symbol rate, or for bi-phase twice that
-    double roll_off = 0;   //!< 0 for rectangular pulses
-    std::vector<double> spurs;
+    double subcarrier = 0;
+    double roll_off = 0; //!< 0 for rectangular pulses
+    std::vector<double> spurs = {};
 
     double clock_snr = 0; //!< as in spectral_line
-    pulse_evidence pulses;
+    pulse_evidence pulses = {};
 
     double symbol_rate() const
     {

@@ -88,6 +88,13 @@ series derotated(const series_view& in, const phase_function& phase)
     return out;
 }
 
+series real_part(series values)
+{
+    for (sample& value : values.values)
+        value.imag(0);
+    return values;
+}
+
 series squared(const series_view& in)
 {
     series out{ buffer<sample>(in.size), in.start, in.step };

@@ -89,6 +89,7 @@ double mean_drift(const phase_function& phase, const interval& times);
 void derotate(const series_view& in, const phase_function& phase, sample* out);
 series derotated(const series_view& in, const phase_function& phase);
 
+series real_part(series values);
 series squared(const series_view& in);
 
 //! The sums of `count` values at a time.

@@ -31,8 +31,8 @@ void search_schedule::start_at(double time)
         d_scales[i] = { time + window_length(d_scales.size() - 1 - i), {}, 0 };
 }
 
-std::optional<search_result> search_schedule::run(const series_view& samples,
-                                                  const search_hints& hints, bool at_end)
+std::optional<found_signal> search_schedule::run(const series_view& samples,
+                                                 const search_hints& hints, bool at_end)
 {
     const double end = samples.span().end;
     for (;;) {
@@ -62,10 +62,10 @@ std::optional<search_result> search_schedule::run(const series_view& samples,
     return std::nullopt;
 }
 
-std::optional<search_result> search_schedule::search(const series_view& window,
-                                                     scale& state,
-                                                     const search_hints& hints,
-                                                     bool thorough)
+std::optional<found_signal> search_schedule::search(const series_view& window,
+                                                    scale& state,
+                                                    const search_hints& hints,
+                                                    bool thorough)
 {
     if (window.size < min_search_samples)
         return std::nullopt;
@@ -82,11 +82,9 @@ std::optional<search_result> search_schedule::search(const series_view& window,
         return std::nullopt;
     search_result result = search_signal(window, features, hints, thorough);
     state.last_searched = std::move(features);
-    if (result.model)
-        return result;
     if (result.refuted.outweighs(d_refuted))
         d_refuted = result.refuted;
-    return std::nullopt;
+    return result.found;
 }
 
 } // namespace gr::blindturbo::demodulation

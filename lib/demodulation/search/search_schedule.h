@@ -27,8 +27,8 @@ public:
      * Tries the windows that `samples` complete, until one has a signal. At the end of
      * the stream, windows of every length are tried on what is left.
      */
-    std::optional<search_result> run(const series_view& samples,
-                                     const search_hints& hints, bool at_end);
+    std::optional<found_signal> run(const series_view& samples, const search_hints& hints,
+                                    bool at_end);
 
     //! The most prominent of all that was not a signal.
     const refuted_feature& refuted() const { return d_refuted; }
@@ -40,8 +40,8 @@ private:
         std::size_t restless_windows = 0; //!< in a row, each with something new
     };
 
-    std::optional<search_result> search(const series_view& window, scale& state,
-                                        const search_hints& hints, bool thorough);
+    std::optional<found_signal> search(const series_view& window, scale& state,
+                                       const search_hints& hints, bool thorough);
 
     //! Each is four times as long as the one before. Closer ones would find a signal a
     //! little sooner, and make noise dearer: every scale transforms every sample.

@@ -308,12 +308,9 @@ double tonal_share(const series_view& symbols)
     // Coarser bins would blur FM's many lines, and finer ones show those of an idle
     // frame.
     constexpr std::size_t most_bins = 1024;
-    series real{ { symbols.values, symbols.values + symbols.size } };
-    for (sample& value : real.values)
-        value.imag(0);
     averaged_spectrum spectrum(
         symbols.size, std::min(most_bins, power_of_two_above(symbols.size / 2.0)));
-    spectrum.measure(real);
+    spectrum.measure(real_part({ { symbols.values, symbols.values + symbols.size } }));
     auto& power = spectrum.power;
     const auto median = power.begin() + spectrum.bins / 2;
     std::nth_element(power.begin(), median, power.end());

@@ -17,6 +17,7 @@ struct band {
     {
         return low <= frequency && frequency <= high;
     }
+    band times(double factor) const { return { low * factor, high * factor }; }
     band widened(double by) const { return { low - by, high + by }; }
 };
 

@@ -41,13 +41,7 @@ spur_list::spur_list(const series_view& samples, const spectrum_features& featur
 void spur_list::refute(const feature& found)
 {
     for (tone& one : d_tones)
-        one.refuted |= one.is(found);
-}
-
-bool spur_list::is_refuted(const feature& found) const
-{
-    return std::any_of(d_tones.begin(), d_tones.end(),
-                       [&](const tone& one) { return one.refuted && one.is(found); });
+        one.refuted |= one.where.low == found.where.low;
 }
 
 std::vector<spur> spur_list::refuted() const

@@ -12,9 +12,8 @@ class spur_list
 public:
     spur_list(const series_view& samples, const spectrum_features& features);
 
-    //! Notes that a feature, if it is one of the tones, is not a carrier with data.
+    //! Notes that one of the tones is not a carrier with data.
     void refute(const feature& found);
-    bool is_refuted(const feature& found) const;
 
     //! Notches for the tones that were refuted.
     std::vector<spur> refuted() const;
@@ -28,11 +27,6 @@ private:
     struct tone : feature {
         double frequency = 0; //!< far finer than a bin
         bool refuted = false;
-
-        bool is(const feature& other) const
-        {
-            return where.low == other.where.low && where.high == other.where.high;
-        }
     };
 
     bool belongs_to(const tone& one, const doppler_model& carrier,

@@ -140,8 +140,7 @@ private:
                                   std::max(carrier_step(1), shortest), notches));
             d_block.carrier = plus(d_block.carrier, line, 1);
         }
-        // Phase modulation puts the data a quarter turn from the carrier.
-        const double quarter = has_residual_carrier(d_model.scheme) ? 0.25 : 0;
+        const double quarter = has_residual_carrier(d_model.scheme) ? data_phase : 0;
         const auto mixer = [&](double time) { return d_block.carrier(time) + quarter; };
         d_baseband =
             d_model.scheme == modulation::psk_pm

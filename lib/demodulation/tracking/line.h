@@ -27,10 +27,6 @@ struct spectral_line {
 /*!
  * Finds the strongest line and its phase, from the values on both sides of each moment.
  * A loop knows only the past, and at the same noise it slips far more often.
- *
- * There is no bandwidth to set. Each run is smoothed over the time that predicts each
- * value best from its neighbours, so that a weak, steady line gets a long one, and a
- * strong, restless line a short one.
  */
 std::optional<spectral_line> track_line(series values);
 
