@@ -47,9 +47,8 @@ capture_format detect_format(const std::string& path)
     if (starts_like_file_meta(signature) ||
         starts_like_file_meta(file_signature(path + detached_header_extension)))
         return capture_format::file_meta;
-    const auto format = format_from_extension(path);
-    const bool named_complex = info_from_name(path).complex;
-    return format == capture_format::f32 && named_complex ? capture_format::cf32 : format;
+    return info_from_name(path).complex ? capture_format::cf32
+                                        : format_from_extension(path);
 }
 
 sample_source open_as(const std::string& path, capture_format format)

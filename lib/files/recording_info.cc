@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "files/recording_info.h"
 
+#include <boost/algorithm/string/predicate.hpp>
+
 #include <charconv>
 #include <ctime>
 #include <filesystem>
@@ -72,7 +74,7 @@ capture_info info_from_name(const std::string& path)
 {
     static const std::string date = R"((\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d))";
     // gqrx_20250301_120000_437500000_1800000_fc.raw; its audio has no rate.
-    static const std::regex gqrx("gqrx_" + date + R"(_(\d+)(?:_(\d+)(_fc))?)");
+    static const std::regex gqrx("gqrx_" + date + R"(_(\d+)(?:_(\d+)_fc)?)");
     // SDRSharp_20250301_120000Z_437500000Hz_IQ.wav; without Z, the zone is unknown.
     static const std::regex sdr_sharp(date + R"((Z?)_(\d+)(k?)Hz)");
     // baseband_437500000Hz_12-00-00_01-03-2025.wav, in local time.
@@ -85,7 +87,8 @@ capture_info info_from_name(const std::string& path)
         info.start_time = matched_time(match);
         info.frequency = if_positive(number(match[7]));
         info.sample_rate = if_positive(number(match[8]));
-        info.complex = match[9].matched;
+        // What is made from it often keeps the name, with an extension that is true.
+        info.complex = match[8].matched && boost::iends_with(name, ".raw");
     } else if (search(name, sdr_sharp, match)) {
         info.start_time = match[7] == "Z" ? matched_time(match) : std::nullopt;
         info.frequency = if_positive(number(match[8]) * (match[9] == "k" ? 1e3 : 1));

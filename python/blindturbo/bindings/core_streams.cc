@@ -226,9 +226,9 @@ void bind_modulator(py::module_& module)
     py::class_<modulator>(
         module, "modulator",
         "Turns bits into the complex samples of a receiver. Frequencies are in hertz, "
-        "and "
-        "angles in radians. sigma is the noise that an ideal receiver would see on unit "
-        "symbols; a roll_off of 0 gives rectangular pulses; psk-pm needs a subcarrier.")
+        "and angles in radians. sigma is the noise that an ideal receiver would see on "
+        "unit symbols; a roll_off of 0 gives rectangular pulses; psk-pm needs a "
+        "subcarrier.")
         .def(py::init([](modulation scheme, double sample_rate, double symbol_rate,
                          double sigma, double roll_off, double index, double subcarrier,
                          bool square_subcarrier, double carrier_offset,

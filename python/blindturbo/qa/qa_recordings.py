@@ -76,6 +76,12 @@ def test_names(tmp_path, name, expected):
     assert check(tmp_path / name, IQ) == expected
 
 
+def test_symbols_named_after_a_gqrx_recording_stay_real(tmp_path):
+    path = tmp_path / "gqrx_20250301_120000_8420000000_1800000_fc.raw.f32"
+    IQ.real.tofile(path)
+    assert not check(path, IQ.real)[0]
+
+
 def write_sigmf(stem, datatype, numbers, capture, rate=250e3):
     numbers.tofile(f"{stem}.sigmf-data")
     Path(f"{stem}.sigmf-meta").write_text(json.dumps({
