@@ -16,9 +16,9 @@ from .pass_plot import PassPlot
 from .sources import Source
 
 FORMATS = [name for name in bt.capture_format.__members__ if name != "automatic"]
-FORMAT_ALIASES = {"complex": "cf32", "fc32": "cf32", "c64": "cf32", "s8": "i8", "s16": "i16",
-                  "sc16": "cs16", "ci16": "cs16", "sc8": "cs8", "ci8": "cs8", "rf64": "wav",
-                  "file-meta": "file_meta"}
+FORMAT_ALIASES = {"complex": "cf32", "fc32": "cf32", "c64": "cf32", "cfile": "cf32", "s8": "i8",
+                  "s16": "i16", "sc16": "cs16", "ci16": "cs16", "sc8": "cs8", "ci8": "cs8",
+                  "uc8": "cu8", "rf64": "wav", "file-meta": "file_meta"}
 
 
 def format_name(name: str) -> str:

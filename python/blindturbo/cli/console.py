@@ -1,14 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Exit statuses, warnings and progress. Only results go to standard output."""
+"""Exit statuses, warnings, Ctrl-C and progress. Only results go to standard output."""
 
 from __future__ import annotations
 
 import enum
 import json
 import math
+import os
+import signal
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TextIO
 
 from .. import blindturbo_python as bt
@@ -32,6 +35,30 @@ def warn(message: str) -> None:
 
 def error(message: str) -> None:
     note(f"blindturbo: error: {message}")
+
+
+@contextmanager
+def first_interrupt_calls(end_input: Callable[[], None]) -> Iterator[None]:
+    """Inside this context, only the second Ctrl-C or SIGTERM raises KeyboardInterrupt."""
+    numbers = [number for number in (signal.SIGINT, signal.SIGTERM)
+               if signal.getsignal(number) is signal.default_int_handler]
+
+    def handle_with(handler: Callable[..., None]) -> None:
+        for number in numbers:
+            signal.signal(number, handler)
+
+    def first(*_: object) -> None:
+        handle_with(signal.default_int_handler)
+        end_input()
+        # The signal may have come inside a print(), which cannot be entered twice.
+        os.write(sys.stderr.fileno(),
+                 b"\nFinishing what has been read; Ctrl-C again stops at once\n")
+
+    handle_with(first)
+    try:
+        yield
+    finally:
+        handle_with(signal.default_int_handler)
 
 
 def counted(count: int, noun: str) -> str:

@@ -223,4 +223,6 @@ def run(args: argparse.Namespace) -> Exit:
             return Exit.BAD_INPUT
         print_report(args, source, report, summarize(report, source, decoding.interleaver_given)
                      | {"seconds": time.perf_counter() - start})
+    if source.interrupted:
+        return Exit.INTERRUPTED
     return Exit.DONE if report.success else Exit.NOT_RECOVERED

@@ -86,4 +86,6 @@ def run(args: argparse.Namespace) -> Exit:
                                                ("seconds", f"{seconds:.2f}")], stream)
         if not success:
             note(f"blindturbo: {reason}")
+    if recording.interrupted:
+        return Exit.INTERRUPTED
     return Exit.DONE if success else Exit.NOT_RECOVERED

@@ -7,14 +7,15 @@ import argparse
 import math
 import time
 from collections import deque
-from contextlib import closing
+from contextlib import closing, nullcontext
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import blindturbo_python as bt
 from . import locks, reports
-from .console import Progress, counted, warn
+from .console import Progress, counted, first_interrupt_calls, warn
 from .pass_plot import PassPlot
 from .read_ahead import ReadAhead, Stream
 
@@ -33,6 +34,10 @@ CLASSIFY_MAX_SAMPLES = 1 << 22
 CLASSIFY_PIPE_SECONDS = 2
 
 RATE_HELP = "give --sample-rate, as in --sample-rate 250k"
+FORMAT_HELP = "if it is IQ give --format cf32, cs16, cs8, cu8 or wav"
+SYMBOLS_HELP = "if it has one sample a symbol, give --sample-rate 1 --symbol-rate 1"
+# These say nothing of the samples, which are then taken to be f32.
+VAGUE_EXTENSIONS = ("", ".bin", ".dat", ".raw")
 
 
 class Source:
@@ -47,6 +52,7 @@ class Source:
         self.plot: PassPlot | None = None
         self.symbols_read = self.bad_symbols = 0
         self.counts_bad_symbols = True  # It takes time, and a decoder counts them too.
+        self.interrupted = False  # Ctrl-C has ended the input.
         self._ended = False
         self._failure: Exception | None = None
 
@@ -105,7 +111,7 @@ class Source:
         read, read_some = ((reader.read_complex, reader.read_some_complex)
                            if reader.info().complex else (reader.read, reader.read_some))
         try:
-            while not reader.at_end():
+            while not (reader.at_end() or self.interrupted):
                 yield read_some(PIPE_READ_VALUES) if self.is_pipe else read(size)
         except (OSError, ValueError) as failure:
             self._failure = failure
@@ -132,8 +138,10 @@ class Recording(Source):
     def pieces(self, size: int) -> Stream:
         samples = self._reader.size()
         seconds = samples and math.ceil(samples / self._sample_rate)
+        # Ctrl-C is how a live pass ends, and the demodulator still holds its last seconds.
+        ending = first_interrupt_calls(self._interrupt) if self.is_pipe else nullcontext()
         try:
-            with closing(super().pieces(size)) as pieces:
+            with ending, closing(super().pieces(size)) as pieces:
                 for piece in pieces:
                     self._log_stretches()
                     self.progress.show("demodulating seconds",
@@ -187,6 +195,9 @@ class Recording(Source):
                     self.plot.add_samples(piece)
                 yield piece
 
+    def _interrupt(self) -> None:
+        self.interrupted = True
+
     def _log_stretches(self) -> None:
         """They come on the demodulator's thread, and only the main one may print."""
         stretches = [self._stretches.popleft() for _ in range(len(self._stretches))]
@@ -231,18 +242,36 @@ def open_reader(args: argparse.Namespace) -> tuple[str, bt.capture_reader]:
     return name, reader
 
 
+def format_is_assumed(args: argparse.Namespace, info: bt.capture_info) -> bool:
+    return (not (args.format or info.complex or info.sample_rate)
+            and Path(args.capture).suffix.lower() in VAGUE_EXTENSIONS)
+
+
+def as_symbols(args: argparse.Namespace, name: str, reader: bt.capture_reader) -> Source:
+    info = reader.info()
+    doubt = "it was read as symbols, so if it is a recording "
+    if info.sample_rate:
+        return Source(name, reader, f"{doubt}give --sample-rate {info.sample_rate:.10g}")
+    if format_is_assumed(args, info):
+        return Source(name, reader, f"{doubt}give --format and --sample-rate")
+    return Source(name, reader, doubt + RATE_HELP if info.complex else "")
+
+
 def as_recording(args: argparse.Namespace, name: str, reader: bt.capture_reader,
                  doubt: str = "") -> Recording:
     info = reader.info()
+    # IQ that is read as real samples may well lock, at the wrong rate and frequency.
+    if format_is_assumed(args, info):
+        warn(f"{name} is read as real floats, so {FORMAT_HELP}")
+    elif not (info.complex or info.audio):
+        doubt = f"it was read as real samples, so {FORMAT_HELP}"
     sample_rate = args.sample_rate or info.sample_rate
     if not sample_rate:
         raise ValueError(f"{name} does not hold its sample rate, which a recording needs; "
-                         + RATE_HELP)
+                         + RATE_HELP + (doubt and f"; {doubt}"))
     if info.sample_rate and not math.isclose(sample_rate, info.sample_rate):
         warn(f"{name} says {info.sample_rate:.10g} samples a second; --sample-rate "
              f"{sample_rate:.10g} is used")
-    if not (info.complex or info.audio):
-        doubt = "it was read as real samples, so if it is IQ give --format cf32, cs16, cs8 or cu8"
     return Recording(name, reader, sample_rate, args, doubt)
 
 
@@ -257,15 +286,12 @@ def open_capture(args: argparse.Namespace) -> Source:
     if args.symbol_rate and args.symbol_rate == (args.sample_rate or info.sample_rate):
         return Source(name, reader)
     hints = args.sample_rate, args.symbol_rate, args.modulation, args.carrier_offset
-    if info.audio or any(hint is not None for hint in hints):
-        return as_recording(args, name, reader)
-
-    maybe_recording = f"it was read as symbols, so if it is a recording {RATE_HELP}"
+    is_hinted = any(hint is not None for hint in hints)
     if not info.complex:
-        return Source(name, reader, maybe_recording if info.sample_rate else "")
-    kind = classify(reader)
-    if kind == bt.sample_kind.symbols:
-        return Source(name, reader)
-    if kind == bt.sample_kind.unknown and not info.sample_rate:
-        return Source(name, reader, maybe_recording)
-    return as_recording(args, name, reader)
+        return (as_recording if is_hinted or info.audio else as_symbols)(args, name, reader)
+    if not is_hinted:
+        kind = classify(reader)
+        if kind == bt.sample_kind.symbols or (kind == bt.sample_kind.unknown
+                                              and not info.sample_rate):
+            return as_symbols(args, name, reader)
+    return as_recording(args, name, reader, SYMBOLS_HELP)

@@ -2,6 +2,7 @@
 """IQ and audio recordings, through the commands and the Python class."""
 
 import json
+import signal
 import subprocess
 import wave
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import blindturbo as bt
-from gnuradio.blindturbo.cli import locks, pass_plot, read_ahead
+from gnuradio.blindturbo.cli import console, locks, pass_plot, read_ahead
 
 LINK = "--code lte -K 128"
 MARKED = f"{LINK} --marker 1ACFFC1D"
@@ -40,10 +41,10 @@ def noise(count=100000):
     return np.random.default_rng(1).standard_normal(2 * count, np.float32).view(np.complex64)
 
 
-def write_sigmf(samples, rate):
-    samples.astype("<c8").tofile("x.sigmf-data")
+def write_sigmf(samples, rate, datatype="cf32_le"):
+    samples.astype("<c8" if datatype == "cf32_le" else "<f4").tofile("x.sigmf-data")
     Path("x.sigmf-meta").write_text(json.dumps({
-        "global": {"core:datatype": "cf32_le", "core:sample_rate": rate},
+        "global": {"core:datatype": datatype, "core:sample_rate": rate},
         "captures": [{"core:sample_start": 0, "core:frequency": 8.42e9,
                       "core:datetime": "2025-03-01T12:00:00Z"}]}))
 
@@ -133,6 +134,47 @@ def test_from_pipe_to_pipe(program, command, record):
     assert done.stdout == Path("x.f32").read_bytes() and b"Es/N0" in done.stderr
 
 
+@pytest.mark.parametrize("verb, ending", [("demodulate", signal.SIGTERM),
+                                          (f"decode {KNOWN}", signal.SIGINT)])
+def test_ctrl_c_ends_a_live_recording_and_loses_nothing(program, record, verb, ending):
+    sent = record("x.cf32")
+    line = f"{verb} - --format cf32 --sample-rate 48k -o out --json"
+    with subprocess.Popen([program, *line.split()], stdin=subprocess.PIPE,
+                          stdout=subprocess.PIPE) as process:
+        # The silence is more than a pipe holds, so the signal has been read when this returns.
+        process.stdin.write(Path("x.cf32").read_bytes() + bytes(1 << 17))
+        process.stdin.flush()
+        process.send_signal(ending)
+        assert process.wait(60) == 130
+        report = json.load(process.stdout)
+    written = Path("out").read_bytes()
+    assert report["symbols"] > 3 * 8 * len(sent)
+    assert len(written) == 4 * report["symbols"] if verb == "demodulate" else written == sent
+
+
+def test_the_second_ctrl_c_stops_at_once():
+    calls = []
+    with pytest.raises(KeyboardInterrupt), console.first_interrupt_calls(lambda: calls.append(1)):
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+    assert calls == [1]
+
+
+def test_the_advice_for_a_real_sigmf_waveform_works(command, record):
+    sent = record("x.cf32", f"{KNOWN} --frames 40 --modulation bpsk --carrier-offset 12k")
+    write_sigmf(np.fromfile("x.cf32", np.complex64).real, 48e3, "rf32_le")
+    advice = command(f"decode x.sigmf-meta {KNOWN} -o out", expect=1).err.rpartition(" give ")[2]
+    command(f"decode x.sigmf-meta {KNOWN} -o out {advice}")
+    assert Path("out").read_bytes() == sent
+
+
+def test_iq_in_a_file_that_names_no_format_gets_advice(command, record):
+    record("x.raw")
+    assert "give --format" in command(f"decode x.raw {KNOWN} -o out", expect=1).err
+    done = command("demodulate x.raw --sample-rate 48k", expect=None)
+    assert "warning: x.raw is read as real floats" in done.err
+
+
 @pytest.mark.parametrize("verb", ["demodulate", "decode", f"decode {KNOWN}", f"recover {LINK}",
                                   f"recover {LINK} --frames 9", "identify"])
 def test_no_signal_is_refused_and_leaves_the_output_alone(command, verb):
@@ -152,6 +194,7 @@ def test_no_signal_still_draws_the_spectrum(command):
 
 @pytest.mark.parametrize("line, status, cause", [
     ("decode x.cf32", 2, "give --sample-rate"),
+    ("decode noise.cf32 --sample-rate 48k", 1, "--sample-rate 1 --symbol-rate 1"),
     ("demodulate x.cf32", 2, "give --sample-rate"),
     ("decode noise.cf32", 1, "give --sample-rate"),
     ("decode noise.cf32 --modulation bpsk", 2, "give --sample-rate"),
@@ -160,6 +203,7 @@ def test_no_signal_still_draws_the_spectrum(command):
     ("demodulate x.cf32 --sample-rate 0", 2, "above 0"),
     ("demodulate x.cf32 --sample-rate 48k --symbol-rate 1M", 2, "symbol"),
     ("demodulate x.sigmf-meta -o x.i8", 2, "end it in .f32"),
+    ("demodulate x.sigmf-meta -o x.cfile", 2, "end it in .f32"),
     ("decode x.sigmf-meta -o x.sigmf-data", 2, "also an input"),
     ("decode x.sigmf-meta -o x.png --plot x.png", 2, "both name"),
 ])
