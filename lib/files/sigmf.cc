@@ -37,9 +37,14 @@ sample_type parse_datatype(const std::string& datatype)
 std::optional<double> find_number(const nlohmann::json& object, const char* key)
 {
     const auto found = object.find(key);
-    if (found == object.end() || !found->is_number())
+    if (found == object.end())
         return std::nullopt;
-    return found->get<double>();
+    // Metadata that was typed or made from a template may have its numbers in quotes.
+    const auto value =
+        found->is_string()
+            ? nlohmann::json::parse(found->get<std::string>(), nullptr, false)
+            : *found;
+    return value.is_number() ? std::optional(value.get<double>()) : std::nullopt;
 }
 
 //! The samples can be read without any of this, so what is malformed is left unknown.

@@ -86,7 +86,8 @@ class Reception:
     def recover_from_first(self, count: int, settings: bt.recovery_options) -> bt.recovery_result:
         """One search, on exactly these frames."""
         source, length = self._source, self._code.frame_length()
-        room = count if self._expected is None else min(count, self._expected + 1)
+        limit = source.size_limit()
+        room = count if limit is None else min(count, limit // self._period + 1)
         options.check_memory(room * length * options.RECOVERY_BYTES_PER_SYMBOL,
                              f"--frames {count}")
         frames = np.empty((room, length), np.float32)

@@ -62,6 +62,11 @@ class Source:
             return self.symbols_read
         return None if self._reader.info().complex else self._reader.size()
 
+    def size_limit(self) -> int | None:
+        """The most soft symbols that a file can give: one for each I, and one for each Q."""
+        samples = self._reader.size()
+        return samples and samples * (2 if self._reader.info().complex else 1)
+
     def pieces(self, size: int) -> Stream:
         """About `size` symbols at a time, or none while waiting. Close this when done."""
         with closing(self._read_ahead(size)) as pieces:
@@ -263,8 +268,6 @@ def as_recording(args: argparse.Namespace, name: str, reader: bt.capture_reader,
     # IQ that is read as real samples may well lock, at the wrong rate and frequency.
     if format_is_assumed(args, info):
         warn(f"{name} is read as real floats, so {FORMAT_HELP}")
-    elif not (info.complex or info.audio):
-        doubt = f"it was read as real samples, so {FORMAT_HELP}"
     sample_rate = args.sample_rate or info.sample_rate
     if not sample_rate:
         raise ValueError(f"{name} does not hold its sample rate, which a recording needs; "
@@ -272,6 +275,10 @@ def as_recording(args: argparse.Namespace, name: str, reader: bt.capture_reader,
     if info.sample_rate and not math.isclose(sample_rate, info.sample_rate):
         warn(f"{name} says {info.sample_rate:.10g} samples a second; --sample-rate "
              f"{sample_rate:.10g} is used")
+    if not (info.complex or info.audio):
+        doubt = f"it was read as real samples, so {FORMAT_HELP}"
+    elif args.modulation or args.symbol_rate:
+        doubt = "a wrong --modulation or --symbol-rate hides the signal, so try without"
     return Recording(name, reader, sample_rate, args, doubt)
 
 

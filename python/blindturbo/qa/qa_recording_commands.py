@@ -195,6 +195,7 @@ def test_no_signal_still_draws_the_spectrum(command):
 @pytest.mark.parametrize("line, status, cause", [
     ("decode x.cf32", 2, "give --sample-rate"),
     ("decode noise.cf32 --sample-rate 48k", 1, "--sample-rate 1 --symbol-rate 1"),
+    ("decode x.sigmf-meta --modulation psk-pm --symbol-rate 700", 1, "try without"),
     ("demodulate x.cf32", 2, "give --sample-rate"),
     ("decode noise.cf32", 1, "give --sample-rate"),
     ("decode noise.cf32 --modulation bpsk", 2, "give --sample-rate"),
@@ -226,6 +227,12 @@ def test_symbols_at_one_sample_each_are_no_recording(command, to_complex, flags)
     report = command(f"decode x.sigmf-meta {KNOWN} {flags} -o out --json").json
     assert Path("out").read_bytes() == Path("x.f32.frames").read_bytes()
     assert "modulation" not in report
+
+
+def test_complex_symbols_need_memory_only_for_the_frames_that_they_hold(command):
+    command("simulate x.cf32 --code ccsds-1/6 -K 1784 --frames 40 --sigma 0.5")
+    done = command("recover x.cf32 --code ccsds-1/6 -K 1784 --frames 1000000")
+    assert "holds only 40" in done.err
 
 
 def test_hundreds_of_locks_are_summed_up(capsys):

@@ -114,6 +114,11 @@ def test_sigmf_times(tmp_path, capture, time):
     assert check(path, IQ.real) == (False, False, 250e3, None, time)
 
 
+def test_sigmf_numbers_in_quotes(tmp_path):
+    path = write_sigmf(tmp_path / "x", "cf32_le", IQ, {"frequency": "8.42e9"}, rate="250000")
+    assert check(path, IQ) == (True, False, 250e3, 8.42e9, None)
+
+
 @pytest.mark.parametrize("width", [1, 2, 3, 4])
 @pytest.mark.parametrize("channels", [1, 2])
 def test_wav_from_python(tmp_path, width, channels):
