@@ -50,7 +50,7 @@ class Spectrum:
         self._window = np.hanning(SPECTRUM_BINS)
         self._rest: NDArray[Any] = np.empty(0, np.float32)
         self._sum, self._peak = np.zeros((2, SPECTRUM_BINS))
-        self._count = 0
+        self._count = 0.0  # of short averages; the last may be a part of one
 
     def add(self, samples: NDArray[Any]) -> None:
         samples = np.concatenate([self._rest, samples])
@@ -64,19 +64,19 @@ class Spectrum:
 
     def _average(self, rows: NDArray[Any]) -> None:
         rows = np.nan_to_num(rows, posinf=0, neginf=0)
-        power = np.mean(abs(np.fft.fft(rows * self._window)) ** 2, axis=0)
+        power = np.sum(abs(np.fft.fft(rows * self._window)) ** 2, axis=0) / SPECTRA_OF_A_PIECE
         self._sum += power
         self._peak = np.maximum(self._peak, power)
-        self._count += 1
+        self._count += len(rows) / SPECTRA_OF_A_PIECE
 
     def draw(self, axes: Any, sample_rate: float) -> None:
-        if not self._count:
-            padded = np.pad(self._rest, (0, -self._rest.size % SPECTRUM_BINS))
-            self._average(padded.reshape(-1, SPECTRUM_BINS))
+        padded = np.pad(self._rest, (0, SPECTRUM_BINS - self._rest.size % SPECTRUM_BINS))
+        self._average(padded.reshape(-1, SPECTRUM_BINS))
         is_real = not np.iscomplexobj(self._rest)
         kilohertz = np.fft.fftfreq(SPECTRUM_BINS, 1e3 / sample_rate)
         shown = np.arange(SPECTRUM_BINS // 2) if is_real else np.argsort(kilohertz)
-        powers = np.maximum([self._peak, self._sum / self._count], np.finfo(np.float32).tiny)
+        power = np.maximum(self._sum / self._count, np.finfo(np.float32).tiny)
+        powers = np.array([np.maximum(self._peak, power), power])
         peak, mean = 10 * np.log10(powers[:, shown] / np.median(powers[1, shown]))
         axes.plot(kilohertz[shown], peak, color="silver", linewidth=0.6, label="peak")
         axes.plot(kilohertz[shown], mean, linewidth=0.8, label="mean")

@@ -236,6 +236,15 @@ def classify(reader: bt.capture_reader) -> bt.sample_kind:
     return kind
 
 
+def shows_a_recording(reader: bt.capture_reader) -> bool:
+    info = reader.info()
+    if not info.complex:
+        return False
+    kind = classify(reader)
+    return kind == bt.sample_kind.oversampled or (kind == bt.sample_kind.unknown
+                                                  and info.sample_rate is not None)
+
+
 def open_reader(args: argparse.Namespace) -> tuple[str, bt.capture_reader]:
     name = "standard input" if args.capture == "-" else str(args.capture)
     reader = bt.capture_reader(args.capture,
@@ -293,12 +302,6 @@ def open_capture(args: argparse.Namespace) -> Source:
     if args.symbol_rate and args.symbol_rate == (args.sample_rate or info.sample_rate):
         return Source(name, reader)
     hints = args.sample_rate, args.symbol_rate, args.modulation, args.carrier_offset
-    is_hinted = any(hint is not None for hint in hints)
-    if not info.complex:
-        return (as_recording if is_hinted or info.audio else as_symbols)(args, name, reader)
-    if not is_hinted:
-        kind = classify(reader)
-        if kind == bt.sample_kind.symbols or (kind == bt.sample_kind.unknown
-                                              and not info.sample_rate):
-            return as_symbols(args, name, reader)
-    return as_recording(args, name, reader, SYMBOLS_HELP)
+    if info.audio or any(hint is not None for hint in hints) or shows_a_recording(reader):
+        return as_recording(args, name, reader, SYMBOLS_HELP if info.complex else "")
+    return as_symbols(args, name, reader)

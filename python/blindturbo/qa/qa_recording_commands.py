@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import blindturbo as bt
-from gnuradio.blindturbo.cli import console, locks, pass_plot, read_ahead
+from gnuradio.blindturbo.cli import console, locks, pass_plot, plots, read_ahead
 
 LINK = "--code lte -K 128"
 MARKED = f"{LINK} --marker 1ACFFC1D"
@@ -245,6 +245,15 @@ def test_hundreds_of_locks_are_summed_up(capsys):
     log.sum_up()
     said = capsys.readouterr().err
     assert said.count("Locked at") == 10 and "290 more locks" in said and len(log.locks) == 300
+
+
+def test_the_spectrum_shows_a_tone_in_the_last_samples():
+    spectrum, axes = pass_plot.Spectrum(), plots.blank_figure("", 4, 4).subplots()
+    spectrum.add(noise(1 << 17))
+    spectrum.add(np.exp(0.5j * np.pi * np.arange(10000)))
+    spectrum.draw(axes, 48e3)
+    for line in axes.lines:
+        assert line.get_xdata()[np.argmax(line.get_ydata())] == pytest.approx(12)
 
 
 def test_a_long_track_keeps_its_shape_in_bounded_memory():
