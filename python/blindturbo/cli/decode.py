@@ -96,14 +96,15 @@ class Decoding:
             "decoder": bt.decoder_options(
                 mode=bt.decoder_mode.__members__[args.mode], sigma=args.sigma,
                 max_iterations=args.iterations, threads=args.threads),
-            "on_frames": self._write, "on_event": self._log, "progress": source.progress}
+            "aligned": source.aligned, "on_frames": self._write, "on_event": self._log,
+            "progress": source.progress}
         if not link:
             return bt.receiver(hints=identify.hints_from(args), on_identified=self._identified,
                                recovery=options.search_options(args), **settings)
         captures.check_length(source, link.code, self._framing)
         self._expected = captures.frames_expected(source, link.code, self._framing)
-        return bt.receiver(link.code, framing=self._framing, aligned=source.aligned,
-                           interleaver=link.permutation, ambiguous=link.ambiguous,
+        return bt.receiver(link.code, framing=self._framing, interleaver=link.permutation,
+                           ambiguous=link.ambiguous,
                            recovery=options.method_options(args, link.code), **settings)
 
     def _identified(self, found: bt.identification_result) -> dict[str, Any]:
