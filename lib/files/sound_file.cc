@@ -34,6 +34,7 @@ capture_info describe(const SF_INFO& sound)
         throw std::invalid_argument("it has " + std::to_string(sound.channels) +
                                     " channels; expected one of audio, or I and Q");
     capture_info info;
+    info.sound_file = true;
     info.audio = sound.channels == 1;
     info.sample_rate = if_positive(sound.samplerate);
     return info;

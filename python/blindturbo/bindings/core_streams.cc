@@ -179,6 +179,8 @@ void bind_capture(py::module_& module)
         .def_readonly("complex", &capture_info::complex)
         .def_readonly("audio", &capture_info::audio,
                       "Real samples of a waveform, as in a mono WAV.")
+        .def_readonly("sound_file", &capture_info::sound_file,
+                      "Audio or IQ, and so not symbols.")
         .def_readonly("sample_rate", &capture_info::sample_rate, "In hertz.")
         .def_readonly("frequency", &capture_info::frequency, "The centre, in hertz.")
         .def_readonly("start_time", &capture_info::start_time,

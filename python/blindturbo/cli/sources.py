@@ -302,6 +302,6 @@ def open_capture(args: argparse.Namespace) -> Source:
     if args.symbol_rate and args.symbol_rate == (args.sample_rate or info.sample_rate):
         return Source(name, reader)
     hints = args.sample_rate, args.symbol_rate, args.modulation, args.carrier_offset
-    if info.audio or any(hint is not None for hint in hints) or shows_a_recording(reader):
+    if info.sound_file or any(hint is not None for hint in hints) or shows_a_recording(reader):
         return as_recording(args, name, reader, SYMBOLS_HELP if info.complex else "")
     return as_symbols(args, name, reader)

@@ -126,6 +126,16 @@ def test_audio_is_a_mono_wav_or_real_samples_with_a_rate(command):
         assert "no turbo code" in report["reason"] and "bpsk at 9600 Bd" in report["reason"]
 
 
+def test_audio_on_both_channels_is_no_constellation(command, record):
+    """At a quarter of the sample rate, its neighbouring samples are unrelated, as symbols are."""
+    sent = record("x.cs16", f"{KNOWN} --frames 40 --modulation bpsk --carrier-offset 12k")
+    with wave.open("x.wav", "wb") as file:
+        file.setparams((2, 2, 48000, 0, "NONE", ""))
+        file.writeframes(np.fromfile("x.cs16", "<i2")[::2].repeat(2).tobytes())
+    command(f"decode x.wav {KNOWN} -o out")
+    assert Path("out").read_bytes() == sent
+
+
 def test_from_pipe_to_pipe(program, command, record):
     record("x.cu8")
     command("demodulate x.cu8 --sample-rate 48k -o x.f32")

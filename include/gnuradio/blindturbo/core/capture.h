@@ -37,6 +37,7 @@ struct capture_info {
     std::optional<double> sample_rate; //!< in hertz, and positive
     std::optional<double> frequency;   //!< of the band's centre, in hertz
     std::optional<double> start_time;  //!< in Unix seconds
+    bool sound_file = false;           //!< audio or IQ, and so not symbols
 };
 
 /*!
