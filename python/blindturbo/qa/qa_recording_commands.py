@@ -127,8 +127,9 @@ def test_audio_is_a_mono_wav_or_real_samples_with_a_rate(command):
 
 
 def test_audio_on_both_channels_is_no_constellation(command, record):
-    """At a quarter of the sample rate, its neighbouring samples are unrelated, as symbols are."""
-    sent = record("x.cs16", f"{KNOWN} --frames 40 --modulation bpsk --carrier-offset 12k")
+    """Near a quarter of the sample rate, neighbouring samples are unrelated, as symbols are."""
+    sent = record("x.cs16", f"{KNOWN} --frames 40 --roll-off 0.35 --carrier-offset 11.7k "
+                  "--sigma 0.2")
     with wave.open("x.wav", "wb") as file:
         file.setparams((2, 2, 48000, 0, "NONE", ""))
         file.writeframes(np.fromfile("x.cs16", "<i2")[::2].repeat(2).tobytes())
