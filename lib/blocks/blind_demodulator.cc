@@ -6,6 +6,7 @@
 
 #include <gnuradio/blindturbo/blind_demodulator.h>
 #include <gnuradio/block_registry.h>
+#include <gnuradio/buffer.h>
 #include <gnuradio/io_signature.h>
 
 namespace gr::blindturbo {
@@ -15,6 +16,20 @@ namespace {
 constexpr std::uint64_t samples_per_call = 1 << 15;
 // Seconds of signal between messages: enough for a display, and few enough to print.
 constexpr double status_interval = 0.25;
+
+//! Whether every block down the streams from this one has ended.
+bool followers_have_ended(block_detail& block)
+{
+    for (int port = 0; port < block.noutputs(); ++port) {
+        const buffer_sptr stream = block.output(port);
+        for (std::size_t i = 0; i < stream->nreaders(); ++i) {
+            const block_detail_sptr next = stream->reader(i)->link()->detail();
+            if (!next->done() || !followers_have_ended(*next))
+                return false;
+        }
+    }
+    return true;
+}
 
 class blind_demodulator_impl : public blind_demodulator
 {
@@ -141,18 +156,23 @@ private:
 
     void end_stream()
     {
-        // The scheduler ends a listener with this block, whatever it has yet to read.
-        for (auto list = message_subscribers(port::status); pmt::is_pair(list);
-             list = pmt::cdr(list))
-            if (const auto listener = gr::cast_to_block_sptr(
-                    global_block_registry.block_lookup(pmt::caar(list))))
-                stock_input(listener, pmt::cdar(list)).flush();
         const demodulator_report last = report();
         if (last.bad_samples > 0)
             d_logger->warn("{} samples were NaN or infinite, and were taken as 0",
                            last.bad_samples);
         if (!last.signal)
             d_logger->warn("{}", last.reason);
+        // The scheduler ends a listener with this block, whatever it has yet to read,
+        // and even if it also listens for the frames that are made of these symbols.
+        for (auto list = message_subscribers(port::status); pmt::is_pair(list);
+             list = pmt::cdr(list))
+            if (const auto listener = gr::cast_to_block_sptr(
+                    global_block_registry.block_lookup(pmt::caar(list))))
+                stock_input(listener, pmt::cdar(list)).flush();
+        detail()->set_done(true);
+        detail()->d_tpb.notify_downstream(detail().get());
+        while (!followers_have_ended(*detail()))
+            pause_briefly();
     }
 
     const demodulator_options d_options;

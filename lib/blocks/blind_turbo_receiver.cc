@@ -58,7 +58,6 @@ public:
         if (!options.pdu_input)
             connect_stream(stream);
         connect_messages(options.pdu_input);
-        connect_status();
     }
 
     void start_from(const known_link& link)
@@ -109,24 +108,6 @@ private:
         connect(first, 0, d_buffer, 0);
     }
 
-    /*!
-     * A listener ends with the first of its suppliers, and may listen to frames too. So
-     * the status goes out through the decoder, which ends after the demodulator.
-     */
-    void connect_status()
-    {
-        d_decoder->message_port_register_in(port::status);
-        d_decoder->message_port_register_out(port::status);
-        d_decoder->set_msg_handler(port::status,
-                                   [decoder = d_decoder.get()](const pmt::pmt_t& status) {
-                                       decoder->message_port_pub(port::status, status);
-                                   });
-        message_port_register_hier_out(port::status);
-        msg_connect(d_decoder, port::status, unowned_self(), port::status);
-        if (d_demodulator)
-            msg_connect(d_demodulator, port::status, d_decoder, port::status);
-    }
-
     void connect_messages(bool pdu_input)
     {
         msg_connect(d_buffer, port::frames, d_decoder, port::frames);
@@ -139,11 +120,17 @@ private:
             msg_connect(d_decoder, output, unowned_self(), output);
         }
 
+        message_port_register_hier_out(port::status);
+        if (d_demodulator)
+            msg_connect(d_demodulator, port::status, unowned_self(), port::status);
+        else
+            connect_silent_output(port::status);
+
         message_port_register_hier_in(port::reset);
         message_port_register_hier_out(port::permutation);
         message_port_register_hier_out(port::success);
         if (!d_recovery)
-            return connect_silent_ports();
+            return connect_without_recovery();
         msg_connect(d_buffer, port::batch, d_recovery, port::batch);
         msg_connect(d_recovery, port::permutation, d_decoder, port::permutation);
         msg_connect(unowned_self(), port::reset, d_recovery, port::reset);
@@ -151,17 +138,21 @@ private:
         msg_connect(d_recovery, port::success, unowned_self(), port::success);
     }
 
-    //! A block that listens to a port with nothing behind it would never end.
-    void connect_silent_ports()
+    void connect_without_recovery()
     {
         d_decoder->message_port_register_in(port::reset);
         d_decoder->set_msg_handler(port::reset, [](const pmt::pmt_t&) {});
         msg_connect(unowned_self(), port::reset, d_decoder, port::reset);
-        for (const auto& output : { port::permutation, port::success }) {
-            const auto silent = pmt::intern("no_" + pmt::symbol_to_string(output));
-            d_decoder->message_port_register_out(silent);
-            msg_connect(d_decoder, silent, unowned_self(), output);
-        }
+        connect_silent_output(port::permutation);
+        connect_silent_output(port::success);
+    }
+
+    //! A block that listens to a port with nothing behind it would never end.
+    void connect_silent_output(const pmt::pmt_t& output)
+    {
+        const auto silent = pmt::intern("no_" + pmt::symbol_to_string(output));
+        d_decoder->message_port_register_out(silent);
+        msg_connect(d_decoder, silent, unowned_self(), output);
     }
 
     blind_demodulator::sptr d_demodulator;

@@ -169,6 +169,17 @@ def test_the_receiver_takes_iq(modulation, marker):
     assert receiver.demodulator().report().locks == 1
 
 
+def test_a_listener_for_status_and_frames_outlasts_the_demodulator():
+    link = Link(60)
+    bits = np.r_[BITS[:500], link.clean.ravel() > 0, BITS[:500]].astype(np.uint8)
+    got = Demodulation(modulated(bits), RATE)
+    receiver = bt.blind_turbo_receiver(link.code, aligned=False)
+    got.flowgraph.connect(got.block, blocks.multiply_const_ff(2), receiver)
+    got.flowgraph.msg_connect(receiver, "ok", got.status.block, "store")
+    messages = got.run().statuses()
+    assert_array_equal([each[1] for each in messages if isinstance(each, tuple)], link.frames)
+
+
 @pytest.mark.parametrize("frames", [3, 60])
 @pytest.mark.parametrize("qpsk", [False, True])
 def test_the_receiver_takes_complex_symbols(frames, qpsk):
