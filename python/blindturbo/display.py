@@ -166,6 +166,7 @@ class demodulator_display(gr.sync_block):
         self._status: SimpleNamespace | None = None
         self._drawn: SimpleNamespace | None = None
         self._symbols: NDArray[np.float32] = np.empty(0, np.float32)
+        self._stopped = False
 
         self._widget = _Panel(label, "Searching for a signal", 4.4, self._refresh)
         self._axes = self._widget.figure.subplots()
@@ -176,6 +177,14 @@ class demodulator_display(gr.sync_block):
 
     def widget(self) -> QtWidgets.QWidget:
         return self._widget
+
+    def start(self) -> bool:
+        self._stopped = False
+        return True
+
+    def stop(self) -> bool:
+        self._stopped = True
+        return True
 
     def work(self, inputs: list[NDArray[np.float32]], outputs: object) -> int:
         self._symbols = np.concatenate([self._symbols, inputs[0]])[-SYMBOLS_SHOWN:]
@@ -189,6 +198,9 @@ class demodulator_display(gr.sync_block):
 
     def _refresh(self) -> None:
         status, symbols = self._status, self._symbols
+        if status is None:
+            self._widget.details.setText("The stream ended without one; the log says why."
+                                         if self._stopped else "")
         if status is None or status is self._drawn or not symbols.size:
             return
         self._drawn = status

@@ -70,9 +70,10 @@ example.snippets_main_after_init(flowgraph)
 flowgraph.start()
 for rubbish in pmt.PMT_T, pmt.make_dict():
     flowgraph.constellation.to_basic_block()._post(pmt.intern("status"), rubbish)
-while flowgraph.sink.frames_written() < 100:
+while flowgraph.sink.frames_written() < {frames}:
     time.sleep(0.02)
-flowgraph.stop()
+if {name!r} == "soapy_radio":
+    flowgraph.stop()
 flowgraph.wait()
 flowgraph.constellation._refresh()
 print(*(x.text() for x in flowgraph.constellation.widget().findChildren(QtWidgets.QLabel)))
@@ -90,10 +91,18 @@ def test_from_iq(name, options, modulation, axis, build, compiled, inputs, tmp_p
     monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(build / "soapy"))
     monkeypatch.setenv("PYTHONPATH", str(compiled), prepend=os.pathsep)
     output = tmp_path / "frames.u8"
-    script = WATCH_A_PASS.format(name=name, options=options | {"output": str(output)})
+    script = WATCH_A_PASS.format(name=name, options=options | {"output": str(output)}, frames=100)
     printed = run_script("-c", script, folder=inputs)
     assert output.read_bytes() == (inputs / "sent.u8").read_bytes()
     assert f": {modulation}, " in printed and f"axis: {axis}" in printed
+
+
+def test_the_display_says_when_there_was_no_signal(compiled, tmp_path, offscreen, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(compiled), prepend=os.pathsep)
+    (tmp_path / "silence.cf32").write_bytes(bytes(80000))
+    options = {"recording": "silence.cf32", "samp_rate": 1e6}
+    script = WATCH_A_PASS.format(name="iq_recording", options=options, frames=0)
+    assert "ended without one" in run_script("-c", script, folder=tmp_path)
 
 
 WATCH_THE_SIMULATION = """
