@@ -78,6 +78,14 @@ def test_the_receivers_ports_follow_its_stream(platform, code, stream, dtype, de
     assert (made.demodulator() is not None) == demodulates
 
 
+@pytest.mark.parametrize("parameters, aligned", [
+    ({}, True), ({"sync": "search"}, False),
+    ({"code": "auto"}, True), ({"code": "auto", "slips": "True"}, False)])
+def test_the_receiver_can_be_told_of_an_unaligned_stream(platform, parameters, aligned):
+    block, errors = place(platform, "blind_turbo_receiver", **parameters)
+    assert not errors and f"aligned={aligned}" in block.templates.render("make")
+
+
 @pytest.mark.parametrize("name, parameters", [
     *((name, {"k": "39"}) for name in CODED),
     *((name, {"polynomials": "15/x"}) for name in CODED),
@@ -89,7 +97,7 @@ def test_the_receivers_ports_follow_its_stream(platform, code, stream, dtype, de
     ("blind_turbo_receiver", {"sync": "file"}),
     ("blind_turbo_receiver", {"stream": "iq", "sync": "tag"}),
     ("blind_demodulator", {"sample_rate": "-1"}),
-    ("blind_demodulator", {"sample_rate": "48e3", "symbol_rate": "96e3"}),
+    ("blind_demodulator", {"sample_rate": "48e3", "symbol_rate": "25e3"}),
     ("blind_demodulator", {"sample_rate": "48e3", "carrier_offset": "-30e3"}),
     ("frame_sink", {}),
     ("capture_source", {}),
