@@ -31,34 +31,17 @@ struct link {
     stock_tuning tuning; //!< the best of a search on this recording
 };
 
-// A row has the fields in order, and then the PLL, Costas and clock loops and the
-// damping.
+// clang-format off
 const link links[] = {
-    { modulation::pm, 250e3, 60e3, 1.6, 7300, -4, 0, 0, 5, { 1e-4, 0, 2.5e-4, 2 } },
-    { modulation::pm_biphase,
-      2e6,
-      323e3,
-      1.33,
-      91e3,
-      -20,
-      0,
-      0,
-      3,
-      { 5e-5, 0, 3e-5, 1 } },
-    { modulation::psk_pm,
-      250e3,
-      16e3,
-      0.7,
-      7300,
-      -4,
-      64e3,
-      0,
-      5,
-      { 2e-4, 1.25e-4, 5e-4, 2 } },
-    { modulation::bpsk, 250e3, 60e3, 1.6, 7300, -4, 0, 0.35, 5, { 0, 1e-3, 2.5e-4, 4 } },
-    { modulation::qpsk, 250e3, 60e3, 1.05, 7300, -4, 0, 0.35, 5, { 0, 5e-4, 1e-3, 0.5 } },
-    { modulation::oqpsk, 250e3, 60e3, 0.82, 7300, -4, 0, 0.5, 5, { 0, 2e-4, 2.5e-4, 4 } },
+//    scheme                  samples baud   sigma offset drift subc. roll  s    PLL   Costas   clock   damping
+    { modulation::pm,         250e3,  60e3,  1.6,  7300,  -4,   0,    0,    5, { 1e-4, 0,       2.5e-4, 2 } },
+    { modulation::pm_biphase, 2e6,    323e3, 1.33, 91e3,  -20,  0,    0,    3, { 5e-5, 0,       3e-5,   1 } },
+    { modulation::psk_pm,     250e3,  16e3,  0.7,  7300,  -4,   64e3, 0,    5, { 2e-4, 1.25e-4, 5e-4,   2 } },
+    { modulation::bpsk,       250e3,  60e3,  1.6,  7300,  -4,   0,    0.35, 5, { 0,    1e-3,    2.5e-4, 4 } },
+    { modulation::qpsk,       250e3,  60e3,  1.05, 7300,  -4,   0,    0.35, 5, { 0,    5e-4,    1e-3,   0.5 } },
+    { modulation::oqpsk,      250e3,  60e3,  0.82, 7300,  -4,   0,    0.5,  5, { 0,    2e-4,    2.5e-4, 4 } },
 };
+// clang-format on
 
 struct recording {
     explicit recording(const link& kind)

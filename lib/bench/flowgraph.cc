@@ -143,8 +143,7 @@ struct live_pass {
         send(idle.data(), idle.size());
     }
 
-    //! At `rate` 0, the source waits for the receiver. False if a sample or frame was
-    //! lost.
+    //! False if a sample or frame was lost. At `rate` 0, the source waits.
     bool is_received_at(double rate) const
     {
         receiver_options options;
@@ -196,8 +195,7 @@ void live_sample_rate(report& out)
     constexpr int most_tries = 5;
     silence_the_log();
     const live_pass pass;
-    // Queues would hide a rate that is too high for a pass this short, so start from
-    // this.
+    // Start from the unpaced rate: in a pass this short, queues would hide a higher one.
     const auto unpaced = [&] {
         require(pass.is_received_at(0), "the frames are not those that were sent");
     };

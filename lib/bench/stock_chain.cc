@@ -9,6 +9,7 @@
 #include <gnuradio/blocks/complex_to_real.h>
 #include <gnuradio/blocks/delay.h>
 #include <gnuradio/blocks/float_to_complex.h>
+#include <gnuradio/blocks/rotator_cc.h>
 #include <gnuradio/blocks/vector_sink.h>
 #include <gnuradio/blocks/vector_source.h>
 #include <gnuradio/blocks/vector_to_stream.h>
@@ -68,6 +69,8 @@ public:
           d_samples_per_symbol(sample_rate / signal.symbol_rate),
           d_last(blocks::vector_source_c::make(samples))
     {
+        // A translating filter would do the same in more time, as nothing is decimated.
+        add(blocks::rotator_cc::make(-2 * M_PI * signal.carrier_offset / sample_rate));
         if (has_residual_carrier(signal.scheme))
             add_residual_carrier_chain();
         else
@@ -89,12 +92,6 @@ private:
         d_last = next;
     }
 
-    void add_tuner(const taps& shape)
-    {
-        add(filter::freq_xlating_fir_filter_ccf::make(1, shape, d_signal.carrier_offset,
-                                                      d_sample_rate));
-    }
-
     template <typename SymbolSync>
     void add_clock(double samples_per_symbol)
     {
@@ -112,7 +109,6 @@ private:
     void add_residual_carrier_chain()
     {
         // The matched filter comes later, and any other would only cut sidebands off.
-        add_tuner({ 1 });
         const double limit = 2 * M_PI * max_pll_hertz / d_sample_rate;
         add(analog::pll_carriertracking_cc::make(d_tuning.pll, limit, -limit));
         add(blocks::complex_to_imag::make());
@@ -133,10 +129,10 @@ private:
 
     void add_suppressed_carrier_chain()
     {
-        add_tuner(with_energy(filter::firdes::root_raised_cosine(
-                                  1, d_samples_per_symbol, 1, d_signal.roll_off,
-                                  pulse_symbols * d_samples_per_symbol),
-                              1));
+        const taps pulse = filter::firdes::root_raised_cosine(
+            1, d_samples_per_symbol, 1, d_signal.roll_off,
+            pulse_symbols * d_samples_per_symbol);
+        add(filter::fir_filter_ccf::make(1, with_energy(pulse, 1)));
         if (d_signal.scheme == modulation::oqpsk) {
             // I and Q can be lined up only once the carrier is gone.
             add_costas_loop();
