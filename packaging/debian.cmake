@@ -3,9 +3,9 @@ set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_CONTACT "The gr-blindturbo project")
 set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "Blind turbo code receiver for GNU Radio")
 set(CPACK_PACKAGE_DESCRIPTION "\
-Recovers the unknown interleaver of a turbo-coded link from soft symbols, and
-decodes the link. Has blocks for GNU Radio Companion, C++ and Python libraries,
-and the blindturbo command.")
+Demodulates a turbo-coded link from an SDR recording or a radio, recovers its
+unknown interleaver, and decodes it. Has blocks for GNU Radio Companion, C++ and
+Python libraries, and the blindturbo command.")
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION hamradio)
