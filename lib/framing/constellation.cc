@@ -31,6 +31,9 @@ constexpr double max_imbalance = 2;
 // axis across BPSK must stay below the second. In between, more symbols are needed.
 constexpr double qpsk_share = 0.75;
 constexpr double bpsk_share = 1.0 / 3;
+// Of the fourth cumulant. The axes of QPSK with random bits differ in kurtosis by less,
+// and those of BPSK by all of it or more.
+constexpr double max_kurtosis_difference = 0.75;
 
 std::complex<double> turn_back(double angle) { return std::polar(1.0, -angle); }
 
@@ -87,6 +90,18 @@ double snapped(double angle, double step)
     return std::abs(angle - nearest) < snap_angle ? nearest : angle;
 }
 
+//! A tone makes both axes look like bits, but adds nothing to the fourth cumulant of z.
+//! QPSK adds that of each axis, even where data that repeats makes them unequal.
+bool is_bpsk_after_tone(const axis& one, const axis& other, double cumulant)
+{
+    const auto cumulant_of = [](const axis& each) {
+        return -each.kurtosis * each.power * each.power;
+    };
+    const auto [weaker, stronger] = std::minmax({ cumulant_of(one), cumulant_of(other) });
+    return std::abs(one.kurtosis - other.kurtosis) > max_kurtosis_difference * cumulant &&
+           cumulant < stronger + weaker / 2;
+}
+
 std::optional<constellation> find_qpsk(const moment_blocks& blocks, double deviations)
 {
     // The fourth cumulant gives the angle, and vanishes for a signal that keeps turning.
@@ -100,6 +115,7 @@ std::optional<constellation> find_qpsk(const moment_blocks& blocks, double devia
     const axis first(blocks, snapped(std::arg(-cumulant) / 4, quarter_turn / 2));
     const axis second(blocks, first.angle + quarter_turn);
     if (!are_balanced(first, second) ||
+        is_bpsk_after_tone(first, second, std::abs(cumulant)) ||
         std::min(first.deviations, second.deviations) < qpsk_share * deviations)
         return std::nullopt;
     return constellation{ 2, first.angle };

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 
 namespace gr::blindturbo {
 
@@ -27,11 +28,11 @@ constexpr std::size_t max_blocks = 256;
 constexpr std::size_t lags = 64;
 // The sum of their squared deviations is `lags` for white noise, give or take 11.
 constexpr double coloured_score = 3.0 * lags;
-// Data that repeats correlates at lag 1 as it does at this lag, which is 1 more than a
+// Data that repeats correlates at any lag as it does this much later, as that is a
 // multiple of every usual number of symbols in a trellis step. A pulse does not.
-constexpr std::size_t far_lag = 61;
+constexpr std::size_t far_lag = 60;
 // Of the signal's power. At 2.5 samples a symbol, neighbours share 0.4 of it or more.
-constexpr double max_neighbour_share = 0.3;
+constexpr double max_neighbour_share = 0.32;
 
 void demap(const sample* symbols, std::size_t count, const constellation& shape,
            std::vector<float>& soft)
@@ -48,9 +49,11 @@ void demap(const sample* symbols, std::size_t count, const constellation& shape,
     }
 }
 
-//! The correlation coefficient at each lag, with every block at the same level.
+//! The correlation at each lag, with every block at unit power. For BPSK it is that with
+//! the symbols' own axis, as the other may hold anything.
 std::array<sample, lags + 1> autocorrelation(const sample* samples, std::size_t count,
-                                             const moment_blocks& blocks)
+                                             const moment_blocks& blocks,
+                                             const std::optional<constellation>& shape)
 {
     std::vector<sample> levelled(count + lags);
     for (std::size_t i = 0; i < count; ++i) {
@@ -59,13 +62,22 @@ std::array<sample, lags + 1> autocorrelation(const sample* samples, std::size_t 
         if (block.count > 0 && std::isfinite(std::norm(centred)))
             levelled[i] = sample(centred / std::sqrt(block.power));
     }
+    const float energy =
+        std::accumulate(levelled.begin(), levelled.end(), 0.0,
+                        [](double sum, sample each) { return sum + std::norm(each); });
+    std::vector<sample> reference = levelled;
+    if (shape && shape->bits == 1) {
+        const auto axis = sample(std::polar(1.0, shape->angle));
+        for (sample& each : reference)
+            each = axis * (each * std::conj(axis)).real();
+    }
     std::array<sample, lags + 1> sums{};
-    for (std::size_t lag = 0; lag <= lags; ++lag)
-        volk_32fc_x2_conjugate_dot_prod_32fc(&sums[lag], &levelled[lag], levelled.data(),
+    for (std::size_t lag = 1; lag <= lags; ++lag)
+        volk_32fc_x2_conjugate_dot_prod_32fc(&sums[lag], &levelled[lag], reference.data(),
                                              count);
     // Taking the mean out of a block leaves its samples slightly opposed.
     for (std::size_t lag = 1; lag <= lags; ++lag)
-        sums[lag] = sums[lag] / sums[0].real() + 1.0F / moment_block;
+        sums[lag] = sums[lag] / energy + 1.0F / moment_block;
     return sums;
 }
 
@@ -152,10 +164,16 @@ sample_kind classify_samples(const sample* samples, std::size_t count)
     if (usable <= 2 * lags)
         return sample_kind::unknown;
 
-    const auto correlation = autocorrelation(samples, count, blocks);
-    if (const auto shape = find_constellation(blocks, last_deviations)) {
-        const double shared = std::abs(correlation[1] - correlation[far_lag].real());
-        return shared < max_neighbour_share * signal_power(blocks, *shape)
+    const auto shape = find_constellation(blocks, last_deviations);
+    const auto correlation = autocorrelation(samples, count, blocks, shape);
+    if (shape) {
+        const auto excess = [&](std::size_t lag) {
+            return correlation[lag] - correlation[far_lag + lag].real();
+        };
+        // A real signal at a quarter of the sample rate shows only at lag 2.
+        const float at_quarter = shape->bits == 1 ? -excess(2).real() : 0;
+        return std::max(std::abs(excess(1)), at_quarter) <
+                       max_neighbour_share * signal_power(blocks, *shape)
                    ? sample_kind::symbols
                    : sample_kind::oversampled;
     }

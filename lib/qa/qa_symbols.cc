@@ -80,6 +80,9 @@ class qa_symbols : public CppUnit::TestFixture
     CPPUNIT_TEST(a_long_lead_in_keeps_every_place);
     CPPUNIT_TEST(any_fixed_constellation_gives_its_bits);
     CPPUNIT_TEST(symbols_are_told_from_recordings_and_noise);
+    CPPUNIT_TEST(a_tone_before_bpsk_does_not_make_it_qpsk);
+    CPPUNIT_TEST(a_subcarrier_at_a_quarter_of_the_rate_is_a_recording);
+    CPPUNIT_TEST(symbols_may_have_echoes_or_anything_in_q);
     CPPUNIT_TEST_SUITE_END();
 
     void bpsk_on_i_gives_exactly_i_whatever_q_holds()
@@ -159,6 +162,37 @@ class qa_symbols : public CppUnit::TestFixture
             CPPUNIT_ASSERT(kind_of(test_symbols(count, no_signal, 1).values) ==
                            sample_kind::unknown);
         CPPUNIT_ASSERT(kind_of(samples(5000)) == sample_kind::unknown);
+    }
+
+    void a_tone_before_bpsk_does_not_make_it_qpsk()
+    {
+        for (const float sigma : { 0.3F, 0.8F }) {
+            auto all = turning(test_symbols(20000, {}, sigma, 20000).values, 0.01);
+            const auto signal = test_symbols(60000, {}, sigma).values;
+            all.insert(all.end(), signal.begin(), signal.end());
+            CPPUNIT_ASSERT(gives_i(all));
+        }
+    }
+
+    void a_subcarrier_at_a_quarter_of_the_rate_is_a_recording()
+    {
+        auto values = test_symbols(40000, {}, 0.2F, 16).values;
+        for (std::size_t i = 0; i < values.size(); ++i)
+            values[i] *= i % 4 < 2 ? 1.0F : -1.0F;
+        CPPUNIT_ASSERT(kind_of(values) == sample_kind::oversampled);
+    }
+
+    void symbols_may_have_echoes_or_anything_in_q()
+    {
+        const auto plain = test_symbols(40000, {}, 0.4F).values;
+        samples echoed = plain;
+        samples coloured = plain;
+        for (std::size_t i = 1; i + 1 < plain.size(); ++i) {
+            echoed[i] += 0.12F * (plain[i - 1] + plain[i + 1]);
+            coloured[i].imag(plain[i - 1].imag() + plain[i].imag() + plain[i + 1].imag());
+        }
+        CPPUNIT_ASSERT(kind_of(echoed) == sample_kind::symbols);
+        CPPUNIT_ASSERT(kind_of(coloured) == sample_kind::symbols);
     }
 };
 
