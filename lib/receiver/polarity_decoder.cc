@@ -2,8 +2,12 @@
 #include "receiver/polarity_decoder.h"
 
 #include "channel/channel_estimate.h"
+#include "identification/encoders/first_trellis.h"
+
+#include <gnuradio/blindturbo/core/encoder.h>
 
 #include <algorithm>
+#include <cmath>
 
 namespace gr::blindturbo {
 namespace {
@@ -13,8 +17,32 @@ constexpr float decisive_nats = 20;
 // Inverted frames of some codes converge now and then, but never this many in a row. So
 // such a run can be spared the codeword test, which would slow the fast decoder.
 constexpr std::size_t conclusive_run_frames = 8;
+// With less evidence against alternation, a decoded frame is decoded that way too. One
+// alternated frame in some thousands has more. A higher figure slows lone frames.
+constexpr float unalternated_nats = 6;
+// The word that was sent is reached sooner than its rival was, give or take this many.
+constexpr unsigned spare_iterations = 2;
 // Times the Shannon limit. It leaves room for the error of one frame's noise estimate.
 constexpr double faded_margin = 1.3;
+
+//! The signs that negate every other symbol, if encoder 1 fits as well after them.
+std::vector<float> hidden_alternation(const turbo_code& code)
+{
+    // At this noise a few misfits at a frame's ends are excused, and steady ones are not.
+    constexpr channel_estimate channel{ 1, 0.7 };
+    // The codeword of zeros is all -1, so the signs turn it into their negative.
+    std::vector<float> word(code.frame_length());
+    for (const std::size_t negated : { 0, 1 }) {
+        for (std::size_t i = 0; i < word.size(); ++i)
+            word[i] = i % 2 == negated ? 1 : -1;
+        if (identification::first_fits(code, { word.data(), 1, word.size() }, channel)
+                .front() > 0) {
+            std::transform(word.begin(), word.end(), word.begin(), std::negate<>());
+            return word;
+        }
+    }
+    return {};
+}
 
 //! Decodes again the frames that `is_chosen`, and keeps the results that are accepted.
 template <typename Choice, typename Decoder>
@@ -41,8 +69,9 @@ void decode_again(frames_view frames, std::vector<decoded_frame>& results,
 polarity_decoder::polarity_decoder(const turbo_code& code, const permutation& interleaver,
                                    const decoder_options& options, bool inverted,
                                    bool has_ties)
-    : d_code(code), d_decoder(code, interleaver, options), d_test(code, interleaver),
-      d_inverted(inverted), d_has_ties(has_ties)
+    : d_code(code), d_interleaver(interleaver), d_options(options),
+      d_alternation(hidden_alternation(code)), d_decoder(code, interleaver, options),
+      d_test(code, interleaver), d_inverted(inverted), d_has_ties(has_ties)
 {
 }
 
@@ -89,6 +118,70 @@ bool polarity_decoder::may_be_flipped(frames_view frame, bool next_was_accepted)
     return (d_inverted ? -upright : upright) < (next_was_accepted ? 0 : decisive_nats);
 }
 
+bool polarity_decoder::may_be_alternated(frames_view both_ways) const
+{
+    const auto fits = identification::first_fits(
+        d_code, both_ways, estimate_channel(both_ways.symbols, both_ways.length));
+    return fits[0] - fits[1] < unalternated_nats;
+}
+
+double polarity_decoder::correlation(const float* symbols,
+                                     const std::uint8_t* bytes) const
+{
+    std::vector<std::uint8_t> bits(d_code.information_bits);
+    for (std::size_t bit = 0; bit < bits.size(); ++bit)
+        bits[bit] = packed_bit(bytes, bit);
+    double sum = 0;
+    for (const auto bit : encode(d_code, d_interleaver, bits))
+        if (const float symbol = *symbols++; std::isfinite(symbol))
+            sum += bit != 0 ? symbol : -symbol;
+    return sum;
+}
+
+void polarity_decoder::reject_alternated(frames_view frames,
+                                         std::vector<decoded_frame>& results)
+{
+    // Most alternated frames fail, so a conclusive run vouches for all of its frames.
+    const auto is_accepted = [](const decoded_frame& each) { return each.accepted; };
+    const std::size_t length = frames.length;
+    std::vector<std::size_t> suspects;
+    std::vector<float> rivals;
+    std::vector<float> both_ways(2 * length);
+    unsigned iterations = 0;
+    for (std::size_t i = 0; i < frames.count; ++i) {
+        const std::size_t last = std::min(i + conclusive_run_frames, frames.count);
+        if (!results[i].accepted ||
+            (last >= conclusive_run_frames &&
+             std::all_of(results.begin() + (last - conclusive_run_frames),
+                         results.begin() + last, is_accepted)))
+            continue;
+        for (std::size_t place = 0; place < length; ++place) {
+            both_ways[place] = (results[i].inverted ? -1 : 1) * frames.frame(i)[place];
+            both_ways[length + place] = d_alternation[place] * both_ways[place];
+        }
+        if (may_be_alternated({ both_ways.data(), 2, length })) {
+            suspects.push_back(i);
+            iterations = std::max(iterations, results[i].report.iterations);
+            rivals.insert(rivals.end(), both_ways.begin() + length, both_ways.end());
+        }
+    }
+    if (suspects.empty())
+        return;
+    decoder_options options = d_options;
+    options.max_iterations =
+        std::min(options.max_iterations, iterations + spare_iterations);
+    const auto [bytes, reports] = frame_decoder(d_code, d_interleaver, options)
+                                      .decode({ rivals.data(), suspects.size(), length });
+    for (std::size_t i = 0; i < suspects.size(); ++i) {
+        decoded_frame& result = results[suspects[i]];
+        if (reports[i].converged &&
+            correlation(&rivals[i * length], &bytes[i * d_code.frame_bytes()]) >
+                (result.inverted ? -1 : 1) *
+                    correlation(frames.frame(suspects[i]), result.bytes.data()))
+            result.accepted = result.report.converged = false;
+    }
+}
+
 std::vector<decoded_frame> polarity_decoder::decode(frames_view frames)
 {
     auto results = decode_as(frames, d_inverted);
@@ -99,6 +192,8 @@ std::vector<decoded_frame> polarity_decoder::decode(frames_view frames)
                                   i + 1 < frames.count && results[i + 1].accepted);
         },
         [&](frames_view chosen) { return decode_as(chosen, !d_inverted); });
+    if (!d_alternation.empty())
+        reject_alternated(frames, results);
     for (const auto& result : results)
         if (result.accepted)
             d_inverted = result.inverted;

@@ -20,7 +20,13 @@ inline bool worth_retrying(const decoded_frame& frame)
     return !frame.accepted && !frame.faded;
 }
 
-//! Decodes frames in whichever polarity they come, and expects the last one that worked.
+/*!
+ * Decodes frames in whichever polarity they come, and expects the last one that worked.
+ *
+ * QPSK's rotation may negate every other symbol. For some codes that leaves a frame only
+ * a few symbols from another codeword, which passes every test of one word. So a frame
+ * does not count as decoded if it decodes to a likelier word with that change undone.
+ */
 class polarity_decoder
 {
 public:
@@ -38,8 +44,14 @@ public:
 private:
     std::vector<decoded_frame> decode_as(frames_view frames, bool inverted);
     bool may_be_flipped(frames_view frame, bool next_was_accepted) const;
+    void reject_alternated(frames_view frames, std::vector<decoded_frame>& results);
+    bool may_be_alternated(frames_view both_ways) const;
+    double correlation(const float* symbols, const std::uint8_t* bytes) const;
 
     turbo_code d_code;
+    permutation d_interleaver;
+    decoder_options d_options;
+    std::vector<float> d_alternation; //!< signs that encoder 1 is blind to, or none
     frame_decoder d_decoder;
     codeword_test d_test;
     bool d_inverted;
