@@ -11,6 +11,12 @@ std::string to_string(iq_arrangement arrangement)
                                           "Q, -I" } }[arrangement];
 }
 
+void set_slip(frame_position& position, std::int64_t slip, std::size_t period)
+{
+    position.slip = slip;
+    position.frames_lost = slip > 0 ? (slip + period / 2) / period : 0;
+}
+
 void count_frame(sync_counters& counters, const frame_position& position)
 {
     if (counters.frames++ > 0 && position.arrangement != counters.arrangement)

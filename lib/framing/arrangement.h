@@ -46,6 +46,9 @@ constexpr float received_sign(iq_arrangement arrangement, std::int64_t place)
                                                                                   : 1;
 }
 
+//! Notes that a frame starts this many symbols later than it was due.
+void set_slip(frame_position& position, std::int64_t slip, std::size_t period);
+
 //! Adds a frame that was delivered, with any slip or change of arrangement before it.
 void count_frame(sync_counters& counters, const frame_position& position);
 

@@ -238,9 +238,7 @@ private:
     void deliver(const float* symbols, std::uint64_t start, const frame_handler& handler)
     {
         frame_position position{ start + d_format.marker.size(), d_inverted };
-        position.slip = static_cast<std::int64_t>(start - d_last_end.value_or(start));
-        if (position.slip > 0)
-            position.frames_lost = (position.slip + d_period / 2) / d_period;
+        set_slip(position, start - d_last_end.value_or(start), d_period);
         position.arrangement = d_arrangement;
         d_last_end = start + d_period;
         count_frame(counters, position);

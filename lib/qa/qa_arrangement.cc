@@ -73,6 +73,8 @@ struct qpsk_stream {
             for (const received_frame& frame : frames) {
                 bytes.insert(bytes.end(), frame.bytes.begin(), frame.bytes.end());
                 starts.push_back(frame.symbol_offset);
+                if (frame.report.converged)
+                    decoded.push_back(frame.bytes);
             }
         };
         handlers.event = [this](const receiver_event& event) {
@@ -95,6 +97,16 @@ struct qpsk_stream {
         CPPUNIT_ASSERT_LESSEQUAL(lost, link.wrong_frames(bytes));
     }
 
+    //! The number of frames that were given as decoded, all of which must be right.
+    std::size_t count_decoded() const
+    {
+        const auto sent = link.bytes();
+        for (const auto& frame : decoded)
+            CPPUNIT_ASSERT(std::search(sent.begin(), sent.end(), frame.begin(),
+                                       frame.end()) != sent.end());
+        return decoded.size();
+    }
+
     test_link link;
     framing format;
     float sigma;
@@ -103,6 +115,7 @@ struct qpsk_stream {
     std::vector<float> symbols;
     std::size_t frames_sent = 0;
     std::vector<std::uint8_t> bytes;
+    std::vector<std::vector<std::uint8_t>> decoded;
     std::vector<std::size_t> starts;
     unsigned events = 0;
 };
@@ -133,6 +146,8 @@ class qa_arrangement : public CppUnit::TestFixture
     CPPUNIT_TEST(without_a_marker_a_change_is_found_in_the_end);
     CPPUNIT_TEST(constant_frames_are_not_taken_for_swapped);
     CPPUNIT_TEST(the_code_shows_the_first_frame);
+    CPPUNIT_TEST(a_frame_in_the_wrong_arrangement_is_not_decoded);
+    CPPUNIT_TEST(the_code_shows_the_frames_again_after_a_loss);
     CPPUNIT_TEST(noise_has_no_first_frame);
     CPPUNIT_TEST(identification_finds_each_arrangement);
     CPPUNIT_TEST(identification_pools_bursts_that_are_turned_differently);
@@ -249,6 +264,43 @@ class qa_arrangement : public CppUnit::TestFixture
                 CPPUNIT_ASSERT(settled &&
                                settled->arrangement == all_arrangements[way / 2]);
             }
+    }
+
+    //! With this interleaver, a quarter of such frames decode to another codeword.
+    void a_frame_in_the_wrong_arrangement_is_not_decoded()
+    {
+        const auto& [code, sigma] = noisy_links[0];
+        for (const unsigned way : { 2, 3 }) {
+            qpsk_stream stream(code, {}, 30, sigma, way);
+            stream.link = { code, standard_interleaver("ccsds", code.information_bits),
+                            stream.link.bits, 0, 1 };
+            stream.add_frames(30);
+            stream.turn(way, 12 * code.frame_length());
+            stream.receive(code, stream.known(), way == 2 ? 1001 : stream.symbols.size());
+            CPPUNIT_ASSERT_EQUAL(std::size_t{ 12 }, stream.count_decoded());
+        }
+    }
+
+    void the_code_shows_the_frames_again_after_a_loss()
+    {
+        const turbo_code half = turbo_code::preset("ccsds-1/2", 600);
+        for (const turbo_code& code : { half, odd_code }) {
+            // A gap, a turn alone, and then a slip by whole steps of either code.
+            qpsk_stream stream(code, {}, 48, 0.6F, 1);
+            stream.add_frames(3);
+            stream.add_lead_in(1001);
+            const std::size_t second_run = stream.symbols.size();
+            stream.add_frames(30);
+            stream.symbols.resize(stream.symbols.size() - 120);
+            stream.add_frames(15);
+            stream.add_lead_in(3000);
+            stream.turn(5, second_run);
+            stream.turn(2, second_run + 15 * code.frame_length() + 300);
+            const auto report = stream.receive(code, stream.known(false));
+            CPPUNIT_ASSERT_GREATEREQUAL(std::size_t{ 46 }, stream.count_decoded());
+            CPPUNIT_ASSERT_EQUAL(std::uint64_t{ 2 }, report.sync.slips);
+            CPPUNIT_ASSERT_EQUAL(std::uint64_t{ 2 }, report.sync.arrangement_changes);
+        }
     }
 
     void noise_has_no_first_frame()

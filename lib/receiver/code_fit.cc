@@ -30,6 +30,8 @@ constexpr std::size_t finalists = batch_lanes;
 // fit better than the best of a million places in noise would.
 constexpr double decisive_lead = 14;
 constexpr double least_evidence = 30;
+// In nats. A frame of noise fits better once in 150 tries, and a short, weak one worse.
+constexpr float least_frame_fit = 5;
 
 struct candidate {
     frame_guess first; //!< in the first row; the others follow at the frame length
@@ -41,6 +43,15 @@ void keep_best(std::vector<candidate>& candidates, std::size_t count)
     std::stable_sort(candidates.begin(), candidates.end(),
                      [](const auto& a, const auto& b) { return a.score > b.score; });
     candidates.resize(std::min(count, candidates.size()));
+}
+
+//! The code of a frame's first steps: so many times about 40, in whole patterns.
+turbo_code opening_of(turbo_code code, std::size_t times = 1)
+{
+    const std::size_t period = code.pattern.size();
+    code.information_bits = times * period * ((min_information_bits - 1) / period + 1);
+    code.tail = termination::none;
+    return code;
 }
 
 //! Writes the stream in rows of the frame length, and looks for the frames' column.
@@ -96,9 +107,7 @@ private:
     //! The candidates where an encoder best seems to start from its first state.
     std::vector<candidate> screen() const
     {
-        turbo_code opening = d_code;
-        opening.information_bits = std::max(min_information_bits, d_code.pattern.size());
-        opening.tail = termination::none;
+        const turbo_code opening = opening_of(d_code);
         std::vector<candidate> candidates;
         for (const iq_arrangement arrangement : all_arrangements)
             for (std::int64_t column = 0; column < d_length; ++column)
@@ -193,13 +202,44 @@ std::vector<float> code_fits(const turbo_code& code, const scrambler& scrambling
     return fits;
 }
 
+float frame_evidence(const turbo_code& code, const scrambler& scrambling,
+                     const stream_view& stream, const frame_guess& guess)
+{
+    const auto channel = bearable_channel(
+        code, stream.part(guess.start, guess.start + code.frame_length()));
+    const auto length = static_cast<std::int64_t>(opening_of(code).frame_length());
+    auto opening = stream.read(guess.start, length, guess.arrangement);
+    std::transform(opening.begin(), opening.end(), scrambling.signs(length).begin(),
+                   opening.begin(), std::multiplies<>());
+    // After as many erased symbols, the encoder may be in any state.
+    const auto fits = code_fits(opening_of(code, 2), {}, { opening.data(), 0, length },
+                                channel, { { 0 }, { -length } });
+    return std::min(fits[0] - fits[1],
+                    code_fits(code, scrambling, stream, channel, { guess }).front());
+}
+
+bool starts_a_run(const turbo_code& code, const scrambler& scrambling,
+                  const stream_view& stream, frame_guess guess)
+{
+    guess.start += code.frame_length();
+    return code_fits(code, scrambling, stream, bearable_channel(code, stream), { guess })
+               .front() > least_frame_fit;
+}
+
 std::optional<frame_guess> find_first_frame(const turbo_code& code,
                                             const scrambler& scrambling,
                                             const stream_view& stream, bool last_try)
 {
-    if (static_cast<std::size_t>(stream.end - stream.begin) < code.frame_length())
+    const auto length = static_cast<std::int64_t>(code.frame_length());
+    if (stream.end - stream.begin < length)
         return std::nullopt;
-    return start_search(code, scrambling, stream).run(last_try);
+    const auto found = start_search(code, scrambling, stream).run(last_try);
+    if (!found || found->start - stream.begin < 2 * length)
+        return found;
+    // That is the best run of frames. Another may have ended before it.
+    const stream_view before = stream.part(stream.begin, found->start);
+    const auto earlier = find_first_frame(code, scrambling, before, true);
+    return earlier && starts_a_run(code, scrambling, before, *earlier) ? earlier : found;
 }
 
 } // namespace gr::blindturbo

@@ -28,8 +28,20 @@ std::vector<float> code_fits(const turbo_code& code, const scrambler& scrambling
                              const std::vector<frame_guess>& guesses);
 
 /*!
- * The first whole frame in `stream`, after any noise or idle bits. The frames must follow
- * each other back to back. Unless it is the `last_try`, there is no result while another
+ * In nats, the evidence that a frame lies as guessed. A code still fits when it is
+ * shifted by whole steps, so this is no more than the evidence that encoder 1 starts
+ * empty.
+ */
+float frame_evidence(const turbo_code& code, const scrambler& scrambling,
+                     const stream_view& stream, const frame_guess& guess);
+
+//! Whether the next frame fits too. What fits alone may be the rest of another frame.
+bool starts_a_run(const turbo_code& code, const scrambler& scrambling,
+                  const stream_view& stream, frame_guess guess);
+
+/*!
+ * The first whole frame in `stream`, after any noise or idle bits. The frames must come
+ * in runs, back to back. Unless it is the `last_try`, there is no result while another
  * start or arrangement fits nearly as well.
  */
 std::optional<frame_guess> find_first_frame(const turbo_code& code,

@@ -18,6 +18,9 @@ constexpr std::size_t first_trial_frames = 8;
 // If it does not show in this many symbols and frames, the older half is given up.
 constexpr std::size_t max_trial_symbols = std::size_t{ 1 } << 22;
 constexpr std::size_t max_trial_frames = 64;
+// In nats. Frames that lie as expected raise this much doubt once in 20,000, which only
+// costs a search. More would delay the search after a slip.
+constexpr double max_doubt = 10;
 
 // In nats. Chance gives another arrangement such a lead once in 500 million tests.
 constexpr double decisive_lead = 20;
@@ -62,7 +65,7 @@ void code_framer::push(const float* symbols, std::size_t count,
 std::uint64_t code_framer::finish(const frame_handler& handler)
 {
     advance(true, handler);
-    const std::uint64_t used = d_trial_symbols ? d_format.offset : d_next;
+    const std::uint64_t used = d_last_end.value_or(d_format.offset);
     const std::uint64_t leftover = d_window.end() - std::min(d_window.end(), used);
     *this = code_framer(d_code, d_format, d_aligned);
     return leftover;
@@ -70,39 +73,55 @@ std::uint64_t code_framer::finish(const frame_handler& handler)
 
 void code_framer::advance(bool at_end, const frame_handler& handler)
 {
-    if (d_trial_symbols && (at_end || d_window.end() == d_next + *d_trial_symbols))
-        look_for_start(at_end);
-    while (!d_trial_symbols) {
-        if (d_next < d_released) {
+    for (;;) {
+        if (d_trial_symbols) {
+            if (d_window.end() < d_next + (at_end ? d_length : *d_trial_symbols))
+                break;
+            look_for_start(at_end);
+        } else if (d_next < d_released) {
             if (!at_end && !d_window.reaches(d_next + d_length, d_arrangement))
                 break;
             frame_position position{ d_next };
             position.arrangement = d_arrangement;
-            d_next += d_length;
+            set_slip(position, d_next - d_last_end.value_or(d_next), d_length);
+            d_last_end = d_next += d_length;
             handler(d_window.restored(position.symbol, d_length, d_arrangement),
                     position);
         } else if (d_tested + d_length <= d_window.end()) {
-            test_frame();
+            d_aligned ? test_frame() : follow_frame();
         } else if (at_end && d_released < d_tested) {
             release_held_frames();
         } else {
             break;
         }
     }
-    d_window.drop_before(d_next);
+    d_window.drop_before(d_aligned || d_trial_symbols ? d_next : earliest_restart());
 }
 
 void code_framer::look_for_start(bool at_end)
 {
     const bool is_full =
         *d_trial_symbols >= std::max(max_trial_symbols, max_trial_frames * d_length);
+    const stream_view trial = d_window.view().part(d_next, d_next + *d_trial_symbols);
+    const bool is_last = at_end && d_next + *d_trial_symbols >= d_window.end();
     const auto first =
-        find_first_frame(d_code, d_format.scrambling(),
-                         d_window.view().part(d_next, d_window.end()), at_end || is_full);
+        find_first_frame(d_code, d_format.scrambling(), trial, is_last || is_full);
     if (first) {
-        d_next = first->start;
-        d_arrangement = first->arrangement;
-        d_trial_symbols.reset();
+        const std::uint64_t start = first->start;
+        const std::uint64_t due = d_last_end.value_or(start);
+        if (start >= due || starts_a_run(d_code, d_format.scrambling(), trial, *first)) {
+            // Where the old rhythm goes on, the frames that faded are real too.
+            const bool goes_on =
+                d_next <= due && due < start && (start - due) % d_length == 0;
+            d_next = goes_on ? due : start;
+            d_tested = d_released = start + d_length;
+            d_arrangement = first->arrangement;
+            d_trial_symbols.reset();
+            return;
+        }
+        d_next = due;
+    } else if (is_last) {
+        d_next = d_window.end();
     } else if (is_full) {
         d_next += *d_trial_symbols / 2;
     } else {
@@ -110,6 +129,25 @@ void code_framer::look_for_start(bool at_end)
     }
     d_tested = d_released = d_next;
 }
+
+//! A CUSUM test, which holds the frames for as long as it has any doubt.
+void code_framer::follow_frame()
+{
+    d_doubt -= frame_evidence(d_code, d_format.scrambling(), d_window.view(),
+                              { static_cast<std::int64_t>(d_tested), d_arrangement });
+    d_tested += d_length;
+    if (d_doubt >= max_doubt) {
+        d_tested = d_released = d_next = earliest_restart();
+        d_trial_symbols = first_trial_frames * d_length;
+    } else if (d_doubt <= 0 || d_tested - d_released >= max_held_frames * d_length) {
+        d_released = d_tested;
+    }
+    if (d_released == d_tested)
+        d_doubt = 0;
+}
+
+//! Symbols that were dropped late in the last frame bring the next one forward.
+std::uint64_t code_framer::earliest_restart() const { return d_next - d_length / 2; }
 
 void code_framer::test_frame()
 {

@@ -12,9 +12,12 @@ namespace gr::blindturbo {
  * code shows. Scrambler and polarity are left as they came. The result does not depend on
  * how the stream is divided among calls.
  *
- * A frame is held only while another arrangement may fit better than the one in use. Once
- * that is proved, only one frame in some hundreds is tested. If the stream is not
- * `aligned`, it is first held until the code shows where the frames start.
+ * An `aligned` stream is cut at fixed places. A frame is held only while another
+ * arrangement may fit better than the one in use. Once that is proved, only one frame in
+ * some hundreds is tested.
+ *
+ * Any other stream is held until the code shows where the frames start. Every frame is
+ * then tested, and when they no longer fit, as after a slip, the search begins again.
  */
 class BLINDTURBO_API code_framer
 {
@@ -30,6 +33,8 @@ public:
 private:
     void advance(bool at_end, const frame_handler& handler);
     void look_for_start(bool at_end);
+    void follow_frame();
+    std::uint64_t earliest_restart() const;
     void test_frame();
     //! In nats, over the frames that are held.
     double lead(iq_arrangement one, iq_arrangement other) const;
@@ -44,6 +49,9 @@ private:
     stream_window d_window;
     //! While the start is sought: the symbols after d_next that the next try takes.
     std::optional<std::uint64_t> d_trial_symbols;
+
+    std::optional<std::uint64_t> d_last_end; //!< of the last frame delivered
+    double d_doubt = 0; //!< in nats, that the frames which are held lie as expected
 
     // Places in the stream, in rising order.
     std::uint64_t d_next;     //!< of the next frame to deliver

@@ -33,8 +33,10 @@ void framing_stage::use(const known_link& link)
     else if (!link.format.marker.empty())
         d_synchronizer.emplace(d_length, link.format);
     else
-        d_code_framer.emplace(link.code, link.format,
-                              d_options.aligned || link.identified);
+        // Identification's offset is that of one run of frames, and maybe not the first.
+        d_code_framer.emplace(
+            link.code, link.identified && !d_options.aligned ? back_to_back : link.format,
+            d_options.aligned);
 }
 
 void framing_stage::push(const float* symbols, std::size_t count,

@@ -17,7 +17,8 @@ struct buffer_options {
     bool live = false; //!< drop frames, rather than stall the source, when too far behind
     /*!
      * The first frame starts at `format.offset`. If not, as in a demodulator's stream,
-     * the code shows where after that it starts. A marker or a tag needs neither.
+     * the code shows where after that it starts, and again after each slip or gap. A
+     * marker or a tag needs neither.
      */
     bool aligned = true;
 };
