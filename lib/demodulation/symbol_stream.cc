@@ -48,7 +48,7 @@ void symbol_stream::add(const tracked_block& block, double until)
         deliver(block, lock, times, turn);
     }
     const auto holds = [&](const interval& lock) {
-        return lock.start <= d_end && lock.end >= until;
+        return lock.start <= d_end && lock.end >= std::min(until, span.end);
     };
     if (std::none_of(block.locks.begin(), block.locks.end(), holds))
         lose_lock();
