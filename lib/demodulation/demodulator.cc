@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindturbo/core/demodulator.h>
 
+#include "demodulation/dsp/blanker.h"
 #include "demodulation/dsp/filters.h"
 #include "demodulation/refusal.h"
 #include "demodulation/signal_follower.h"
@@ -82,7 +83,7 @@ void demodulator_options::validate() const
         require(*symbol_rate * max_search_samples >= sample_rate &&
                     2 * *symbol_rate <= sample_rate,
                 "the symbol rate", *symbol_rate,
-                "more than 0, and at most half the sample rate");
+                "2 to 16 million samples a symbol, so at most half the sample rate");
     if (carrier_offset)
         require(2 * std::abs(*carrier_offset) <= sample_rate, "the carrier offset",
                 *carrier_offset, "one within half the sample rate of the centre");
@@ -97,7 +98,7 @@ public:
           d_follower(hints_from(options), options.sample_rate, std::move(handler))
     {
         // Growing would hold two copies. Pages that are never used cost nothing.
-        d_held.reserve(max_search_samples / (1 - drop_share) + 2 * step_samples);
+        d_held.reserve(max_search_samples / (1 - drop_share) + 4 * step_samples);
     }
 
     //! An exception leaves a block half delivered, and so closes the stream.
@@ -144,7 +145,7 @@ public:
             const auto last = d_analytic->finish();
             hold(last.data(), last.size());
         }
-        d_follower.advance(held(), true);
+        advance(d_received, true);
         d_held = aligned_vector<sample>();
     }
 
@@ -178,17 +179,27 @@ private:
             samples += taken;
             count -= taken;
             if (d_received % step_samples == 0) {
-                d_follower.advance(held(), false);
+                advance(d_received - blanker_reach, false);
                 drop_old_samples();
             }
         }
     }
 
+    //! Goes on up to the sample `end`.
+    void advance(std::uint64_t end, bool at_end)
+    {
+        const std::uint64_t first = d_received - d_held.size();
+        blank_impulses(d_held.data(), d_held.size(), d_blanked - first, end - first);
+        d_blanked = end;
+        d_follower.advance(held().part(0, end - first), at_end);
+    }
+
     void drop_old_samples()
     {
         const interval all = held().span();
-        const double spare =
-            std::max(d_follower.first_needed(), all.end - max_search_samples) - all.start;
+        const double spare = std::max(d_follower.first_needed(),
+                                      all.end - blanker_reach - max_search_samples) -
+                             all.start;
         if (spare > drop_share * all.length())
             d_held.erase(d_held.begin(),
                          d_held.begin() + static_cast<std::ptrdiff_t>(spare));
@@ -200,6 +211,7 @@ private:
     std::optional<analytic_filter> d_analytic; //!< if the samples are real
     aligned_vector<sample> d_held;             //!< the latest samples
     std::uint64_t d_received = 0;
+    std::uint64_t d_blanked = 0;
     std::uint64_t d_bad_samples = 0;
 
     buffer_pool d_pool;

@@ -89,33 +89,36 @@ bool signal_follower::track(const series_view& held, signal_model& model, bool a
     const auto is_late = [&] {
         return !is_last && block->locks.back().start > span.middle();
     };
-    if (!is_late() && is_doubtful(*block))
-        search_again(held.during(span), *block);
+    if (!is_late())
+        check_model(held.during(span), *block);
     d_tracked = is_last ? span.end : span.end - margin;
     if (is_late())
         d_tracked = std::min(d_tracked, block->locks.back().start);
+    // The stream may end inside the last symbol of a frame, and that frame is worth
+    // having.
+    if (interval& last = block->locks.back();
+        is_last && last.end > span.end - 1 / model.pulse_rate)
+        last.end = d_tracked = span.end + 1 / model.pulse_rate;
     d_stream.add(*block, d_tracked);
     model = block->model;
     return true;
 }
 
-//! A model that was found on the first few symbols can be the wrong one and still lock.
-//! So can an old one, on a signal that has changed its scheme or halved its rate.
-bool signal_follower::is_doubtful(const tracked_block& block) const
+/*!
+ * Searches a block again, and replaces it if that shows another signal. A model that was
+ * found on the first few symbols can be the wrong one and still lock. So can an old one,
+ * on a signal that has changed its scheme or halved its rate.
+ */
+void signal_follower::check_model(const series_view& samples, tracked_block& block)
 {
     const interval lock = block.locks.back();
-    const series_view symbols = block.during(lock);
-    return lock.end > d_trusted_until &&
-           (lock.length() > d_doubted_length ||
-            apparent_scheme(symbols, block.scheme) != block.scheme ||
-            std::abs(neighbour_correlation(symbols, block.scheme)) > suspect_correlation);
-}
-
-//! Replaces the block if its samples show another signal.
-void signal_follower::search_again(const series_view& samples, tracked_block& block)
-{
-    const interval lock = block.locks.back();
-    d_trusted_until = lock.end;
+    const bool is_suspect =
+        lock.end > d_trusted_until &&
+        (block.apparent != block.scheme ||
+         std::abs(neighbour_correlation(block.during(lock), block.scheme)) >
+             suspect_correlation);
+    if (!is_suspect && lock.length() <= d_doubted_length)
+        return;
     d_doubted_length = never;
     const series_view locked = samples.during(lock);
     const auto found =
@@ -124,7 +127,7 @@ void signal_follower::search_again(const series_view& samples, tracked_block& bl
     if (!found)
         return;
     if (found->model.is_same_signal(block.model, lock)) {
-        d_trusted_until += trusted_blocks * lock.length();
+        d_trusted_until = lock.end + (is_suspect ? trusted_blocks * lock.length() : 0);
         return;
     }
     auto other = track_block(samples, found->model, d_hints.carrier_range);
@@ -146,7 +149,8 @@ bool signal_follower::search(const series_view& held, bool at_end)
     const auto found = d_schedule.run(unlocked, d_hints, at_end);
     if (!found)
         return false;
-    const auto& [model, seen] = *found;
+    const signal_model& model = found->model;
+    const interval& seen = found->seen;
     d_model = traced_back(model, unlocked.during({ unlocked.start, seen.start }));
     d_tracked = unlocked.start;
     // Whether a tone is the carrier or a spur does not show in the symbols.

@@ -38,8 +38,7 @@ private:
 
     double block_length(const signal_model& model) const;
     bool track(const series_view& held, signal_model& model, bool at_end);
-    bool is_doubtful(const tracked_block& block) const;
-    void search_again(const series_view& samples, tracked_block& block);
+    void check_model(const series_view& samples, tracked_block& block);
     bool search(const series_view& held, bool at_end);
     signal_model traced_back(signal_model model, const series_view& before) const;
 

@@ -10,7 +10,7 @@
 namespace gr::blindturbo::demodulation {
 
 //! Phase modulation puts the data a quarter turn from the carrier.
-constexpr double data_phase = 0.25;
+constexpr double usual_data_phase = 0.25;
 
 //! Where a carrier is expected: a frequency that drifts for a while, and then stays.
 struct doppler_model {
@@ -34,7 +34,7 @@ struct pulse_evidence {
     //! Pulses still to compare. So many tell 0.05 dB apart at any noise that links work
     //! in.
     double wanted = 50000;
-    std::array<double, roll_offs.size()> energies = {}; //!< of the signal, with each
+    std::array<double, roll_offs.size()> merits = {}; //!< log Es/N0, times the pulses
 };
 
 //! All that tracking needs to know of a signal. The search makes it; tracking refines it.
@@ -44,7 +44,8 @@ struct signal_model {
 
     double pulse_rate = 0; //!< the symbol rate, or for bi-phase twice that
     double subcarrier = 0;
-    double roll_off = 0; //!< 0 for rectangular pulses
+    double data_phase = usual_data_phase; //!< from a residual carrier
+    double roll_off = 0;                  //!< 0 for rectangular pulses
     std::vector<double> spurs = {};
 
     double clock_snr = 0; //!< as in spectral_line

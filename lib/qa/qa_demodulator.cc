@@ -108,6 +108,11 @@ class qa_demodulator : public CppUnit::TestFixture
     CPPUNIT_TEST(random_links);
     CPPUNIT_TEST(narrow_signal_in_a_wide_band);
     CPPUNIT_TEST(spurs_and_a_carrier_beside_the_dc_spike);
+    CPPUNIT_TEST(comb_of_spurs);
+    CPPUNIT_TEST(clicks);
+    CPPUNIT_TEST(iq_imbalance);
+    CPPUNIT_TEST(data_that_is_not_random);
+    CPPUNIT_TEST(blocks_join_without_a_slip);
     CPPUNIT_TEST(doppler_of_a_low_orbit);
     CPPUNIT_TEST(step_in_frequency);
     CPPUNIT_TEST(dropped_samples);
@@ -192,6 +197,59 @@ class qa_demodulator : public CppUnit::TestFixture
             const demodulated got(pass.noise(20'000).burst(20));
             assert_whole(pass, got, 0.3);
             CPPUNIT_ASSERT(got.report.signal.value().scheme == scheme);
+        }
+    }
+
+    void comb_of_spurs()
+    {
+        auto link = strong_link(modulation::psk_pm);
+        for (int tooth = 0; tooth < 14; ++tooth)
+            link.spurs.push_back(-120e3 + 9100 * tooth);
+        test_recording pass(link);
+        const demodulated got(pass.burst(6));
+        assert_whole(pass, got, 0.5); // Each notch costs a little.
+        CPPUNIT_ASSERT(got.report.signal.value().scheme == link.scheme);
+    }
+
+    void clicks()
+    {
+        test_recording pass(strong_link(modulation::oqpsk));
+        pass.burst(10).samples[20'000] = 1e5;
+        for (std::size_t i = 0; i < pass.samples.size(); i += 2500)
+            pass.samples[i] += 100;
+        assert_whole(pass, demodulated(pass));
+    }
+
+    void iq_imbalance()
+    {
+        test_recording pass(strong_link(modulation::qpsk));
+        for (auto& sample : pass.burst(20).samples)
+            sample += std::complex<float>(0, 0.06) * std::conj(sample);
+        assert_whole(pass, demodulated(pass));
+    }
+
+    void data_that_is_not_random()
+    {
+        test_recording idle(strong_link(modulation::pm));
+        assert_whole(idle, demodulated(idle.preamble(8000).burst(10)));
+        for (const auto scheme : { modulation::pm, modulation::bpsk }) {
+            test_recording biased(strong_link(scheme));
+            assert_whole(biased, demodulated(biased.burst(10, 3)), 0.4);
+        }
+    }
+
+    void blocks_join_without_a_slip()
+    {
+        for (const auto scheme :
+             { modulation::pm_biphase, modulation::qpsk, modulation::oqpsk }) {
+            // At this rate a block of two seconds has a few frames.
+            auto link = strong_link(scheme);
+            link.sample_rate /= 25;
+            link.symbol_rate /= 25;
+            link.carrier_offset = link.doppler_rate = 3;
+            test_recording pass(link);
+            assert_whole(pass, demodulated(pass.burst(15 * bits_per_symbol(scheme))),
+                         0.3);
         }
     }
 
@@ -355,6 +413,9 @@ class qa_demodulator : public CppUnit::TestFixture
             analogue(0, steady),
             "nothing stands out of the noise. Searched 0.4 s, from -125 kHz to "
             "125 kHz, for pm, pm-biphase, psk-pm, bpsk, qpsk, oqpsk at");
+        modulator::samples clean(70'000, 1);
+        shift_frequency(clean, 0, sample_rate / 8);
+        assert_no_signal(clean, "bare carrier");
         assert_no_signal(analogue(3, steady), "bare carrier or a spur near 7.3");
         assert_no_signal(
             analogue(10,

@@ -6,6 +6,8 @@
 #include <gnuradio/blindturbo/core/demodulator.h>
 #include <gnuradio/blindturbo/core/modulator.h>
 
+#include <utility>
+
 namespace gr::blindturbo {
 
 //! Random bits as a receiver records them, with when each piece of them was sent.
@@ -28,13 +30,28 @@ struct test_recording {
         return *this;
     }
 
-    test_recording& burst(std::size_t count)
+    //! 0101..., with which the next burst starts.
+    test_recording& preamble(std::size_t count)
     {
-        const double start = samples.size() / link.sample_rate;
-        const double bit_rate = link.symbol_rate * bits_per_symbol(link.scheme);
+        std::vector<std::uint8_t> bits(count);
+        for (std::size_t i = 1; i < count; i += 2)
+            bits[i] = 1;
+        d_start =
+            d_start.value_or(samples.size() / link.sample_rate) + count / bit_rate();
+        append(d_transmitter.push(bits.data(), count));
+        return *this;
+    }
+
+    //! Every `ones`th bit is 1, and the others are random.
+    test_recording& burst(std::size_t count, std::size_t ones = frame_bits)
+    {
+        const double start =
+            std::exchange(d_start, {}).value_or(samples.size() / link.sample_rate);
         for (std::size_t i = 0; i < count; ++i) {
             frames.push_back({ random_bits(frame_bits, 1000 * link.seed + frames.size()),
-                               start + i * frame_bits / bit_rate });
+                               start + i * frame_bits / bit_rate() });
+            for (std::size_t bit = 0; bit < frame_bits; bit += ones)
+                frames.back().bits[bit] = 1;
             append(d_transmitter.push(frames.back().bits.data(), frame_bits));
         }
         append(d_transmitter.finish());
@@ -46,12 +63,15 @@ struct test_recording {
     std::vector<frame> frames;
 
 private:
+    double bit_rate() const { return link.symbol_rate * bits_per_symbol(link.scheme); }
+
     void append(const modulator::samples& more)
     {
         samples.insert(samples.end(), more.begin(), more.end());
     }
 
     modulator d_transmitter;
+    std::optional<double> d_start; //!< of the first frame, once a preamble has been sent
 };
 
 //! All that a demodulator makes of some samples.

@@ -17,6 +17,9 @@ constexpr double max_carrier_values = 1 << 17;
 // Sidebands with less than this share of a carrier's power are its phase noise. A
 // modulation index of 0.1 gives as much.
 constexpr double min_data_share = 0.01;
+// Data with more ones than zeros pulls the carrier towards its own axis. This allows
+// three ones in four; with more, BPSK's own tone would pass for a carrier.
+constexpr double max_data_turn = 0.17;
 // Data that starts above this share of its upper edge is on a subcarrier. Bi-phase starts
 // at 0.33, and a subcarrier of 1.5 times the symbol rate at 0.6.
 constexpr double subcarrier_gap = 0.48;
@@ -27,6 +30,7 @@ constexpr band rates_of_an_edge = { 1.15, 3.5 };
 //! A carrier with data beside it.
 struct modulated_carrier {
     phase_function mixer; //!< puts the data on the real part
+    double data_phase;
     doppler_model doppler;
     band data;
     interval seen;
@@ -48,9 +52,9 @@ std::optional<found_signal> try_pulses(const search_context& context,
             continue;
         const auto rate = find_pulse_rate(
             baseband, context.pulse_rates(rates, scheme == modulation::pm ? 1 : 2));
-        auto found =
-            rate ? context.verify({ { scheme, carrier.doppler, *rate }, recent.span() })
-                 : std::nullopt;
+        signal_model model = { scheme, carrier.doppler, rate.value_or(0) };
+        model.data_phase = carrier.data_phase;
+        auto found = rate ? context.verify({ model, recent.span() }) : std::nullopt;
         // Without a hinted rate both have the same pulses, and verify() tells them apart.
         if (found || !context.hints.symbol_rate)
             return found;
@@ -64,6 +68,8 @@ std::optional<found_signal> try_subcarrier(const search_context& context,
     const double guess =
         context.hints.symbol_rate.value_or(carrier.data.width() / hump_share);
     const series_view recent = context.latest(carrier.seen, max_searched_pulses / guess);
+    if (guess * recent.size < min_searched_pulses)
+        return std::nullopt;
     auto signal =
         guess_bpsk(context,
                    tune_subcarrier(recent, carrier.mixer, carrier.data.centre(),
@@ -95,15 +101,18 @@ carrier_trial try_residual_carrier(const search_context& context,
     if (!line)
         return {};
 
-    const phase_function mixer = [&](double time) {
-        return frequency * time + line->phase(time) + data_phase;
+    const phase_function phase = [&](double time) {
+        return frequency * time + line->phase(time);
     };
-    const auto data = find_data_band(context.samples.during(line->strongest), mixer);
-    if (!data || data->power < min_data_share * candidate.power)
+    const auto data = find_data_band(context.samples.during(line->strongest), phase);
+    if (!data || data->power < min_data_share * candidate.power ||
+        std::abs(data->phase - usual_data_phase) > max_data_turn)
         return { std::nullopt, true, line->snr * step };
 
-    const modulated_carrier carrier = { mixer, doppler_model::fit(mixer, line->strongest),
-                                        data->where, line->strongest };
+    const modulated_carrier carrier = {
+        [&](double time) { return phase(time) + data->phase; }, data->phase,
+        doppler_model::fit(phase, line->strongest), data->where, line->strongest
+    };
     const bool has_subcarrier =
         context.hints.scheme ? context.hints.scheme == modulation::psk_pm
                              : carrier.data.low > subcarrier_gap * carrier.data.high;

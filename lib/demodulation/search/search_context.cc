@@ -6,6 +6,8 @@
 namespace gr::blindturbo::demodulation {
 namespace {
 
+// With under two samples a symbol, a clock is an alias.
+constexpr band any_rate = { 0, 0.5 };
 // A hinted rate is good to 2%, and this leaves a little over.
 constexpr band hint_tolerance = { 0.975, 1.025 };
 // Symbols are not data if more than this share of their signal is in tones, as for FM
@@ -42,7 +44,7 @@ band search_context::pulse_rates(const band& unhinted, double pulses_in_a_symbol
                : unhinted;
 }
 
-std::optional<found_signal> search_context::verify(found_signal guess) const
+std::optional<found_signal> search_context::verify(found_signal guess, int changes) const
 {
     signal_model& model = guess.model;
     model.pulses.wanted = 0; // A usual pulse is good enough for a test.
@@ -58,14 +60,18 @@ std::optional<found_signal> search_context::verify(found_signal guess) const
         return std::nullopt;
 
     found_signal found = { block->model, lock };
-    if (const modulation shown = apparent_scheme(symbols, model.scheme);
-        shown != model.scheme && allows(shown)) {
+    const modulation shown = block->apparent;
+    if (shown != model.scheme && allows(shown) && changes > 0) {
         found.model.scheme = shown;
-        return verify(found);
+        return verify(found, changes - 1);
     }
-    if (!looks_like_data(symbols, model.scheme) ||
-        !pulse_rates({ 0, 1 }).contains(found.model.symbol_rate()))
+    // PM is also BPSK, beside a tone. No other scheme gives the right symbols as another.
+    if ((shown != model.scheme &&
+         !(shown == modulation::pm && model.scheme == modulation::bpsk)) ||
+        !looks_like_data(symbols, model.scheme) ||
+        !pulse_rates(any_rate).contains(found.model.symbol_rate()))
         return std::nullopt;
+    found.esn0 = esn0(measure_levels(symbols, model.scheme), model.scheme);
     found.model.pulses = {};
     return found;
 }

@@ -28,7 +28,8 @@ struct search_hints {
 
 struct found_signal {
     signal_model model;
-    interval seen; //!< when the model held
+    interval seen;   //!< when the model held
+    double esn0 = 0; //!< once verified
 };
 
 //! What the trials of one search share.
@@ -54,7 +55,7 @@ struct search_context {
      * The test that every guess must pass: track_block() locks with it, and the symbols
      * look like data. If they show another scheme than the guess, that is tested instead.
      */
-    std::optional<found_signal> verify(found_signal guess) const;
+    std::optional<found_signal> verify(found_signal guess, int changes = 2) const;
 
     series_view samples;
     double resolution; //!< of the spectrum that gave the features

@@ -11,6 +11,11 @@ namespace {
 constexpr double widest_hump = 0.4;
 // A hinted carrier may be off by this share of the band, as if read off a waterfall.
 constexpr double waterfall_error = 0.01;
+// So many of the strongest tones are tried as carriers wherever they are, since a hump
+// may not show. Of the others, only those this near a hump's middle, as a share of its
+// width.
+constexpr std::ptrdiff_t tones_always_tried = 4;
+constexpr double central_share = 0.25;
 // A receiver's spurs may be this much stronger than the signal that it was tuned to.
 constexpr double spur_advantage = 100;
 
@@ -29,14 +34,46 @@ bool is_near_hint(const feature& candidate, const search_hints& hints)
     return !hints.carrier || candidate.where.widened(reach).contains(*hints.carrier);
 }
 
-//! Whether a hump has a twin on the other side of a tone.
+//! Whether two humps are alike, and on opposite sides of a tone.
+bool are_sidebands(const feature& hump, const feature& twin, const feature& tone)
+{
+    return twin.where.contains(2 * tone.where.centre() - hump.where.centre()) &&
+           !twin.where.contains(hump.where.centre()) && is_as_strong(twin, hump);
+}
+
 bool is_sideband(const feature& hump, const spectrum_features& features)
 {
-    for (const feature& tone : features.tones) {
-        const double mirrored = 2 * tone.where.centre() - hump.where.centre();
+    for (const feature& tone : features.tones)
         for (const feature& twin : features.humps)
-            if (twin.where.contains(mirrored) &&
-                !twin.where.contains(hump.where.centre()) && is_as_strong(twin, hump))
+            if (are_sidebands(hump, twin, tone))
+                return true;
+    return false;
+}
+
+bool is_amid(const feature& hump, double frequency)
+{
+    return std::abs(frequency - hump.where.centre()) < central_share * hump.where.width();
+}
+
+//! A pattern in the data makes tones in pairs, one on each side of the signal's middle.
+bool is_one_of_a_pair(const feature& tone, const spectrum_features& features)
+{
+    for (const feature& hump : features.humps)
+        for (const feature& twin : features.tones)
+            if (is_as_strong(tone, twin) &&
+                is_amid(hump, (tone.where.centre() + twin.where.centre()) / 2))
+                return true;
+    return false;
+}
+
+//! Whether a tone is where a carrier would be: amid one hump, or between two.
+bool is_central(const feature& tone, const spectrum_features& features)
+{
+    for (const feature& hump : features.humps) {
+        if (is_amid(hump, tone.where.centre()))
+            return true;
+        for (const feature& twin : features.humps)
+            if (are_sidebands(hump, twin, tone))
                 return true;
     }
     return false;
@@ -68,8 +105,17 @@ search_result search_signal(const series_view& samples, const spectrum_features&
                    : carrier_trial{ std::nullopt, true, 0 };
     };
 
-    // Carriers come first: a sideband of one would pass for BPSK, with half the power.
+    std::vector<feature> tones;
     for (const feature& tone : features.tones) {
+        const bool is_strong = &tone - features.tones.data() < tones_always_tried;
+        if (is_central(tone, features) ||
+            (is_strong && !is_one_of_a_pair(tone, features)))
+            tones.push_back(tone);
+        else
+            context.spurs.refute(tone);
+    }
+    // Carriers come first: a sideband of one would pass for BPSK, with half the power.
+    for (const feature& tone : tones) {
         carrier_trial trial = as_carrier(tone);
         if (trial.has_no_data) {
             context.spurs.refute(tone);
@@ -99,7 +145,7 @@ search_result search_signal(const series_view& samples, const spectrum_features&
         !thorough && !hints.carrier && context.allows(modulation::psk_pm);
     for (const feature& hump : others)
         if (!(spares_sidebands && is_sideband(hump, features)))
-            if (auto found = try_suppressed_carrier(context, hump.where))
+            if (auto found = try_suppressed_carrier(context, hump))
                 return { std::move(found), {} };
     return result;
 }

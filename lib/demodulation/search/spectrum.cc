@@ -27,10 +27,10 @@ constexpr double bins_alike = 2;
 // A hump must rise by this share of the noise. A receiver's passband ripples by less, and
 // a link at Es/N0 = −7.5 dB rises by three times as much.
 constexpr double min_rise = 0.04;
-// Each costs a search, and the strongest are the likeliest to be the signal or to harm
-// it.
-constexpr std::size_t max_tones = 8;
-constexpr std::size_t max_humps = 5;
+// Each tone may cost a notch, and each hump costs a search. The strongest are the
+// likeliest to be the signal or to harm it.
+constexpr std::size_t max_tones = 40;
+constexpr std::size_t max_humps = 6;
 // Powers within this factor count as the same. With less, each flicker would start a
 // search; with more, a carrier that has got its data would go unnoticed.
 constexpr double same_level = 1.6;
@@ -116,26 +116,28 @@ private:
 };
 
 //! Sums over any range of a spectrum, which repeats.
+template <typename Sum>
 class running_sum
 {
 public:
-    explicit running_sum(const std::vector<float>& values) : d_sums(values.size() + 1)
+    template <typename Value>
+    explicit running_sum(const std::vector<Value>& values) : d_sums(values.size() + 1)
     {
         for (std::size_t i = 0; i < values.size(); ++i)
-            d_sums[i + 1] = d_sums[i] + values[i];
+            d_sums[i + 1] = d_sums[i] + Sum(values[i]);
     }
 
-    double operator()(std::ptrdiff_t first, std::ptrdiff_t count) const
+    Sum operator()(std::ptrdiff_t first, std::ptrdiff_t count) const
     {
         const std::size_t size = d_sums.size() - 1;
         const std::size_t from = static_cast<std::size_t>(first) & (size - 1);
         const std::size_t to = from + count;
         return d_sums[std::min(to, size)] - d_sums[from] +
-               (to > size ? d_sums[to - size] : 0);
+               (to > size ? d_sums[to - size] : Sum());
     }
 
 private:
-    std::vector<double> d_sums;
+    std::vector<Sum> d_sums;
 };
 
 //! Calls `visit(first, width)` for boxes of every width, each about a fifth wider than
@@ -155,7 +157,7 @@ double merit(const feature& box) { return box.power / std::sqrt(box.where.width(
 //! Every box that is higher than both its flanks, in bins.
 std::vector<feature> raised_boxes(const averaged_spectrum& spectrum)
 {
-    const running_sum sum(spectrum.power);
+    const running_sum<double> sum(spectrum.power);
     const auto half = static_cast<std::ptrdiff_t>(spectrum.bins / 2);
     std::vector<feature> boxes;
     for_each_box(-half, half, half, [&](std::ptrdiff_t first, std::ptrdiff_t width) {
@@ -235,19 +237,19 @@ spectrum_features find_features(const series_view& samples, const band& wanted)
              best_features(raised_boxes(spectrum), bins, wanted, max_humps), 1 / bins };
 }
 
-std::optional<feature> find_data_band(const series_view& samples,
-                                      const phase_function& mixer)
+std::optional<data_band> find_data_band(const series_view& samples,
+                                        const phase_function& mixer)
 {
     averaged_spectrum spectrum(samples.size, bins_for(samples.size));
     if (spectrum.averages == 0)
         return std::nullopt;
     const std::size_t bins = spectrum.bins, half = bins / 2;
-    // The real part's power less the imaginary part's is Re X(f)·X(−f).
-    std::vector<float> excess(half), variance(half);
+    // That excess is the size of X(f)·X(−f), whose phase is twice the axis's.
+    std::vector<sample> excess(half);
+    std::vector<float> variance(half);
     spectrum.measure(samples, mixer, [&](const sample* x) {
         for (std::size_t bin = 1; bin < half; ++bin)
-            excess[bin] += x[bin].real() * x[bins - bin].real() -
-                           x[bin].imag() * x[bins - bin].imag();
+            excess[bin] += x[bin] * x[bins - bin];
     });
     for (const feature& tone : spectrum.take_tones()) {
         const auto bin = static_cast<std::ptrdiff_t>(std::abs(tone.where.centre()));
@@ -263,22 +265,24 @@ std::optional<feature> find_data_band(const series_view& samples,
                         (spectrum.power[bins - bin] / unit) / (2.0 * spectrum.averages);
     }
 
-    const running_sum excess_in(excess), variance_in(variance);
+    const running_sum<std::complex<double>> excess_in(excess);
+    const running_sum<double> variance_in(variance);
     const auto end = static_cast<std::ptrdiff_t>(half);
-    std::optional<feature> best;
+    std::optional<data_band> best;
     for_each_box(0, end, end, [&](std::ptrdiff_t first, std::ptrdiff_t width) {
         width = std::min(width, end - first);
+        const auto sum = excess_in(first, width);
         const feature box{ { 1.0 * first, 1.0 * (first + width) },
-                           excess_in(first, width) };
+                           std::sqrt(std::norm(sum)) };
         if (box.power > min_significance * std::sqrt(variance_in(first, width)) &&
             (!best || merit(box) > merit(*best)))
-            best = box;
+            best = { box, (std::arg(-sum) + M_PI) / (4 * M_PI) };
     });
-    if (!best)
-        return std::nullopt;
-    const double resolution = 1 / (bins * samples.step);
-    return feature{ { best->where.low * resolution, best->where.high * resolution },
-                    2 * best->power * unit / bins };
+    if (best) {
+        best->where = best->where.times(1 / (bins * samples.step));
+        best->power *= 2.0 * unit / bins;
+    }
+    return best;
 }
 
 double find_centre(const series_view& baseband, double rate)

@@ -44,12 +44,16 @@ struct spectrum_features {
 //! What stands out of the spectrum of the input, with its centre within `wanted`.
 spectrum_features find_features(const series_view& samples, const band& wanted);
 
+struct data_band : feature {
+    double phase = 0; //!< of the axis that the data is on: up to half a turn
+};
+
 /*!
- * Where the real part has more power than the imaginary part, once `mixer` is taken out.
- * Noise has the same on both, whatever its spectrum, so this is the data's band alone.
+ * Where one axis has more power than the one across it, once `mixer` is taken out. Noise
+ * has the same on both, whatever its spectrum, so this is the band of binary data alone.
  */
-std::optional<feature> find_data_band(const series_view& samples,
-                                      const phase_function& mixer);
+std::optional<data_band> find_data_band(const series_view& samples,
+                                        const phase_function& mixer);
 
 //! Where, within half of `rate` from 0 Hz, a signal of that symbol rate has its middle.
 double find_centre(const series_view& baseband, double rate);

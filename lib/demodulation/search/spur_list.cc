@@ -59,8 +59,11 @@ bool spur_list::belongs_to(const tone& one, const doppler_model& carrier,
     const auto [low, high] = std::minmax(
         { carrier.frequency_at(times.start), carrier.frequency_at(times.end) });
     const band swept = band{ low, high }.widened(same_bins * d_resolution);
+    // Data with more ones than zeros has a tone of its own, which only DC can mimic.
     if (swept.contains(one.frequency))
-        return !one.refuted;
+        return !one.refuted ||
+               (one.frequency != 0 &&
+                band{ low, high }.widened(1 / times.length()).contains(one.frequency));
     // A preamble or a subcarrier's harmonics make tones in pairs about the carrier.
     return std::any_of(d_tones.begin(), d_tones.end(), [&](const tone& other) {
         return swept.contains((one.frequency + other.frequency) / 2) &&
@@ -82,10 +85,19 @@ std::vector<double> spur_list::harmful_to(const signal_model& model,
                                           const interval& times) const
 {
     std::vector<double> frequencies;
-    for (const tone& one : d_tones)
-        if (one.power > harmless_share * one.noise_density * model.symbol_rate() &&
+    for (const tone& one : d_tones) {
+        // No matched filter passes more of it than the sidelobes of a rectangle's do.
+        const double offset =
+            std::abs(std::remainder(one.frequency - model.carrier.frequency, 1));
+        const double lobes =
+            M_PI * std::abs(offset - model.subcarrier) / model.pulse_rate;
+        const bool is_by_carrier = offset < model.subcarrier / 2;
+        const double passed = is_by_carrier ? 1 : std::min(1.0, 1 / (lobes * lobes));
+        if (passed * one.power >
+                harmless_share * one.noise_density * model.symbol_rate() &&
             !belongs_to(one, model.carrier, times))
             frequencies.push_back(one.frequency);
+    }
     return frequencies;
 }
 

@@ -12,6 +12,16 @@ namespace {
 // for a hump that is really the receiver's passband.
 constexpr band rates_of_a_hump = { 0.4, 1.7 };
 
+// A lock that has less than this share of the hump's Es/N0 may be on a part of it, such
+// as what a receiver's I/Q imbalance makes real. Another scheme wins if it is so much
+// better.
+constexpr double explained_share = 0.25;
+constexpr double better_esn0 = 2;
+// A burst is sought among this many slices of time. It must stand out by so many standard
+// deviations, or all of the time is used.
+constexpr std::size_t time_slices = 64;
+constexpr double min_burst_significance = 6;
+
 //! Where the two edges of OQPSK's band are sought, as shares of the guessed rate.
 struct edge_slices {
     double spacing;
@@ -57,16 +67,44 @@ std::optional<found_signal> guess_oqpsk(const search_context& context,
                          run };
 }
 
+//! When the band has more power than at other times, or else always.
+interval busiest_time(const series_view& baseband, double rate)
+{
+    series power = squared_slice(baseband, 0, rate);
+    for (sample& value : power.values)
+        value = std::sqrt(std::norm(value));
+    const std::size_t count = std::max<std::size_t>(1, power.values.size() / time_slices);
+    const series slices = summed(power, count);
+    const std::size_t size = power.values.size() / count;
+    // Noise of power 1 has a deviation of 1, and the slice was scaled to that.
+    std::pair<double, interval> best = { min_burst_significance, baseband.span() };
+    for (std::size_t first = 0; first < size; ++first) {
+        double excess = 0;
+        for (std::size_t end = first + 1; end <= size && end - first < size; ++end) {
+            excess += slices.values[end - 1].real() - count;
+            const double share = 1.0 * (end - first) / size;
+            const double significance =
+                excess / std::sqrt(count * size * share * (1 - share));
+            if (significance > best.first)
+                best = { significance,
+                         power.view().part(first * count, (end - first) * count).span() };
+        }
+    }
+    return best.second;
+}
+
 //! Its carrier shows only in the symbols, and there only to a quarter of the rate.
 std::optional<found_signal> guess_qpsk(const search_context& context,
                                        const series_view& baseband, double guess)
 {
+    // With no carrier to say when a burst is, the noise around it would drown its clock.
+    const series_view busy = baseband.during(busiest_time(baseband, guess));
     const auto rate =
-        find_pulse_rate(baseband, context.pulse_rates(rates_of_a_hump.times(guess)));
+        find_pulse_rate(busy, context.pulse_rates(rates_of_a_hump.times(guess)));
     if (!rate)
         return std::nullopt;
-    const doppler_model carrier = { baseband.start, find_centre(baseband, *rate) };
-    return found_signal{ { modulation::qpsk, carrier, *rate }, baseband.span() };
+    const doppler_model carrier = { busy.start, find_centre(busy, *rate) };
+    return found_signal{ { modulation::qpsk, carrier, *rate }, busy.span() };
 }
 
 } // namespace
@@ -89,26 +127,33 @@ std::optional<found_signal> guess_bpsk(const search_context& context,
 }
 
 std::optional<found_signal> try_suppressed_carrier(const search_context& context,
-                                                   const band& hump)
+                                                   const feature& hump)
 {
-    const double guess = context.hints.symbol_rate.value_or(hump.width() / hump_share);
+    const double guess =
+        context.hints.symbol_rate.value_or(hump.where.width() / hump_share);
     if (has_residual_carrier(context.hints.scheme.value_or(modulation::bpsk)) ||
         guess * context.samples.size < min_searched_pulses)
         return std::nullopt;
     series baseband =
         tune(context.latest(context.samples.span(), max_searched_pulses / guess),
-             steady_tone(hump.centre()), 1 / (guessed_values * guess),
+             steady_tone(hump.where.centre()), 1 / (guessed_values * guess),
              context.spurs.refuted());
     normalize(baseband);
 
+    const double hump_esn0 =
+        hump.noise_density > 0 ? hump.power / (hump.noise_density * guess) : 0;
     std::optional<found_signal> found;
     const auto attempt = [&](modulation scheme, const auto& make_guess, auto... more) {
-        if (found || !context.allows(scheme))
+        if ((found && found->esn0 > explained_share * hump_esn0) ||
+            !context.allows(scheme))
             return;
-        if (auto signal = make_guess(context, baseband, guess, more...)) {
-            signal->model.carrier.frequency += hump.centre();
-            found = context.verify(*signal);
-        }
+        auto signal = make_guess(context, baseband, guess, more...);
+        if (!signal)
+            return;
+        signal->model.carrier.frequency += hump.where.centre();
+        signal = context.verify(*signal);
+        if (signal && (!found || signal->esn0 > better_esn0 * found->esn0))
+            found = std::move(signal);
     };
     // BPSK has OQPSK's lines too, and both have QPSK's, so the order matters.
     attempt(modulation::bpsk, guess_bpsk);

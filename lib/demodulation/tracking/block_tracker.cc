@@ -35,6 +35,9 @@ constexpr int straight_ticks = 16;
 
 // Rates are measured over this middle share of a lock. Its ends may be noise.
 constexpr double steady_share = 0.8;
+// Above this Es/N0, what a pulse spills into its neighbours matters, and the symbols'
+// moments, which count that as noise, are exact enough to compare pulses by.
+constexpr double strong_esn0 = 2;
 // Below this Es/N0 of −15 dB, a lock is on something else than the data.
 constexpr double min_esn0 = 0.03;
 
@@ -71,11 +74,19 @@ public:
             track_clock(std::move(grid));
         }
         place_symbols();
-        choose_pulse();
-        d_block.symbols = symbols_at(d_block.times, d_block.model.roll_off);
+        d_block.symbols = symbols_at(d_block.times, d_model.roll_off);
         if (d_model.scheme == modulation::qpsk)
             track_fourth_power();
-        if (d_model.scheme == modulation::pm_biphase)
+        choose_pulse();
+        if (d_block.model.roll_off != d_model.roll_off)
+            d_block.symbols = symbols_at(d_block.times, d_block.model.roll_off);
+
+        if (d_model.scheme == modulation::pm)
+            align_data_axis();
+        const bool is_halves = d_model.scheme == modulation::pm_biphase;
+        d_block.apparent = apparent_scheme(d_block.during(longest(d_block.locks)),
+                                           is_halves ? modulation::pm : d_model.scheme);
+        if (is_halves)
             pair_halves(d_block);
         if (bits_per_symbol(d_model.scheme) == 1)
             drop_false_locks();
@@ -140,7 +151,8 @@ private:
                                   std::max(carrier_step(1), shortest), notches));
             d_block.carrier = plus(d_block.carrier, line, 1);
         }
-        const double quarter = has_residual_carrier(d_model.scheme) ? data_phase : 0;
+        const double quarter =
+            has_residual_carrier(d_model.scheme) ? d_model.data_phase : 0;
         const auto mixer = [&](double time) { return d_block.carrier(time) + quarter; };
         d_baseband =
             d_model.scheme == modulation::psk_pm
@@ -203,7 +215,8 @@ private:
     //! Viterbi and Viterbi's estimator: four times the phase, weighted by the power.
     void track_fourth_power()
     {
-        const series_view symbols = d_block.during(d_samples.span());
+        const series_view symbols =
+            d_block.during({ d_samples.start, d_samples.span().end + d_pulse });
         series fourth = squared(symbols);
         for (sample& value : fourth.values) {
             const float power = std::sqrt(std::norm(value));
@@ -214,10 +227,26 @@ private:
             d_model.carrier.reach == 0
                 ? require(seek_line(std::move(fourth)))
                 : require_line(tune(fourth, steady_tone(0), carrier_step(4)));
-        derotate(
-            symbols, [&](double time) { return line.phase(time) / 4; },
-            &d_block.symbols[d_block.index(symbols.start)]);
+        d_residual = plus(d_residual, line, 4);
+        derotate(symbols, d_residual, &d_block.symbols[d_block.index(symbols.start)]);
         d_block.carrier = plus(d_block.carrier, line, 4);
+    }
+
+    //! NRZ data with more ones than zeros has pulled the carrier's phase towards its own.
+    void align_data_axis()
+    {
+        const series_view locked = d_block.during(longest(d_block.locks));
+        std::complex<double> sum, squares;
+        for (std::size_t i = 0; i < locked.size; ++i) {
+            sum += locked.values[i];
+            squares += locked.values[i] * locked.values[i];
+        }
+        const double error =
+            std::arg(squares * (1.0 * locked.size) - sum * sum) / (4 * M_PI);
+        derotate(
+            { d_block.symbols.data(), d_block.symbols.size() },
+            [=](double) { return error; }, d_block.symbols.data());
+        d_block.model.data_phase += error;
     }
 
     //! A whole number in the middle of each pulse.
@@ -231,7 +260,7 @@ private:
 
     void place_symbols()
     {
-        const interval span = d_samples.span();
+        const interval span = { d_samples.start, d_samples.span().end + d_pulse };
         d_block.times.reserve(span.length() / (tick() * d_pulse) + 2 * straight_ticks);
         const auto time_of = [&](double count) {
             // The clock's own phase moves so slowly that a few steps find where it is.
@@ -264,7 +293,7 @@ private:
         return symbols;
     }
 
-    //! The matched filter is the one that gives the most signal for the same noise.
+    //! The best filter is the matched one, or beside a strong neighbour, a narrower one.
     void choose_pulse()
     {
         pulse_evidence& evidence = d_block.model.pulses;
@@ -274,22 +303,21 @@ private:
             return;
         const buffer<double> times(d_block.times.begin() + d_block.index(lock.start),
                                    d_block.times.begin() + d_block.index(lock.end));
-        auto& energies = evidence.energies;
-        for (std::size_t i = 0; i < roll_offs.size(); ++i)
-            energies[i] += signal_energy(symbols_at(times, roll_offs[i]));
+        const bool is_strong = esn0(measure_levels(d_block.during(lock), d_model.scheme),
+                                    d_model.scheme) > strong_esn0;
+        auto& merits = evidence.merits;
+        for (std::size_t i = 0; i < roll_offs.size(); ++i) {
+            const auto symbols = symbols_at(times, roll_offs[i]);
+            const series_view view = { symbols.data(), symbols.size() };
+            const symbol_levels levels = is_strong
+                                             ? levels_by_moments(view, d_model.scheme)
+                                             : measure_levels(view, d_model.scheme);
+
+            merits[i] += times.size() * std::log(esn0(levels, d_model.scheme));
+        }
         evidence.wanted -= lock.length() / d_pulse;
         d_block.model.roll_off =
-            roll_offs[std::max_element(energies.begin(), energies.end()) -
-                      energies.begin()];
-    }
-
-    //! For QPSK and OQPSK with the noise in it: that is the same for every filter.
-    double signal_energy(const buffer<sample>& symbols) const
-    {
-        const series_view view{ symbols.data(), symbols.size() };
-        return view.size * (bits_per_symbol(d_model.scheme) == 1
-                                ? measure_levels(view, d_model.scheme).signal
-                                : data_power(view, d_model.scheme));
+            roll_offs[std::max_element(merits.begin(), merits.end()) - merits.begin()];
     }
 
     //! A spur can stand in for the carrier, but then the data turns about it.

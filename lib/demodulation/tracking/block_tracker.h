@@ -8,8 +8,9 @@
 namespace gr::blindturbo::demodulation {
 
 struct tracked_block : symbol_block {
-    phase_function carrier; //!< as it was found
-    signal_model model;     //!< refined, for the next block
+    phase_function carrier;                 //!< as it was found
+    modulation apparent = modulation::bpsk; //!< see apparent_scheme()
+    signal_model model;                     //!< refined, for the next block
 };
 
 /*!

@@ -45,22 +45,26 @@ double data_power(const series_view& symbols, modulation scheme)
     return sum / symbols.size;
 }
 
+symbol_levels levels_by_moments(const series_view& symbols, modulation scheme)
+{
+    std::vector<float> values;
+    values.reserve(2 * symbols.size);
+    for (std::size_t i = 0; i < symbols.size; ++i) {
+        values.push_back(symbols.values[i].real());
+        if (scheme == modulation::qpsk)
+            values.push_back(symbols.values[i].imag());
+    }
+    const auto channel = estimate_channel(values.data(), values.size());
+    const double signal = channel.level * channel.level;
+    return { signal, signal * channel.sigma * channel.sigma };
+}
+
 symbol_levels measure_levels(const series_view& symbols, modulation scheme)
 {
     if (symbols.size == 0)
         return {};
-    if (bits_per_symbol(scheme) == 2) {
-        std::vector<float> values;
-        values.reserve(2 * symbols.size);
-        for (std::size_t i = 0; i < symbols.size; ++i) {
-            values.push_back(symbols.values[i].real());
-            if (scheme == modulation::qpsk)
-                values.push_back(symbols.values[i].imag());
-        }
-        const auto channel = estimate_channel(values.data(), values.size());
-        const double signal = channel.level * channel.level;
-        return { signal, signal * channel.sigma * channel.sigma };
-    }
+    if (bits_per_symbol(scheme) == 2)
+        return levels_by_moments(symbols, scheme);
     // The other part has the same noise, and any residual carrier. That tells a weak
     // signal's level far better than the symbols' fourth moment does.
     double data = 0, other = 0, carrier = 0;
@@ -111,7 +115,7 @@ bool is_lopsided(const series_view& symbols, modulation scheme)
 
 modulation apparent_scheme(const series_view& symbols, modulation scheme)
 {
-    double other_part = 0, power = 0;
+    double other_part = 0, power = 0, alternation = 0;
     std::complex<double> square;
     for (std::size_t i = 0; i < symbols.size; ++i) {
         const std::complex<double> symbol = symbols.values[i];
@@ -119,6 +123,10 @@ modulation apparent_scheme(const series_view& symbols, modulation scheme)
         // OQPSK's entries are each turned a quarter further, which the square shows.
         square += (scheme == modulation::oqpsk && i % 2 == 1 ? -symbol : symbol) * symbol;
         power += std::norm(symbol) / 2;
+        // Bi-phase has opposite neighbours at every other place, and a preamble at each.
+        if (i > 0)
+            alternation +=
+                (i % 2 == 1 ? -1 : 1) * symbol.real() * symbols.values[i - 1].real();
     }
     const auto size = static_cast<double>(symbols.size);
     const auto exceeds = [&](double mean, double deviation, double threshold) {
@@ -130,7 +138,8 @@ modulation apparent_scheme(const series_view& symbols, modulation scheme)
     if (bits_per_symbol(scheme) == 2 &&
         exceeds(std::abs(square) / size, 2 * power, signal / 2))
         return modulation::bpsk;
-    if (scheme == modulation::pm && neighbour_correlation(symbols, scheme) < -0.15)
+    if (scheme == modulation::pm && neighbour_correlation(symbols, scheme) < -0.15 &&
+        std::abs(alternation) / size > 0.2 * signal)
         return modulation::pm_biphase;
     if (scheme == modulation::bpsk &&
         exceeds(std::abs(other_part) / size, std::sqrt(power),

@@ -30,6 +30,9 @@ struct symbol_levels {
     double noise = 0;
 };
 
+//! From the second and fourth moments of the parts that carry data.
+symbol_levels levels_by_moments(const series_view& symbols, modulation scheme);
+//! The same, or for a binary scheme, by a way that suits a weak signal better.
 symbol_levels measure_levels(const series_view& symbols, modulation scheme);
 
 double esn0(const symbol_levels& levels, modulation scheme);

@@ -224,14 +224,19 @@ def classify(reader: bt.capture_reader) -> bt.sample_kind:
     deadline = time.monotonic() + (CLASSIFY_PIPE_SECONDS if reader.size() is None else math.inf)
     samples = np.empty(CLASSIFY_MAX_SAMPLES, np.complex64)
     count, kind = 0, bt.sample_kind.unknown
-    while (kind == bt.sample_kind.unknown and count < samples.size and not reader.at_end()
+    # Without a rate, a recording is an error. It may be only a tone before the symbols.
+    final = [bt.sample_kind.symbols]
+    if reader.info().sample_rate:
+        final.append(bt.sample_kind.oversampled)
+    while (kind not in final and count < samples.size and not reader.at_end()
            and time.monotonic() < deadline):
         start = count - count % CLASSIFY_BLOCK_SAMPLES
         more = reader.read_some_complex(start + CLASSIFY_BLOCK_SAMPLES - count)
         samples[count:count + more.size] = more
         count += more.size
-        if more.size:
-            kind = bt.classify_samples(samples[start:count])
+        seen = bt.classify_samples(samples[start:count]) if more.size else bt.sample_kind.unknown
+        if seen != bt.sample_kind.unknown:
+            kind = seen
     reader.unread_complex(samples[:count])
     return kind
 

@@ -45,7 +45,7 @@ def test_every_frame_and_no_other(seed):
     link = random_link(rng, modulation, SIGMAS[preset])
     code = bt.turbo_code.preset(preset, K)
     bits = rng.integers(0, 2, (FRAMES, K), np.uint8)
-    words = transmit(code, bt.ccsds_interleaver(K), bits, 0,
+    words = transmit(code, bt.standard_interleaver("ccsds", K), bits, 0,
                      framing=bt.framing(marker=bt.ccsds_marker(code), randomized=True)) > 0
     modulator = bt.modulator(modulation, **link)
     samples = np.concatenate([modulator.noise(rng.integers(100_000)),

@@ -69,9 +69,9 @@ struct demodulator_report {
  * follows them. The result does not depend on how the samples are divided among calls.
  *
  * Samples are held until a signal is found in them, 2^24 at most, so that its first
- * symbols are not lost. Symbols then come in blocks, about two seconds late, or for a
- * weak signal up to 2^18 symbols late. Where there is no signal, none come, but for some
- * noise on either side of one and through a short fade.
+ * symbols are not lost. Symbols then come a block late: two seconds, but at least 2048
+ * symbols, and for a weak signal up to 2^18. Where there is no signal, none come, but for
+ * some noise on either side of one and through a short fade.
  *
  * The polarity is unknown. QPSK and OQPSK come as I, Q, I, Q from an even place, in any
  * rotation or mirror image. The receiver settles both by the marker or the code.
@@ -81,7 +81,7 @@ struct demodulator_report {
 class BLINDTURBO_API demodulator
 {
 public:
-    //! `symbols` is valid only during the call. It may throw to end the call.
+    //! `symbols` is valid only during the call. It may throw, which ends the stream.
     using stretch_handler =
         std::function<void(const signal_stretch& stretch, const float* symbols)>;
 
@@ -91,7 +91,8 @@ public:
     void push(const std::complex<float>* samples, std::size_t count);
     //! Real samples, such as a receiver's audio. A stream has one kind or the other.
     void push(const float* samples, std::size_t count);
-    //! Ends the stream, and delivers what is held. More input throws std::logic_error.
+    //! Ends the stream, and delivers what is held. After this, or after any exception, more
+ //! input throws std::logic_error.
     void finish();
 
     demodulator_report report() const;
