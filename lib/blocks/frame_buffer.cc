@@ -103,7 +103,8 @@ public:
     identify_first(const identification_hints& hints,
                    identification_stage::found_handler found) override
     {
-        return d_identification.emplace(hints, d_events, std::move(found));
+        return d_identification.emplace(hints, d_options.aligned, d_events,
+                                        std::move(found));
     }
 
 private:

@@ -16,9 +16,10 @@ constexpr std::size_t piece_symbols = std::size_t{ 1 } << 16;
 
 } // namespace
 
-identification_stage::identification_stage(identification_hints hints, event_log& events,
-                                           found_handler found)
-    : d_hints(std::move(hints)), d_events(events), d_on_found(std::move(found))
+identification_stage::identification_stage(identification_hints hints, bool aligned,
+                                           event_log& events, found_handler found)
+    : d_hints(std::move(hints)), d_aligned(aligned), d_events(events),
+      d_on_found(std::move(found))
 {
     // This refuses bad hints now, rather than on another thread.
     identify(nullptr, 0, d_hints);
@@ -48,9 +49,17 @@ bool identification_stage::trial_is_due(bool stream_ended) const
 identification_stage::trial identification_stage::start_trial()
 {
     d_trying = window_symbols - room();
-    return [this, symbols = d_held.data(),
-            count = d_trying](const progress_callback& progress) {
-        return identify(symbols, count, d_hints, progress);
+    // A demodulator's stream may have a slip, which spoils any trial that spans it. So
+    // the shorter trials that large pieces have skipped are made up for.
+    const std::size_t least =
+        d_aligned ? d_trying : std::max(first_trial_symbols, d_tried + 1);
+    return [this, symbols = d_held.data(), count = d_trying,
+            least](const progress_callback& progress) {
+        auto whole = identify(symbols, count, d_hints, progress);
+        for (auto part = count / 2; !whole.found && part >= least; part /= 2)
+            if (auto result = identify(symbols, part, d_hints, progress); result.found)
+                return result;
+        return whole;
     };
 }
 

@@ -17,8 +17,8 @@ public:
     using found_handler = std::function<void(const identification_result&)>;
     using trial = std::function<identification_result(const progress_callback&)>;
 
-    //! Throws std::invalid_argument for bad hints.
-    identification_stage(identification_hints hints, event_log& events,
+    //! `aligned` is that of buffer_options. Throws std::invalid_argument for bad hints.
+    identification_stage(identification_hints hints, bool aligned, event_log& events,
                          found_handler found);
 
     //! A source that cannot wait may go past room(). What then finds no place is lost.
@@ -43,6 +43,7 @@ public:
 
 private:
     identification_hints d_hints;
+    bool d_aligned;
     event_log& d_events;
     found_handler d_on_found;
     std::uint64_t d_zeros_before = 0;

@@ -51,7 +51,8 @@ public:
     void start_from(const identification_hints& hints)
     {
         d_identification.emplace(
-            hints, d_events, [this](const identification_result& found) {
+            hints, d_options.buffer.aligned, d_events,
+            [this](const identification_result& found) {
                 if (d_handlers.identified) {
                     d_handlers.identified(found, d_options);
                     make_recovery();

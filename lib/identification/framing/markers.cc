@@ -29,6 +29,10 @@ constexpr std::size_t averaged_frames = 256;
 constexpr std::size_t screened_bits = 64;
 constexpr double screen_level = 3.5;
 constexpr double sighting_level = 4.7;
+//! That screen misses a third of the markers of a rate 1/6 link. A short stream has none
+//! to spare, and can afford one that passes fifty times the noise.
+constexpr double lax_screen_level = 2.3;
+constexpr std::size_t short_stream_symbols = 1 << 18;
 //! A short marker cannot reach that level, and needs this share of its perfect score.
 constexpr double short_marker_share = 0.72;
 //! Far more than show the period. It bounds the work where a marker matches everywhere.
@@ -39,6 +43,8 @@ constexpr std::size_t neighbours = 4;
 //! Chance gives a few equal gaps among many sightings, but not this many and this share.
 constexpr std::size_t least_repeats = 3;
 constexpr double least_periodic_share = 0.05;
+//! Fewer will do if they are all that was sighted, at a level that noise never reaches.
+constexpr double sure_level = 5.8;
 //! If a train has less than this share of the markers, the frames are taken one by one.
 //! A few that it lacks do no harm, and it also has those whose marker was missed.
 constexpr double least_steady_share = 0.9;
@@ -102,7 +108,9 @@ sightings sight(const search_context& context, const bits& marker)
     std::uint64_t wanted = 0;
     for (std::size_t index = 0; index < head; ++index)
         wanted = wanted << 1 | marker[index];
-    const std::size_t tolerated = (head - screen_level * std::sqrt(head)) / 2;
+    const bool is_lax = head == screened_bits && context.count <= short_stream_symbols;
+    const std::size_t tolerated =
+        (head - (is_lax ? lax_screen_level : screen_level) * std::sqrt(head)) / 2;
     const double level =
         std::min(sighting_level, short_marker_share * std::sqrt(marker.size()));
 
@@ -279,7 +287,9 @@ std::vector<alignment> find_known_marker(const search_context& context)
             for (const bool inverted : { false, true }) {
                 const auto& list = seen[arrangement][inverted];
                 const marker_train train = strongest_train(list, periods);
-                if (train.repeats >= least_repeats &&
+                const bool is_all =
+                    train.repeats + 1 == list.size() && train.deviations > sure_level;
+                if ((train.repeats >= least_repeats || is_all) &&
                     train.repeats >= least_periodic_share * list.size() &&
                     train.period > marker.size() && train.deviations > best.deviations &&
                     allows(hints.inverted, inverted)) {

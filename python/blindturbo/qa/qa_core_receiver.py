@@ -4,9 +4,11 @@
 import gc
 import weakref
 
+import numpy as np
 import pytest
 from flowgraphs import Link
 from gnuradio import blindturbo as bt
+from gnuradio.blindturbo.simulation import transmit
 
 
 class Station:
@@ -71,3 +73,23 @@ def test_a_stream_that_is_not_aligned_gives_its_whole_frames():
     assert b"".join(frame.bytes for frame in station.frames) == link.frames[1:].tobytes()
     settled = bt.settle_framing(link.code, symbols, aligned=False)
     assert settled.offset == link.code.frame_length() - 101
+
+
+def test_a_slip_does_not_hide_an_unknown_code_without_a_marker():
+    link = Link(300, sigma=0.5)
+    symbols = link.symbols.ravel()
+    cut = symbols.size * 11 // 20
+    station = Station(None, aligned=False)
+    station.receiver.push(np.delete(symbols, np.s_[cut:cut + 77]))
+    station.receiver.finish()
+    good = {frame.bytes for frame in station.frames if frame.report.converged}
+    assert len(good) >= 298 and good <= {frame.tobytes() for frame in link.frames}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_weak_frames_show_their_marker(seed):
+    code = bt.turbo_code.preset("ccsds-1/6", 1784)
+    rng = np.random.default_rng(seed)
+    symbols = transmit(code, bt.standard_interleaver("ccsds", 1784), rng.integers(0, 2, (5, 1784)),
+                       1.54, rng, bt.framing(marker=bt.ccsds_marker(code), randomized=True))
+    assert bt.identify(symbols.ravel()).preset == "ccsds-1/6"
