@@ -62,6 +62,9 @@ struct marker_train {
     std::size_t repeats = 0;
     double deviations = 0; //!< the mean of one marker
     interval signal;       //!< from the first marker
+
+ //! Two or three strong sightings may be the luckiest of a longer train.
+ std::pair<std::size_t, double> rank() const { return { std::min(repeats, least_repeats), deviations }; }
 };
 
 //! The marker's score there, or 0 if it is the echo of one in another arrangement.
@@ -291,7 +294,7 @@ std::vector<alignment> find_known_marker(const search_context& context)
                     train.repeats + 1 == list.size() && train.deviations > sure_level;
                 if ((train.repeats >= least_repeats || is_all) &&
                     train.repeats >= least_periodic_share * list.size() &&
-                    train.period > marker.size() && train.deviations > best.deviations &&
+                    train.period > marker.size() && train.rank() > best.rank() &&
                     allows(hints.inverted, inverted)) {
                     best = train;
                     format = { marker, false, inverted,
