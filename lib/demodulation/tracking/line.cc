@@ -96,12 +96,15 @@ std::optional<spectral_line> follow(const series_view& all, const ridge& found)
     line.step = all.step * cell;
     double slope = 0, cells_in_runs = 0, most_snr = 0;
     for (auto run = found.runs.begin(); run != found.runs.end(); ++run) {
-        // A run reaches a whole segment beyond its middles, or half way to the next run. What
-        // that leaves at either end of all the values may be too short to have shown it.
+        // A run reaches a whole segment beyond its middles, or half way to the next run.
+        // What that leaves at either end of all the values may be too short to have shown
+        // it.
         const std::size_t last_segment = run->first_segment + run->frequencies.size() - 1;
-        const std::size_t first = std::max(
-            line.phases.size(), run->first_segment < 4 ? 0 : (run->first_segment - 2) * hop);
-        std::size_t end = (last_segment + 3) * hop >= cells ? cells : (last_segment + 2) * hop;
+        const std::size_t first =
+            std::max(line.phases.size(),
+                     run->first_segment < 4 ? 0 : (run->first_segment - 2) * hop);
+        std::size_t end =
+            (last_segment + 3) * hop >= cells ? cells : (last_segment + 2) * hop;
         if (run + 1 != found.runs.end())
             end = std::min(end, (last_segment + run[1].first_segment) * hop / 2);
         if (end < first + 2)
