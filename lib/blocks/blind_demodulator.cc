@@ -89,6 +89,7 @@ public:
         } catch (const std::exception& failure) {
             d_logger->error("{}", failure.what());
             d_error.set(failure.what());
+            wait_for_followers();
             return WORK_DONE;
         }
     }
@@ -162,8 +163,13 @@ private:
                            last.bad_samples);
         if (!last.signal)
             d_logger->warn("{}", last.reason);
-        // The scheduler ends a listener with this block, whatever it has yet to read,
-        // and even if it also listens for the frames that are made of these symbols.
+        wait_for_followers();
+    }
+
+    //! The scheduler ends a listener with this block, whatever it has yet to read, and
+    //! even if it also listens for the frames that are made of these symbols.
+    void wait_for_followers()
+    {
         for (auto list = message_subscribers(port::status); pmt::is_pair(list);
              list = pmt::cdr(list))
             if (const auto listener = gr::cast_to_block_sptr(

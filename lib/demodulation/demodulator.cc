@@ -83,7 +83,7 @@ void demodulator_options::validate() const
         require(*symbol_rate * max_search_samples >= sample_rate &&
                     2 * *symbol_rate <= sample_rate,
                 "the symbol rate", *symbol_rate,
-                "2 to 16 million samples a symbol, so at most half the sample rate");
+                "at most half the sample rate, and at least a 16-millionth of it");
     if (carrier_offset)
         require(2 * std::abs(*carrier_offset) <= sample_rate, "the carrier offset",
                 *carrier_offset, "one within half the sample rate of the centre");
@@ -206,7 +206,6 @@ private:
     }
 
     demodulator_options d_options;
-
     bool d_closed = false;
     std::optional<analytic_filter> d_analytic; //!< if the samples are real
     aligned_vector<sample> d_held;             //!< the latest samples

@@ -94,8 +94,7 @@ bool signal_follower::track(const series_view& held, signal_model& model, bool a
     d_tracked = is_last ? span.end : span.end - margin;
     if (is_late())
         d_tracked = std::min(d_tracked, block->locks.back().start);
-    // The stream may end inside the last symbol of a frame, and that frame is worth
-    // having.
+    // The stream may end inside the last symbol of a frame that is worth having.
     if (interval& last = block->locks.back();
         is_last && last.end > span.end - 1 / model.pulse_rate)
         last.end = d_tracked = span.end + 1 / model.pulse_rate;

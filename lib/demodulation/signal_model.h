@@ -31,8 +31,7 @@ constexpr std::array<double, 6> roll_offs = { 0, 0.2, 0.35, 0.5, 0.7, 1 };
 
 //! What the choice among `roll_offs` rests on so far.
 struct pulse_evidence {
-    //! Pulses still to compare. So many tell 0.05 dB apart at any noise that links work
-    //! in.
+    //! Pulses still to compare. So many tell 0.05 dB apart in any link's noise.
     double wanted = 50000;
     std::array<double, roll_offs.size()> merits = {}; //!< log Es/N0, times the pulses
 };

@@ -115,8 +115,7 @@ void symbol_stream::deliver(const tracked_block& block, const interval& lock,
 
 void symbol_stream::append(sample symbol, modulation scheme)
 {
-    // OQPSK's entries were turned back by one more quarter each, so they are I, Q, −I,
-    // −Q.
+    // OQPSK's entries were each turned a quarter further back: they are I, Q, −I, −Q.
     const bool negated =
         scheme == modulation::oqpsk && (d_delivered + d_values.size()) % 4 >= 2;
     d_values.push_back(negated ? -symbol.real() : symbol.real());

@@ -169,8 +169,7 @@ class qa_demodulator : public CppUnit::TestFixture
             link.doppler_rate = between(-100, 100);
             test_recording pass(link);
             const demodulated got(pass.noise(generator() % 50'000).burst(15));
-            // Rectangles of two or three samples vary in energy, which counts here as
-            // noise.
+            // Rectangles of a few samples vary in energy, which counts here as noise.
             assert_whole(pass, got, link.roll_off > 0 ? 0.25 : 0.4);
             CPPUNIT_ASSERT(got.report.signal.value().scheme == link.scheme);
         }

@@ -230,7 +230,9 @@ std::optional<framing> settle_framing(const turbo_code& code, const float* symbo
     by_arrangement<std::size_t> frames{};
     const auto note = [&](const float*, const frame_position& position) {
         first = first.value_or(position.symbol);
-        ++frames[position.arrangement];
+        // Frames after a slip lie elsewhere, and may be turned otherwise.
+        if ((position.symbol - *first) % code.frame_length() == 0)
+            ++frames[position.arrangement];
     };
     code_framer framer(code, format, aligned);
     framer.push(symbols, count, note);

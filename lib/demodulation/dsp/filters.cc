@@ -85,8 +85,7 @@ buffer<sample> interpolating_filter::at(const series_view& in, std::size_t count
             places[i] =
                 std::clamp<std::int64_t>((time_of(done, i) - origin) * scale, 0, last);
         auto from = places.begin();
-        // The outputs whose taps start before `limit`, from `values` that stand at
-        // `first`.
+        // The outputs whose taps start before `limit`; `values` stand at `first`.
         const auto filter = [&](const sample* values, std::size_t first,
                                 std::size_t limit) {
             const auto to = std::lower_bound(from, end, limit * d_phases);

@@ -70,8 +70,7 @@ std::optional<found_signal> search_schedule::search(const series_view& window,
     if (window.size < min_search_samples)
         return std::nullopt;
     auto features = find_features(window, hints.passband);
-    // A receiver's spurs and passband are always there, and need not be refuted each
-    // time.
+    // A receiver's spurs and passband stay, and need not be refuted each time.
     if (!thorough && !features.differ_from(state.last_searched)) {
         state.restless_windows = 0;
         return std::nullopt;

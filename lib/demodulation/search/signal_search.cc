@@ -12,8 +12,7 @@ constexpr double widest_hump = 0.4;
 // A hinted carrier may be off by this share of the band, as if read off a waterfall.
 constexpr double waterfall_error = 0.01;
 // So many of the strongest tones are tried as carriers wherever they are, since a hump
-// may not show. Of the others, only those this near a hump's middle, as a share of its
-// width.
+// may not show. Of the others, only those within this share of a hump's middle.
 constexpr std::ptrdiff_t tones_always_tried = 4;
 constexpr double central_share = 0.25;
 // A receiver's spurs may be this much stronger than the signal that it was tuned to.
@@ -108,7 +107,8 @@ search_result search_signal(const series_view& samples, const spectrum_features&
     std::vector<feature> tones;
     for (const feature& tone : features.tones) {
         const bool is_strong = &tone - features.tones.data() < tones_always_tried;
-        if (is_central(tone, features) ||
+        const bool is_hinted = hints.carrier && is_near_hint(tone, hints);
+        if (is_hinted || is_central(tone, features) ||
             (is_strong && !is_one_of_a_pair(tone, features)))
             tones.push_back(tone);
         else

@@ -244,7 +244,7 @@ std::optional<data_band> find_data_band(const series_view& samples,
     if (spectrum.averages == 0)
         return std::nullopt;
     const std::size_t bins = spectrum.bins, half = bins / 2;
-    // That excess is the size of X(f)·X(−f), whose phase is twice the axis's.
+    // One axis's power less the other's is the size of X(f)·X(−f), at twice its phase.
     std::vector<sample> excess(half);
     std::vector<float> variance(half);
     spectrum.measure(samples, mixer, [&](const sample* x) {
@@ -309,8 +309,7 @@ double find_centre(const series_view& baseband, double rate)
 
 double tonal_share(const series_view& symbols)
 {
-    // Coarser bins would blur FM's many lines, and finer ones show those of an idle
-    // frame.
+    // Coarser bins would blur FM's many lines, and finer ones show an idle frame's.
     constexpr std::size_t most_bins = 1024;
     averaged_spectrum spectrum(
         symbols.size, std::min(most_bins, power_of_two_above(symbols.size / 2.0)));

@@ -13,8 +13,7 @@ namespace {
 constexpr band rates_of_a_hump = { 0.4, 1.7 };
 
 // A lock that has less than this share of the hump's Es/N0 may be on a part of it, such
-// as what a receiver's I/Q imbalance makes real. Another scheme wins if it is so much
-// better.
+// as what a receiver's I/Q imbalance makes real. Another must be so much better to win.
 constexpr double explained_share = 0.25;
 constexpr double better_esn0 = 2;
 // A burst is sought among this many slices of time. It must stand out by so many standard

@@ -80,7 +80,6 @@ public:
         choose_pulse();
         if (d_block.model.roll_off != d_model.roll_off)
             d_block.symbols = symbols_at(d_block.times, d_block.model.roll_off);
-
         if (d_model.scheme == modulation::pm)
             align_data_axis();
         const bool is_halves = d_model.scheme == modulation::pm_biphase;
@@ -262,17 +261,16 @@ private:
     {
         const interval span = { d_samples.start, d_samples.span().end + d_pulse };
         d_block.times.reserve(span.length() / (tick() * d_pulse) + 2 * straight_ticks);
-        const auto time_of = [&](double count) {
-            // The clock's own phase moves so slowly that a few steps find where it is.
-            double time = span.middle();
+        // The clock's own phase moves so slowly that a few steps from nearby find it.
+        const auto time_of = [&](double count, double time) {
             for (int step = 0; step < 3; ++step)
                 time = (count - d_clock.phase(time)) * d_pulse;
             return time;
         };
         double count = std::ceil(clock(span.start) / tick()) * tick();
-        for (double from = time_of(count); from < span.end;) {
+        for (double from = time_of(count, span.start); from < span.end;) {
             count += straight_ticks * tick();
-            const double to = std::max(from + d_pulse, time_of(count));
+            const double to = std::max(from + d_pulse, time_of(count, from));
             for (int i = 0; i < straight_ticks; ++i)
                 d_block.times.push_back(from + (to - from) * i / straight_ticks);
             from = to;
@@ -297,12 +295,13 @@ private:
     void choose_pulse()
     {
         pulse_evidence& evidence = d_block.model.pulses;
-        const interval lock = longest(d_block.locks).last(evidence.wanted * d_pulse);
-        // Bi-phase is sent rectangular, and its opposite halves would mislead the choice.
-        if (lock.length() < d_pulse || d_model.scheme == modulation::pm_biphase)
-            return;
+        const interval lock =
+            longest(d_block.locks).last(std::max(0.0, evidence.wanted) * d_pulse);
         const buffer<double> times(d_block.times.begin() + d_block.index(lock.start),
                                    d_block.times.begin() + d_block.index(lock.end));
+        // Bi-phase is sent rectangular, and its opposite halves would mislead the choice.
+        if (times.size() < 2 || d_model.scheme == modulation::pm_biphase)
+            return;
         const bool is_strong = esn0(measure_levels(d_block.during(lock), d_model.scheme),
                                     d_model.scheme) > strong_esn0;
         auto& merits = evidence.merits;
@@ -312,7 +311,6 @@ private:
             const symbol_levels levels = is_strong
                                              ? levels_by_moments(view, d_model.scheme)
                                              : measure_levels(view, d_model.scheme);
-
             merits[i] += times.size() * std::log(esn0(levels, d_model.scheme));
         }
         evidence.wanted -= lock.length() / d_pulse;

@@ -17,8 +17,7 @@ constexpr std::size_t usual_cells = 2048;
 constexpr std::size_t min_cells_in_segment = 8;
 // Drifts are tried with segments of this many symbols, in which the weakest line of a
 // link stands about 10 dB above the noise. A drift is in turns in a segment squared; a
-// ridge follows the half step that may be left. More steps would reach further, and take
-// longer.
+// ridge follows the half step that may be left. More steps reach further, slowly.
 constexpr std::size_t drift_segment = 4096;
 constexpr double drift_step = 1.5;
 constexpr int max_drift = 9;
@@ -83,7 +82,6 @@ void join(std::vector<double>& all, double slope_before, std::size_t first,
 //! The phase along each run of a ridge.
 std::optional<spectral_line> follow(const series_view& all, const ridge& found)
 {
-
     if (found.runs.empty())
         return std::nullopt;
     const std::size_t cell = std::min(power_of_two_above(1.0 * all.size / usual_cells),
@@ -97,8 +95,7 @@ std::optional<spectral_line> follow(const series_view& all, const ridge& found)
     double slope = 0, cells_in_runs = 0, most_snr = 0;
     for (auto run = found.runs.begin(); run != found.runs.end(); ++run) {
         // A run reaches a whole segment beyond its middles, or half way to the next run.
-        // What that leaves at either end of all the values may be too short to have shown
-        // it.
+        // A short rest at either end of the values could not have shown the line.
         const std::size_t last_segment = run->first_segment + run->frequencies.size() - 1;
         const std::size_t first =
             std::max(line.phases.size(),

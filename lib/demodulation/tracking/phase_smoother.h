@@ -14,8 +14,7 @@ struct smoothed_phase {
 
 /*!
  * The phase of a line whose `rough` phase has been taken out of `cells`, and is good to a
- * quarter turn over a `segment` of them. It returns nothing if there is no line after
- * all.
+ * quarter turn over a `segment` of them. It returns nothing if there is no line.
  *
  * There is no bandwidth to set. The cells are smoothed over the time that predicts each
  * one best from its neighbours, so that a weak, steady line gets a long one, and a

@@ -48,8 +48,7 @@ bool is_lopsided(const series_view& symbols, modulation scheme);
 
 /*!
  * What these symbols show themselves to be, when taken as `scheme`. BPSK locks as QPSK or
- * OQPSK, PM as BPSK, and bi-phase as PM at twice its rate, each with a loss or with
- * nonsense.
+ * OQPSK, PM as BPSK, and bi-phase as PM at twice its rate, with a loss or worse.
  */
 modulation apparent_scheme(const series_view& symbols, modulation scheme);
 

@@ -63,8 +63,11 @@ struct marker_train {
     double deviations = 0; //!< the mean of one marker
     interval signal;       //!< from the first marker
 
- //! Two or three strong sightings may be the luckiest of a longer train.
- std::pair<std::size_t, double> rank() const { return { std::min(repeats, least_repeats), deviations }; }
+    //! Two or three strong sightings may be the luckiest of a longer train.
+    std::pair<std::size_t, double> rank() const
+    {
+        return { std::min(repeats, least_repeats), deviations };
+    }
 };
 
 //! The marker's score there, or 0 if it is the echo of one in another arrangement.

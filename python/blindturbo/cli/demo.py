@@ -104,10 +104,14 @@ def show_early_stop(code: bt.turbo_code, secret: NDArray[np.int32], bits: NDArra
 
 
 def run(args: argparse.Namespace) -> Exit:
-    gr.logging().set_default_level(gr.log_levels.err)  # The noisy link would warn at length.
     rng = np.random.default_rng(args.seed)
     code = bt.turbo_code.preset("ccsds-1/3", K)
     secret = bt.random_interleaver(K, args.seed)
     bits = rng.integers(0, 2, (FRAMES, K), np.uint8)
-    worked = [show(code, secret, bits, rng) for show in (show_pass, show_early_stop)]
+    level = gr.logging().default_level()
+    gr.logging().set_default_level(gr.log_levels.err)  # The noisy link would warn at length.
+    try:
+        worked = [show(code, secret, bits, rng) for show in (show_pass, show_early_stop)]
+    finally:
+        gr.logging().set_default_level(level)
     return Exit.DONE if all(worked) else Exit.NOT_RECOVERED

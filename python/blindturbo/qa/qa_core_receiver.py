@@ -93,3 +93,10 @@ def test_a_few_weak_frames_show_their_marker(seed):
     symbols = transmit(code, bt.standard_interleaver("ccsds", 1784), rng.integers(0, 2, (5, 1784)),
                        1.54, rng, bt.framing(marker=bt.ccsds_marker(code), randomized=True))
     assert bt.identify(symbols.ravel()).preset == "ccsds-1/6"
+
+
+def test_framing_is_settled_by_one_run_of_frames():
+    link = Link(50, sigma=0.5)
+    turned = link.symbols[20:].ravel() * np.resize([1, -1], link.symbols[20:].size)
+    symbols = np.r_[link.symbols[:20].ravel(), np.random.default_rng(1).normal(size=1000), turned]
+    assert bt.settle_framing(link.code, symbols, aligned=False) == bt.framing()

@@ -69,8 +69,8 @@ struct demodulator_report {
  * follows them. The result does not depend on how the samples are divided among calls.
  *
  * Samples are held until a signal is found in them, 2^24 at most, so that its first
- * symbols are not lost. Symbols then come a block late: two seconds, but at least 2048
- * symbols, and for a weak signal up to 2^18. Where there is no signal, none come, but for
+ * symbols are not lost. Symbols then come a block late: two seconds, within 2^11 to 2^16
+ * symbols, or for a weak signal up to 2^18. Where there is no signal, none come, but for
  * some noise on either side of one and through a short fade.
  *
  * The polarity is unknown. QPSK and OQPSK come as I, Q, I, Q from an even place, in any
@@ -91,8 +91,7 @@ public:
     void push(const std::complex<float>* samples, std::size_t count);
     //! Real samples, such as a receiver's audio. A stream has one kind or the other.
     void push(const float* samples, std::size_t count);
-    //! Ends the stream, and delivers what is held. After this, or after any exception, more
- //! input throws std::logic_error.
+    //! Delivers what is held. After this or any exception, input throws std::logic_error.
     void finish();
 
     demodulator_report report() const;
