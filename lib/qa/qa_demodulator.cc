@@ -1,81 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "qa/assertions.h"
-#include "qa/test_recording.h"
+#include "qa/demodulator_checks.h"
 
 #include <cppunit/extensions/HelperMacros.h>
 
 #include <limits>
 
 namespace gr::blindturbo {
+
+using namespace demodulator_checks;
+
 namespace {
-
-constexpr double sample_rate = 250e3;
-const demodulator_options no_hints = { sample_rate, {}, {}, {} };
-
-//! A link at about the noise where the codes that are sent over it give out.
-modulator_options weak_link(modulation scheme)
-{
-    modulator_options link;
-    link.scheme = scheme;
-    link.sigma =
-        std::array{ 1.68, 1.33, 1.33, 1.68, 1.05, 0.82 }[static_cast<int>(scheme)];
-    link.symbol_rate = scheme == modulation::psk_pm       ? 21e3
-                       : scheme == modulation::pm_biphase ? 41e3
-                                                          : 61e3;
-    link.subcarrier = 63e3;
-    link.roll_off = has_residual_carrier(scheme) ? 0 : 0.35;
-    link.carrier_offset = -7300;
-    link.doppler_rate = 40;
-    link.clock_error_ppm = 25;
-    link.linewidth = 0.05;
-    link.carrier_phase = 1;
-    link.delay = 0.3;
-    return link;
-}
-
-modulator_options strong_link(modulation scheme)
-{
-    modulator_options link = weak_link(scheme);
-    link.sigma = 0.6;
-    return link;
-}
-
-//! Every frame is there, with no slip between any two, and with at most this loss.
-void assert_whole(const test_recording& pass, const demodulated& got,
-                  double most_db = 0.25)
-{
-    const std::string name = modulation_name(pass.link.scheme) + ", seed " +
-                             std::to_string(pass.link.seed) + ": " + got.report.reason;
-    CPPUNIT_ASSERT_MESSAGE(name, got.report.signal);
-    const auto first = got.find(pass.frames.front());
-    double level = 0, power = 0;
-    for (std::size_t i = 0; i < pass.frames.size(); ++i) {
-        const auto found = got.find(pass.frames[i]);
-        CPPUNIT_ASSERT_EQUAL_MESSAGE(name, first.arrangement, found.arrangement);
-        CPPUNIT_ASSERT_EQUAL_MESSAGE(name, i * test_recording::frame_bits,
-                                     static_cast<std::size_t>(found.place - first.place));
-        level += found.level / pass.frames.size();
-        power += found.power / pass.frames.size();
-    }
-    const double sigma = demodulated::match{ level, power }.sigma();
-    CPPUNIT_ASSERT_MESSAGE(name + std::to_string(sigma),
-                           20 * std::log10(sigma / pass.link.sigma) < most_db);
-    CPPUNIT_ASSERT_EQUAL_MESSAGE(name, std::uint64_t{ 1 }, got.report.locks);
-}
-
-//! The frames that are missing, or 1.5 dB noisier than they were received.
-std::size_t frames_lost(const test_recording& pass, const demodulated& got)
-{
-    return std::count_if(pass.frames.begin(), pass.frames.end(), [&](const auto& frame) {
-        return !(got.find(frame).sigma() < 1.19 * pass.link.sigma);
-    });
-}
-
-void shift_frequency(modulator::samples& samples, std::size_t from, double hertz)
-{
-    for (std::size_t i = from; i < samples.size(); ++i)
-        samples[i] *= std::polar(1.0, 2 * M_PI * hertz / sample_rate * (i - from));
-}
 
 //! Noise, and a carrier whose frequency is off by `deviation` hertz at each time.
 template <typename Deviation>
@@ -107,18 +42,7 @@ class qa_demodulator : public CppUnit::TestFixture
     CPPUNIT_TEST(each_modulation_at_its_noise);
     CPPUNIT_TEST(random_links);
     CPPUNIT_TEST(narrow_signal_in_a_wide_band);
-    CPPUNIT_TEST(spurs_and_a_carrier_beside_the_dc_spike);
-    CPPUNIT_TEST(comb_of_spurs);
-    CPPUNIT_TEST(clicks);
-    CPPUNIT_TEST(iq_imbalance);
-    CPPUNIT_TEST(data_that_is_not_random);
     CPPUNIT_TEST(blocks_join_without_a_slip);
-    CPPUNIT_TEST(doppler_of_a_low_orbit);
-    CPPUNIT_TEST(step_in_frequency);
-    CPPUNIT_TEST(dropped_samples);
-    CPPUNIT_TEST(fade_keeps_the_count);
-    CPPUNIT_TEST(bursts);
-    CPPUNIT_TEST(change_of_rate);
     CPPUNIT_TEST(signal_after_long_noise_comes_before_the_end);
     CPPUNIT_TEST(audio);
     CPPUNIT_TEST(hints_choose_among_signals);
@@ -185,58 +109,6 @@ class qa_demodulator : public CppUnit::TestFixture
         assert_whole(pass, demodulated(pass.burst(2)));
     }
 
-    void spurs_and_a_carrier_beside_the_dc_spike()
-    {
-        for (const auto scheme :
-             { modulation::pm, modulation::psk_pm, modulation::qpsk }) {
-            auto link = weak_link(scheme);
-            link.carrier_offset = 150;
-            link.spurs = { 0, 9000, -40e3 };
-            test_recording pass(link);
-            const demodulated got(pass.noise(20'000).burst(20));
-            assert_whole(pass, got, 0.3);
-            CPPUNIT_ASSERT(got.report.signal.value().scheme == scheme);
-        }
-    }
-
-    void comb_of_spurs()
-    {
-        auto link = strong_link(modulation::psk_pm);
-        for (int tooth = 0; tooth < 14; ++tooth)
-            link.spurs.push_back(-120e3 + 9100 * tooth);
-        test_recording pass(link);
-        const demodulated got(pass.burst(6));
-        assert_whole(pass, got, 0.5); // Each notch costs a little.
-        CPPUNIT_ASSERT(got.report.signal.value().scheme == link.scheme);
-    }
-
-    void clicks()
-    {
-        test_recording pass(strong_link(modulation::oqpsk));
-        pass.burst(10).samples[20'000] = 1e5;
-        for (std::size_t i = 0; i < pass.samples.size(); i += 2500)
-            pass.samples[i] += 100;
-        assert_whole(pass, demodulated(pass));
-    }
-
-    void iq_imbalance()
-    {
-        test_recording pass(strong_link(modulation::qpsk));
-        for (auto& sample : pass.burst(20).samples)
-            sample += std::complex<float>(0, 0.06) * std::conj(sample);
-        assert_whole(pass, demodulated(pass));
-    }
-
-    void data_that_is_not_random()
-    {
-        test_recording idle(strong_link(modulation::pm));
-        assert_whole(idle, demodulated(idle.preamble(8000).burst(10)));
-        for (const auto scheme : { modulation::pm, modulation::bpsk }) {
-            test_recording biased(strong_link(scheme));
-            assert_whole(biased, demodulated(biased.burst(10, 3)), 0.4);
-        }
-    }
-
     void blocks_join_without_a_slip()
     {
         for (const auto scheme :
@@ -250,95 +122,6 @@ class qa_demodulator : public CppUnit::TestFixture
             assert_whole(pass, demodulated(pass.burst(15 * bits_per_symbol(scheme))),
                          0.3);
         }
-    }
-
-    void doppler_of_a_low_orbit()
-    {
-        for (const auto scheme : { modulation::pm, modulation::qpsk }) {
-            auto link = weak_link(scheme);
-            link.doppler_rate = -1200;
-            link.doppler_curvature = 100;
-            test_recording pass(link);
-            assert_whole(pass, demodulated(pass.burst(30)));
-        }
-    }
-
-    void step_in_frequency()
-    {
-        // One step is within the range of tracking, and the other needs a search.
-        for (const double hertz : { 300, 20'000 }) {
-            test_recording pass(strong_link(modulation::bpsk));
-            pass.burst(30);
-            shift_frequency(pass.samples, 127'000, hertz);
-            const demodulated got(pass);
-            CPPUNIT_ASSERT(frames_lost(pass, got) <= 1);
-            CPPUNIT_ASSERT_EQUAL(std::uint64_t{ 2 }, got.report.locks);
-            CPPUNIT_ASSERT_DOUBLES_EQUAL(hertz - 7265,
-                                         got.stretches.back().signal.carrier_offset, 20);
-        }
-    }
-
-    void dropped_samples()
-    {
-        for (const auto scheme : { modulation::pm_biphase, modulation::oqpsk }) {
-            test_recording pass(strong_link(scheme));
-            pass.burst(20);
-            const std::size_t place = pass.samples.size() * 21 / 40, count = 1003;
-            pass.samples.erase(pass.samples.begin() + place,
-                               pass.samples.begin() + place + count);
-            for (auto& frame : pass.frames)
-                frame.start -=
-                    frame.start * sample_rate > place ? count / sample_rate : 0;
-            CPPUNIT_ASSERT_EQUAL(std::size_t{ 1 }, frames_lost(pass, demodulated(pass)));
-        }
-    }
-
-    void fade_keeps_the_count()
-    {
-        test_recording pass(strong_link(modulation::pm));
-        pass.burst(30);
-        const auto noise = test_recording(pass.link).noise(10'000).samples;
-        std::copy(noise.begin(), noise.end(), pass.samples.begin() + 126'000);
-        const demodulated got(pass);
-        CPPUNIT_ASSERT_EQUAL(std::size_t{ 2 }, frames_lost(pass, got));
-        CPPUNIT_ASSERT_EQUAL(std::ptrdiff_t{ 29 * test_recording::frame_bits },
-                             got.find(pass.frames.back()).place -
-                                 got.find(pass.frames.front()).place);
-    }
-
-    void bursts()
-    {
-        test_recording pass(strong_link(modulation::qpsk));
-        for (const std::size_t gap : { 40'000, 90'000, 130'000, 70'000 })
-            pass.noise(gap).burst(3);
-        const demodulated got(pass.noise(30'000));
-        CPPUNIT_ASSERT_EQUAL(std::size_t{ 0 }, frames_lost(pass, got));
-
-        // Each is acquired and lost once, and the noise between them is left out.
-        std::string changes;
-        for (const signal_stretch& stretch : got.stretches)
-            changes += std::array{ "A", "", "L" }[static_cast<int>(stretch.state)];
-        CPPUNIT_ASSERT_EQUAL(std::string("ALALALAL"), changes);
-        CPPUNIT_ASSERT(got.symbols.size() <
-                       2 * pass.frames.size() * test_recording::frame_bits);
-    }
-
-    void change_of_rate()
-    {
-        auto link = strong_link(modulation::pm);
-        link.sigma = 0.8;
-        test_recording pass(link);
-        pass.burst(10);
-        link.symbol_rate /= 2;
-        link.sigma /= std::sqrt(2); // The noise stays as it is.
-        test_recording slower(link);
-        slower.burst(10);
-        for (auto& frame : slower.frames)
-            frame.start += pass.samples.size() / sample_rate;
-        pass.samples.insert(pass.samples.end(), slower.samples.begin(),
-                            slower.samples.end());
-        const demodulated got(pass);
-        CPPUNIT_ASSERT(frames_lost(pass, got) + frames_lost(slower, got) <= 2);
     }
 
     void signal_after_long_noise_comes_before_the_end()
@@ -421,7 +204,17 @@ class qa_demodulator : public CppUnit::TestFixture
                      [](double time) { return 3000 * std::sin(2 * M_PI * 1000 * time); }),
             "no signal found");
 
+        // What the notches leave of a chord has lines, but no symbols.
         std::mt19937_64 generator(1);
+        std::normal_distribution<float> hiss(0, 0.03);
+        std::vector<float> chord(150'000);
+        for (std::size_t i = 0; i < chord.size(); ++i) {
+            chord[i] = hiss(generator);
+            for (const double hertz : { 440, 554, 659, 880 })
+                chord[i] += std::sin(2 * M_PI * hertz * i / 48e3);
+        }
+        CPPUNIT_ASSERT(demodulated(chord, { 48e3, {}, {}, {} }).symbols.empty());
+
         double sound = 0;
         assert_no_signal(analogue(10,
                                   [&](double) {

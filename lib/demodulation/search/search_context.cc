@@ -13,9 +13,14 @@ constexpr band hint_tolerance = { 0.975, 1.025 };
 // Symbols are not data if more than this share of their signal is in tones, as for FM
 // with a test tone. Less would refuse a short burst with a long preamble.
 constexpr double max_tonal_share = 0.6;
+// −7 dB. QPSK's lines do not show below −3 dB, but a burst's margins lower its figure.
+constexpr double min_qpsk_esn0 = 0.2;
 
 bool looks_like_data(const series_view& symbols, modulation scheme)
 {
+    if (bits_per_symbol(scheme) == 2 &&
+        esn0(measure_levels(symbols, scheme), scheme) < min_qpsk_esn0)
+        return false;
     if (scheme == modulation::bpsk && is_lopsided(symbols, scheme))
         return false;
     // The fourth moment, which gives QPSK's level, is misled by a fade. Half its power is

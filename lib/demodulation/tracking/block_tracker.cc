@@ -38,6 +38,10 @@ constexpr double steady_share = 0.8;
 // Above this Es/N0, what a pulse spills into its neighbours matters, and the symbols'
 // moments, which count that as noise, are exact enough to compare pulses by.
 constexpr double strong_esn0 = 2;
+// Phase modulation is sent rectangular, so another pulse must be 0.2 dB better to be
+// chosen. With less, noise would choose one; with more, a narrow receiver would cost
+// more.
+constexpr double rectangle_preference = 1.05;
 // Below this Es/N0 of −15 dB, a lock is on something else than the data.
 constexpr double min_esn0 = 0.03;
 
@@ -313,6 +317,8 @@ private:
                                              : measure_levels(view, d_model.scheme);
             merits[i] += times.size() * std::log(esn0(levels, d_model.scheme));
         }
+        if (has_residual_carrier(d_model.scheme))
+            merits.front() += times.size() * std::log(rectangle_preference);
         evidence.wanted -= lock.length() / d_pulse;
         d_block.model.roll_off =
             roll_offs[std::max_element(merits.begin(), merits.end()) - merits.begin()];
