@@ -8,18 +8,20 @@
 namespace gr::blindturbo {
 
 /*!
- * Soft-symbol frames, back to back, in memory that the caller owns. A positive symbol is
- * bit 1, and the scale is arbitrary.
+ * Soft-symbol frames, back to back, in memory that the caller owns. A higher symbol
+ * speaks for bit 1. Scale, offset and shape are learned from the frames.
  */
 struct frames_view {
     const float* symbols = nullptr;
     std::size_t count = 0;
     std::size_t length = 0; //!< symbols in one frame
+    //! The symbols are true log-likelihood ratios in nats, so there is nothing to learn.
+    bool are_llrs = false;
 
     const float* frame(std::size_t index) const { return symbols + index * length; }
     frames_view slice(std::size_t first, std::size_t frames) const
     {
-        return { frame(first), frames, length };
+        return { frame(first), frames, length, are_llrs };
     }
 };
 
