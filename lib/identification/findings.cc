@@ -96,6 +96,24 @@ std::string describe(const recovery_result& recovery)
            std::to_string(recovery.frames_used) + " of them" + ambiguous + ".";
 }
 
+std::string explain_lone_check(const found_check& found)
+{
+    if (found.check.stride() == min_width && found.always_holds)
+        return "one parity check holds for every pair of symbols, as in a convolutional "
+               "code of rate 1/2";
+    return "a parity check holds, but no frames show; a few frames of a turbo code look "
+           "so, and so do a convolutional code and patterned data";
+}
+
+std::string explain_blank_tail(const turbo_code& code)
+{
+    const std::string preset = preset_name(code, {});
+    return "the frames are of " + (preset.empty() ? "one" : preset) +
+           " with K = " + std::to_string(code.information_bits) +
+           " but for their tail, which has zeros in place of the information bits that "
+           "empty the encoders; such a tail is not supported";
+}
+
 std::string preset_name(const turbo_code& code, const recovery_result& recovery)
 {
     // LTE and UMTS differ only in their interleavers.

@@ -14,6 +14,10 @@ std::string describe(iq_arrangement arrangement);
 std::string describe_ending(const turbo_code& code, const framing& format);
 std::string describe(const recovery_result& recovery);
 
+//! Two causes for identification_result::reason.
+std::string explain_lone_check(const found_check& found);
+std::string explain_blank_tail(const turbo_code& code);
+
 //! The preset that equals `code`, or an empty name.
 std::string preset_name(const turbo_code& code, const recovery_result& recovery);
 

@@ -33,7 +33,15 @@ bool has_enough_frames(const alignment& where)
 }
 
 //! How far a line of search got. The report of a failure is that of the furthest.
-enum class stage { nothing, check, frames, first_encoder, second_encoder, recovery };
+enum class stage {
+    nothing,
+    check,
+    frames,
+    first_encoder,
+    second_encoder,
+    recovery,
+    tail
+};
 
 /*!
  * Goes depth first from alignments through hypotheses and endings to verification, with
@@ -53,7 +61,9 @@ public:
     {
         fail(stage::nothing, {},
              "no parity check of an encoder with memory up to " +
-                 std::to_string(max_searched_memory) + " holds in these symbols");
+                 std::to_string(max_searched_memory) +
+                 " stands out from chance in these " + std::to_string(d_context.count) +
+                 " symbols");
         for (const iq_arrangement arrangement : arrangements) {
             if (d_result.found || d_framing_is_sure || d_has_known_marker ||
                 (is_swapped(arrangement) && d_order_is_sure))
@@ -76,6 +86,8 @@ private:
         if (is_first_turn()) {
             const auto marked = find_known_marker(d_context);
             d_has_known_marker = !marked.empty();
+            if (d_has_known_marker)
+                d_result.frame_period = marked.front().period;
             if (try_alignments(marked))
                 return;
         }
@@ -132,15 +144,11 @@ private:
                                found.check.stride() % 2 != 0;
             const std::string finding = describe(found);
             std::vector<alignment> starts;
-            if (found.check.stride() > min_width) {
-                fail(stage::check, { finding },
-                     "a convolutional code is there, but no frames show in it; it is not "
-                     "a turbo code, or the frames are too few");
+            if (found.check.stride() > min_width)
                 starts = with_markers(d_context, find_frame_starts(d_context, found));
-            } else {
-                fail(stage::check, { finding },
-                     "one convolutional code of rate 1/2 explains every symbol");
-            }
+            if (starts.empty() && d_furthest < stage::check && is_first_turn() &&
+                holds_beyond_chance(d_context, found))
+                fail(stage::check, { finding }, explain_lone_check(found));
             // If it holds in most of the stream, any other check is of the same encoder.
             // Only another scrambler with the same period could still show the frames.
             if (starts.empty() && holds_throughout)
@@ -177,7 +185,8 @@ private:
             if (!admit(where))
                 continue;
             fail(stage::frames, where.evidence,
-                 "the symbols have a period, but do not fit as two encoders' output");
+                 "the symbols have a period of " + std::to_string(where.period) +
+                     ", but no encoder fits them");
             const auto found = find_first_encoders(d_context, where);
             ranked.insert(ranked.end(), found.begin(), found.end());
         }
@@ -217,8 +226,9 @@ private:
         for (const hypothesis& guess : ranked) {
             sentences evidence = guess.where.evidence;
             fail(stage::first_encoder, evidence,
-                 "one encoder is there, but no second; it is not a turbo code, or the "
-                 "frames are too few");
+                 "one encoder fits, but no second shows in " +
+                     std::to_string(guess.where.signal.size() / guess.where.period) +
+                     " frames");
             // Repetitive frames can mimic one encoder, but not behind a train of markers.
             d_framing_is_sure |=
                 guess.where.stride == 0 && has_enough_frames(guess.where);
@@ -255,12 +265,21 @@ private:
     {
         if (d_recoveries >= max_recoveries)
             return false;
-        const auto codes = find_endings(d_context, guess, seconds);
+        const auto endings = find_endings(d_context, guess, seconds);
+        const auto& codes = endings.codes;
         if (codes.empty())
             return false;
         const link_frames link(d_context, guess.where, guess.body);
         if (link.frames().count == 0)
             return false;
+
+        if (const auto& blank = endings.with_blank_tail;
+            blank && has_blank_tail(d_context, link.frames(), *blank)) {
+            fail(stage::tail, evidence, explain_blank_tail(*blank));
+            d_result.recovery = {};
+            d_framing_is_sure = true;
+            return true;
+        }
 
         const std::size_t tries =
             std::min({ codes.size(), max_endings, max_recoveries - d_recoveries });

@@ -2,6 +2,7 @@
 #include "identification/verification.h"
 
 #include "decoding/codeword_test.h"
+#include "identification/encoders/encoder_search.h"
 #include "identification/encoders/first_trellis.h"
 #include "identification/soft_signs.h"
 
@@ -17,6 +18,12 @@ namespace {
 //! Enough frames to show a single wrong symbol, and few enough to decode in a moment.
 constexpr std::size_t max_tested_frames = 256;
 constexpr std::size_t max_tested_symbols = std::size_t{ 1 } << 22;
+
+frames_view tested_part(frames_view frames)
+{
+    return frames.slice(0, std::min({ frames.count, max_tested_frames,
+                                      max_tested_symbols / frames.length }));
+}
 
 recovery_result recover_with(const search_context& context, frames_view frames,
                              const turbo_code& code)
@@ -45,8 +52,7 @@ std::optional<turbo_code> best_rival(const turbo_code& code,
                                      const permutation& interleaver, frames_view frames,
                                      const std::vector<turbo_code>& rivals)
 {
-    frames.count =
-        std::min({ frames.count, max_tested_frames, max_tested_symbols / frames.length });
+    frames = tested_part(frames);
     const auto decoded = frame_decoder(code, interleaver).decode(frames);
     std::optional<turbo_code> best;
     double record = -HUGE_VAL;
@@ -121,6 +127,20 @@ verified_code verify_code(const search_context& context, frames_view frames,
     else if (result.recovery.inverted)
         result.failure = "the frames' start and their parities disagree on the polarity";
     return result;
+}
+
+bool has_blank_tail(const search_context& context, frames_view frames,
+                    const turbo_code& code)
+{
+    const auto erased = erase_tail_inputs(code, frames);
+    frames.symbols = erased.data();
+    const permutation entries = recover_with(context, frames, code).permutation;
+    if (std::count(entries.begin(), entries.end(), unknown_entry) > 0)
+        return false;
+    const auto reports = frame_decoder(code, entries).decode(tested_part(frames)).reports;
+    const std::size_t decoded = std::count_if(
+        reports.begin(), reports.end(), [](const auto& each) { return each.converged; });
+    return 2 * decoded > reports.size();
 }
 
 } // namespace gr::blindturbo::identification

@@ -38,4 +38,12 @@ struct verified_code {
 verified_code verify_code(const search_context& context, frames_view frames,
                           const turbo_code& code, const std::vector<turbo_code>& rivals);
 
+/*!
+ * Whether the frames are of `code`, but that 0 is sent in place of the information bits
+ * that empty the encoders. No turbo_code describes that, and one with a larger K and no
+ * tail comes near enough to pass verify_code().
+ */
+bool has_blank_tail(const search_context& context, frames_view frames,
+                    const turbo_code& code);
+
 } // namespace gr::blindturbo::identification

@@ -3,11 +3,9 @@
 
 #include "recovery/novelty_order.h"
 #include "recovery/search/frames_needed.h"
+#include "recovery/search/prospects.h"
 #include "recovery/search/search_rounds.h"
 #include "recovery/structure/rule_trials.h"
-
-#include <iomanip>
-#include <sstream>
 
 namespace gr::blindturbo {
 namespace {
@@ -39,14 +37,6 @@ constexpr double most_tied_share = 0.2;
 // Naming a pair of columns takes 2·log2(K) bits. Unless the frames give these few more,
 // some wrong pair often has the right sum in every frame.
 constexpr double spare_pair_bits = 8;
-
-//! What an attempt knows of its frames and its code before it searches.
-struct search_prospects {
-    bool searchable = false;  //!< encoder 2's puncturing allows a search
-    std::size_t needed = 0;   //!< frames of random bits, at this noise
-    std::size_t distinct = 0; //!< frames that do not repeat another
-    bool too_alike = false;   //!< the frames leave too many positions tied
-};
 
 struct search_stage {
     std::size_t frames;
@@ -97,47 +87,6 @@ void conclude(rule_trials& rules, tested_permutation& found, const step_list& op
         outcome.informative.push_back(frame->index);
 }
 
-//! Fills in `reason` and `frames_needed`. `found` is what came closest to fitting.
-void explain_failure(const frame_survey& survey, const search_prospects& prospects,
-                     const std::optional<tested_permutation>& found,
-                     recovery_result& result)
-{
-    const std::size_t count = survey.frames.size();
-    std::ostringstream text;
-    text << std::fixed << std::setprecision(2);
-    if (count == 0) {
-        text << "there is no signal: every symbol is zero, NaN or infinite";
-    } else if (!prospects.searchable) {
-        text << "only a standard interleaver can be recognised, and none was: a search "
-                "needs a parity of encoder 2 at every step or every other step that "
-                "shows all its inputs";
-    } else if (found && found->misfit) {
-        text << "a permutation decodes these frames, but a symbol does not follow the "
-                "code: it is symbol "
-             << *found->misfit << " of the frame; check K, the tail and the alignment";
-    } else if (!survey.encoder_seen) {
-        text << "encoder 1's parities do not fit these frames: they are noise (sigma "
-             << survey.sigma << "), or the code, K, alignment or randomizer is wrong";
-    } else {
-        // Where the estimate has proved too low, ask for half as many again.
-        result.frames_needed = std::max(prospects.needed, count + count / 2 + 1);
-        if (found)
-            text << "a permutation was found, but most frames do not decode with it";
-        else if (prospects.too_alike)
-            text << "these frames are too few or too much alike to tell the positions "
-                    "apart";
-        else
-            text << "the search lost track: it stopped after " << result.iterations
-                 << " positions";
-        text << "; at sigma " << survey.sigma << " this code needs about "
-             << prospects.needed << " frames that differ, and " << count
-             << " were usable";
-        if (count > 2 * prospects.needed && !prospects.too_alike)
-            text << ", so check K and encoder 2's polynomials";
-    }
-    result.reason = text.str();
-}
-
 class attempt
 {
 public:
@@ -173,7 +122,10 @@ public:
 
         result.iterations = d_log.evidence.size();
         result.permutation = found ? found->entries : d_log.known;
-        explain_failure(d_survey, d_prospects, found, result);
+        const diagnosis cause =
+            diagnose(d_context, d_survey, d_prospects, found, known_count(d_log.known));
+        result.reason = cause.reason;
+        result.frames_needed = cause.frames_needed;
         // Among so many ties, a search that fits most of the way can run out of a kind.
         if (d_prospects.too_alike && !found && 2 * known_count(d_log.known) > bits) {
             result.status = recovery_status::needs_more_data;

@@ -50,14 +50,22 @@ constexpr std::size_t trial_steps = 24;
 std::optional<second_encoder> find_second_encoder(const search_context& context,
                                                   const hypothesis& guess);
 
+struct frame_endings {
+    std::vector<turbo_code> codes; //!< likeliest first
+    //! One that fits as well, but that the tail's information symbols are always 0.
+    std::optional<turbo_code> with_blank_tail;
+};
+
 /*!
  * The whole codes that fill the frame exactly: K, the tail, and any factor common to an
  * encoder's polynomials. Only those whose ending encoder 1 fits about as well as the best
- * are returned, likeliest first.
+ * are returned.
  */
-std::vector<turbo_code> find_endings(const search_context& context,
-                                     const hypothesis& guess,
-                                     const std::vector<constituent_code>& seconds);
+frame_endings find_endings(const search_context& context, const hypothesis& guess,
+                           const std::vector<constituent_code>& seconds);
+
+//! A copy of `frames` in which the information symbols of the tail are erased.
+std::vector<float> erase_tail_inputs(const turbo_code& code, frames_view frames);
 
 //! The largest K with which a frame of `code` has at most `frame_length` symbols.
 std::size_t most_bits(turbo_code code, std::size_t frame_length);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "code/gf2_polynomial.h"
 #include "framing/puncturing.h"
+#include "framing/symbol_map.h"
 #include "identification/encoders/encoder_search.h"
 #include "identification/encoders/first_trellis.h"
 #include "identification/hints.h"
@@ -8,6 +9,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::blindturbo::identification {
 
@@ -20,6 +22,9 @@ constexpr double rival_margin = 1;
 //! In nats a frame, to order equal fits: plain encoders, and two alike, are more common.
 constexpr double cost_of_memory = 0.02;
 constexpr double cost_of_difference = 0.15;
+//! A symbol is taken to be always 0 if its mean is this share of a 0's level. One that
+//! varies has a mean near nothing, so halfway is safest.
+constexpr double blank_share = 0.5;
 
 //! Whether it is always 0: a filler, or a parity whose taps encoder 2 has flushed.
 bool is_padding(const turbo_code& code, const std::optional<code_bit>& bit)
@@ -46,7 +51,47 @@ double padding_fit(const turbo_code& code, const frame_sample& sample)
     return sum / frames.count;
 }
 
+std::vector<std::int32_t> tail_inputs(const turbo_code& code)
+{
+    const symbol_map layout(code);
+    std::vector<std::int32_t> places;
+    for (const encoder_symbols& encoder : layout.encoders)
+        std::copy_if(encoder.input.begin() + code.information_bits, encoder.input.end(),
+                     std::back_inserter(places),
+                     [](std::int32_t place) { return place != not_sent; });
+    return places;
+}
+
+//! If the tail's information symbols are always 0, encoder 1's fit without them.
+std::optional<double> blank_tail_fit(const turbo_code& code, const frame_sample& sample)
+{
+    frames_view frames = sample.frames();
+    const auto is_blank = [&](std::int32_t place) {
+        double sum = 0;
+        for (std::size_t frame = 0; frame < frames.count; ++frame)
+            sum += frames.frame(frame)[place];
+        return sum < -blank_share * sample.channel().level * frames.count;
+    };
+    const auto places = tail_inputs(code);
+    if (places.empty() || !std::all_of(places.begin(), places.end(), is_blank))
+        return std::nullopt;
+    const auto erased = erase_tail_inputs(code, frames);
+    frames.symbols = erased.data();
+    const auto fits = first_fits(code, frames, sample.channel());
+    return std::accumulate(fits.begin(), fits.end(), 0.0) / fits.size();
+}
+
 } // namespace
+
+std::vector<float> erase_tail_inputs(const turbo_code& code, frames_view frames)
+{
+    std::vector<float> symbols(frames.frame(0), frames.frame(frames.count));
+    for (const std::int32_t place : tail_inputs(code)) {
+        for (std::size_t frame = 0; frame < frames.count; ++frame)
+            symbols[frame * frames.length + place] = 0;
+    }
+    return symbols;
+}
 
 std::size_t most_bits(turbo_code code, std::size_t frame_length)
 {
@@ -58,14 +103,15 @@ std::size_t most_bits(turbo_code code, std::size_t frame_length)
     return code.information_bits;
 }
 
-std::vector<turbo_code> find_endings(const search_context& context,
-                                     const hypothesis& guess,
-                                     const std::vector<constituent_code>& seconds)
+frame_endings find_endings(const search_context& context, const hypothesis& guess,
+                           const std::vector<constituent_code>& seconds)
 {
     const identification_hints& hints = context.hints;
     const frame_sample sample(context, guess.where, sample_size);
     const std::size_t length = guess.where.frame_length();
     std::vector<std::pair<double, turbo_code>> ranked;
+    frame_endings endings;
+    double blank_score = -HUGE_VAL;
     for (const auto tail :
          { termination::none, termination::separate, termination::shared }) {
         for (const constituent_code& first : guess.firsts) {
@@ -90,18 +136,26 @@ std::vector<turbo_code> find_endings(const search_context& context,
                 const double cost =
                     cost_of_memory * (first.memory() + second.memory()) +
                     (first.feedback == second.feedback ? 0 : cost_of_difference);
+                // Idle frames can have zeros there by right, and then fit better with
+                // them.
+                if (const auto blank = blank_tail_fit(code, sample);
+                    blank && *blank > fit && *blank - cost > blank_score) {
+                    blank_score = *blank - cost;
+                    endings.with_blank_tail = code;
+                }
                 ranked.emplace_back(fit - cost, std::move(code));
             }
         }
     }
     std::stable_sort(ranked.begin(), ranked.end(),
                      [](const auto& a, const auto& b) { return a.first > b.first; });
-    std::vector<turbo_code> codes;
     for (const auto& [score, code] : ranked) {
         if (score >= ranked.front().first - rival_margin)
-            codes.push_back(code);
+            endings.codes.push_back(code);
     }
-    return codes;
+    if (endings.with_blank_tail && blank_score < ranked.front().first - rival_margin)
+        endings.with_blank_tail.reset();
+    return endings;
 }
 
 } // namespace gr::blindturbo::identification

@@ -22,6 +22,7 @@ constexpr std::size_t segment_strides = 12;
 struct effort {
     std::size_t block;    //!< checks that are summed before squaring
     std::size_t segments; //!< spread evenly over the stream
+    bool hard = false;    //!< the symbols count by their signs alone
 };
 
 //! Short blocks suit short frames, and long ones heavy noise.
@@ -45,8 +46,8 @@ class segments
 public:
     segments(const search_context& context, effort size, std::size_t stride,
              const scrambler& scrambling, iq_arrangement arrangement)
-        : d_context(context), d_arrangement(arrangement), d_block(size.block),
-          d_stride(stride), d_length(size.block * segment_strides),
+        : d_context(context), d_arrangement(arrangement), d_hard(size.hard),
+          d_block(size.block), d_stride(stride), d_length(size.block * segment_strides),
           d_lag(scrambling ? std::lcm(scrambling.period(), stride) : 0),
           d_usable(context.count - std::min(context.count, d_lag + max_check_span)),
           d_count(std::min(size.segments, d_usable / d_length))
@@ -89,6 +90,8 @@ private:
              ++index) {
             auto signs =
                 soft_signs(d_context, start(index), length + d_lag, d_arrangement);
+            for (std::size_t place = 0; d_hard && place < signs.size(); ++place)
+                signs[place] = (signs[place] > 0) - (signs[place] < 0);
             for (std::size_t place = 0; d_lag > 0 && place < length; ++place)
                 signs[place] *= signs[place + d_lag];
             pieces.push_back(std::move(signs));
@@ -120,6 +123,7 @@ private:
 
     const search_context& d_context;
     iq_arrangement d_arrangement;
+    bool d_hard;
     std::size_t d_block;
     std::size_t d_stride;
     std::size_t d_length;
@@ -127,6 +131,12 @@ private:
     std::size_t d_usable;
     std::size_t d_count;
 };
+
+double total_deviations(const std::vector<float>& scores)
+{
+    const double sum = std::accumulate(scores.begin(), scores.end(), 0.0);
+    return scores.empty() ? 0 : sum / std::sqrt(scores.size());
+}
 
 //! Every possible check, strongest first. Those that differ only by a shift count as one.
 std::vector<found_check> score_checks(const search_context& context, effort size,
@@ -144,11 +154,9 @@ std::vector<found_check> score_checks(const search_context& context, effort size
     for (const auto& [stride, checks] : by_stride) {
         auto check = checks.begin();
         for (const auto& scores :
-             segments(context, size, stride, scrambling, arrangement).scores(checks)) {
-            const double sum = std::accumulate(scores.begin(), scores.end(), 0.0);
-            scored.push_back({ *check++, scrambling, arrangement,
-                               scores.empty() ? 0 : sum / std::sqrt(scores.size()) });
-        }
+             segments(context, size, stride, scrambling, arrangement).scores(checks))
+            scored.push_back(
+                { *check++, scrambling, arrangement, total_deviations(scores) });
     }
     std::stable_sort(scored.begin(), scored.end(), [](const auto& a, const auto& b) {
         return a.deviations > b.deviations;
@@ -205,6 +213,16 @@ bool is_of_a_preset(const found_check& found)
 }
 
 } // namespace
+
+bool holds_beyond_chance(const search_context& context, const found_check& found)
+{
+    return std::any_of(efforts.begin(), efforts.end(), [&](effort size) {
+        size.hard = true;
+        const segments pieces(context, size, found.check.stride(), found.scrambling,
+                              found.arrangement);
+        return total_deviations(pieces.scores({ found.check }).front()) >= significant;
+    });
+}
 
 bool shows_alternation(const found_check& found)
 {

@@ -38,6 +38,12 @@ std::vector<found_check> find_checks(const search_context& context,
                                      const scrambler& scrambling,
                                      iq_arrangement arrangement);
 
+/*!
+ * Whether the check also stands out in the bare signs. A long product of soft values has
+ * heavy tails, so noise often passes find_checks(). It all but never passes this.
+ */
+bool holds_beyond_chance(const search_context& context, const found_check& found);
+
 //! Whether alternating signs make the check's own sign alternate, and so hide it.
 bool shows_alternation(const found_check& found);
 

@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "recovery/search/prospects.h"
+
+#include "framing/puncturing.h"
+#include "kernels/screens.h"
+
+#include <cmath>
+#include <iomanip>
+#include <sstream>
+
+namespace gr::blindturbo {
+namespace {
+
+// The need is only an estimate, so frames are plenty at this many times it. Less would
+// blame the code for a shortage, and more would ask for frames in vain. A quick attempt
+// gives up sooner, and so proves less.
+constexpr double plenty_surplus = 2;
+constexpr double quick_plenty_surplus = 6;
+// Frames with this share of the variety of random bits pass for those. In others, a few
+// positions can be much harder to tell apart than the mean suggests.
+constexpr double random_variety = 0.8;
+// A search with the wrong encoder 2 is sure of fewer entries than this.
+constexpr std::size_t chance_entries = 16;
+
+template <typename... Parts>
+std::string text_of(const Parts&... parts)
+{
+    std::ostringstream text;
+    ((text << std::fixed << std::setprecision(2)) << ... << parts);
+    return text.str();
+}
+
+//! Shannon's limit, which no code beats.
+bool exceeds_capacity(double rate, double sigma)
+{
+    return rate > std::log2(1 + 1 / (sigma * sigma)) / 2;
+}
+
+//! How much a frame differs from the one before: 0 if not at all, and 1 for random bits.
+double variety(const frame_survey& survey, std::size_t bits)
+{
+    double seen = 0;
+    double possible = 0;
+    for (std::size_t index = 1; index < survey.frames.size(); ++index) {
+        const auto& one = survey.frames[index - 1];
+        const auto& other = survey.frames[index];
+        // Decoding errors alone make equal frames differ in this many bits.
+        const double errors =
+            one.errors + other.errors - 2.0 * one.errors * other.errors / bits;
+        seen += kernels::bit_distance(one.guess.data(), other.guess.data(),
+                                      one.guess.size()) -
+                errors;
+        possible += bits / 2.0 - errors;
+    }
+    return possible > 0 ? std::clamp(seen / possible, 0.0, 1.0) : 1;
+}
+
+std::string misfit_reason(const turbo_code& code, std::size_t symbol)
+{
+    const auto bit = transmission_order(code).at(symbol);
+    const bool in_tail = !bit || bit->step >= code.information_bits;
+    return text_of("a permutation decodes these frames, but ",
+                   in_tail ? "their tail" : "a part of each",
+                   " does not follow the code: symbol ", symbol,
+                   " of the frame is the first that differs");
+}
+
+} // namespace
+
+diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
+                   const search_prospects& prospects,
+                   const std::optional<tested_permutation>& closest, std::size_t reached)
+{
+    const std::size_t count = survey.frames.size();
+    if (count == 0)
+        return { "there is no signal: every symbol is zero, NaN or infinite" };
+    if (closest && closest->misfit)
+        return { misfit_reason(context.code(), *closest->misfit) };
+    if (exceeds_capacity(context.code().rate(), survey.sigma))
+        return { text_of(survey.encoder_seen ? "there is too much noise"
+                                             : "there is too much noise, or no signal",
+                         ": at sigma ", survey.sigma, " no code of rate ",
+                         context.code().rate(), " can be decoded") };
+    if (!survey.encoder_seen)
+        return { "encoder 1's parities do not fit these frames: they are not of this "
+                 "code, as they were cut and descrambled" };
+    if (!prospects.searchable)
+        return { "only a standard interleaver can be recognised, and none was: a search "
+                 "needs a parity of encoder 2 at every step or every other step that "
+                 "shows all its inputs" };
+
+    const double surplus =
+        context.effort() == recovery_effort::full ? plenty_surplus : quick_plenty_surplus;
+    const double plenty = surplus * prospects.needed;
+    const double share = variety(survey, context.bits());
+    const double varied = std::min<double>(prospects.distinct, share * count);
+    const bool is_random = share >= random_variety && !prospects.too_alike &&
+                           prospects.distinct >= std::min<double>(count / 2, plenty);
+    const bool got_under_way = closest || reached >= chance_entries;
+    const std::string outcome =
+        closest
+            ? text_of("the best permutation decodes ", closest->decoded.size(), " of ",
+                      closest->tried, " frames")
+            : text_of("the search found ", reached, " of ", context.bits(), " entries");
+    const std::string need = text_of("at sigma ", survey.sigma, " this code needs about ",
+                                     prospects.needed, " frames of random bits or more");
+    // Where the estimate has proved too low, ask for half as many again.
+    const std::size_t more = std::max(prospects.needed, count + count / 2 + 1);
+
+    if (is_random && count < plenty)
+        return { text_of(count < prospects.needed ? "the frames are too few"
+                                                  : "the frames may be too few",
+                         " for this noise: ", need, ", and ", count, " were usable"),
+                 more };
+    if (!is_random && (prospects.too_alike || varied < plenty || got_under_way))
+        return { text_of("these frames are too much alike to tell the positions apart: ",
+                         need, ", and these ", count, " vary about as much as ",
+                         std::lround(varied), " of those; ", outcome,
+                         ", and it takes frames that differ"),
+                 more };
+    return { text_of(closest ? "a permutation was found, but most frames do not decode"
+                             : "encoder 1 fits, but no interleaver explains the other "
+                               "parities",
+                     ": ", outcome, " at sigma ", survey.sigma, ", though the ", count,
+                     " usable frames are plenty",
+                     got_under_way ? ""
+                                   : "; encoder 2, K or the frames' start is not the "
+                                     "link's, or no one interleaver serves the frames") };
+}
+
+} // namespace gr::blindturbo

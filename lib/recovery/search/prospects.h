@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "recovery/verification/verification.h"
+
+//! What a search can expect of its frames, and what its failure then shows.
+namespace gr::blindturbo {
+
+//! What an attempt knows of its frames and its code before it searches.
+struct search_prospects {
+    bool searchable = false;  //!< encoder 2's puncturing allows a search
+    std::size_t needed = 0;   //!< frames of random bits, at this noise
+    std::size_t distinct = 0; //!< frames that do not repeat another
+    bool too_alike = false;   //!< the frames leave too many positions tied
+};
+
+//! The form of recovery_result::reason and recovery_result::frames_needed.
+struct diagnosis {
+    std::string reason;
+    std::size_t frames_needed = 0;
+};
+
+/*!
+ * Why no permutation fits. It names a cause only if the frames show it, and otherwise
+ * says what was seen. `closest` is the whole permutation that came nearest to fitting, if
+ * any, and `reached` the most entries that a search was sure of.
+ */
+diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
+                   const search_prospects& prospects,
+                   const std::optional<tested_permutation>& closest, std::size_t reached);
+
+} // namespace gr::blindturbo
