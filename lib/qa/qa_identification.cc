@@ -119,6 +119,8 @@ class qa_identification : public CppUnit::TestFixture
     CPPUNIT_TEST(hints_from_a_code_allow_any_puncturing);
     CPPUNIT_TEST(wrong_hints_find_nothing);
     CPPUNIT_TEST(streams_without_a_turbo_code);
+    CPPUNIT_TEST(short_noise_shows_no_check);
+    CPPUNIT_TEST(zeros_in_the_tail);
     CPPUNIT_TEST(cancels);
     CPPUNIT_TEST_SUITE_END();
 
@@ -291,6 +293,24 @@ class qa_identification : public CppUnit::TestFixture
         expect_nothing(modulated(convolved(count, { 0171, 0133 })), "no parity check");
         expect_nothing(modulated(convolved(count, { 07, 05 })), "rate 1/2");
         expect_nothing(modulated(convolved(count, { 013, 015, 017 })), "no frames");
+    }
+
+    void short_noise_shows_no_check()
+    {
+        for (std::uint64_t seed = 0; seed < 3; ++seed)
+            expect_nothing(noise(2000, seed), "no parity check");
+    }
+
+    void zeros_in_the_tail()
+    {
+        const auto code = turbo_code::preset("ccsds-1/3", 100);
+        test_link link(code, 100, sigma, 1);
+        const auto zeros = modulated(std::vector<std::uint8_t>(link.symbols.size()));
+        for (std::size_t place = 0; place < zeros.size(); place += 3) {
+            if (place % code.frame_length() >= 3 * code.information_bits)
+                link.symbols[place] = zeros[place];
+        }
+        expect_nothing(stream_of(link, {}), "K = 100 but for their tail");
     }
 
     void cancels()

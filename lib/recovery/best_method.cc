@@ -49,7 +49,7 @@ struct search_stage {
 std::vector<search_stage> plan_searches(const search_prospects& prospects,
                                         std::size_t usable)
 {
-    const auto [searchable, needed, distinct, too_alike] = prospects;
+    const auto [searchable, needed, distinct, too_alike, cut_too_long] = prospects;
     // Frames that repeat others help only against noise.
     const std::size_t most = std::min(
         usable,
@@ -167,6 +167,9 @@ private:
     bool assess()
     {
         if (!d_route || (!d_survey.encoder_seen && d_context.options().early_stop))
+            return false;
+        d_prospects.cut_too_long = encoder_ends_early(d_context, d_survey);
+        if (d_prospects.cut_too_long && d_context.options().early_stop)
             return false;
         d_llrs->decode(d_blank, 0);
         d_prospects.needed = frames_needed(d_context, *d_llrs, d_survey.sigma);

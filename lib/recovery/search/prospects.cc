@@ -21,6 +21,8 @@ constexpr double quick_plenty_surplus = 6;
 constexpr double random_variety = 0.8;
 // A search with the wrong encoder 2 is sure of fewer entries than this.
 constexpr std::size_t chance_entries = 16;
+// In nats. A right encoder loses this much over a stretch once in e^40 tries.
+constexpr double decisive_fit = 40;
 
 template <typename... Parts>
 std::string text_of(const Parts&... parts)
@@ -67,6 +69,22 @@ std::string misfit_reason(const turbo_code& code, std::size_t symbol)
 
 } // namespace
 
+bool encoder_ends_early(recovery_context& context, const frame_survey& survey)
+{
+    auto& work = load_frames(context, survey.list(), 0, 0);
+    const auto fit_up_to = [&](std::size_t steps) {
+        auto& [input, parity] = work.channel[0];
+        const std::size_t parities = context.layout().encoders[0].parities;
+        std::fill(input.begin() + steps * batch_lanes, input.end(), 0);
+        std::fill(parity.begin() + steps * parities * batch_lanes, parity.end(), 0);
+        return total_fit(work.decoders[0], input, parity);
+    };
+    // The last quarter is left out, as a wrong tail spoils it too.
+    const double three_quarters = fit_up_to(3 * context.bits() / 4);
+    const double half = fit_up_to(context.bits() / 2);
+    return half > decisive_fit && three_quarters < half - decisive_fit;
+}
+
 diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
                    const search_prospects& prospects,
                    const std::optional<tested_permutation>& closest, std::size_t reached)
@@ -84,6 +102,9 @@ diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
     if (!survey.encoder_seen)
         return { "encoder 1's parities do not fit these frames: they are not of this "
                  "code, as they were cut and descrambled" };
+    if (prospects.cut_too_long)
+        return { "encoder 1's parities fit only the first part of these frames: the "
+                 "link's frames are shorter than this K makes them" };
     if (!prospects.searchable)
         return { "only a standard interleaver can be recognised, and none was: a search "
                  "needs a parity of encoder 2 at every step or every other step that "

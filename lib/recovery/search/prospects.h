@@ -8,11 +8,18 @@ namespace gr::blindturbo {
 
 //! What an attempt knows of its frames and its code before it searches.
 struct search_prospects {
-    bool searchable = false;  //!< encoder 2's puncturing allows a search
-    std::size_t needed = 0;   //!< frames of random bits, at this noise
-    std::size_t distinct = 0; //!< frames that do not repeat another
-    bool too_alike = false;   //!< the frames leave too many positions tied
+    bool searchable = false;   //!< encoder 2's puncturing allows a search
+    std::size_t needed = 0;    //!< frames of random bits, at this noise
+    std::size_t distinct = 0;  //!< frames that do not repeat another
+    bool too_alike = false;    //!< the frames leave too many positions tied
+    bool cut_too_long = false; //!< see encoder_ends_early()
 };
+
+/*!
+ * Whether encoder 1 fits the first half of the frames, and clearly not what follows, as
+ * when K is doubled. A search would go half way, again and again, before it gave up.
+ */
+bool encoder_ends_early(recovery_context& context, const frame_survey& survey);
 
 //! The form of recovery_result::reason and recovery_result::frames_needed.
 struct diagnosis {
