@@ -54,7 +54,8 @@ public:
           d_decoder(make_decoder_part(options.decoder, options.holding))
     {
         if (needs_recovery(options))
-            d_recovery = make_recovery_part(options.recovery, options.interleaver_file);
+            d_recovery = make_recovery_part(options.recovery, options.interleaver_file,
+                                            options.decoder.crc);
         if (!options.pdu_input)
             connect_stream(stream);
         connect_messages(options.pdu_input);
@@ -168,7 +169,7 @@ blind_turbo_receiver::sptr blind_turbo_receiver::make(const turbo_code& code,
                                                       const receiver_options& given,
                                                       const stream_options& stream)
 {
-    const receiver_options options = options_behind(stream, given);
+    const receiver_options options = options_behind(stream, with_saved_crc(given));
     auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options, stream);
     receiver->start_from(given_link(code, options));
     return receiver;
@@ -178,7 +179,7 @@ blind_turbo_receiver::sptr blind_turbo_receiver::make(const identification_hints
                                                       const receiver_options& given,
                                                       const stream_options& stream)
 {
-    const receiver_options options = options_behind(stream, given);
+    const receiver_options options = options_behind(stream, with_saved_crc(given));
     const auto start = starting_point(hints, options);
     auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options, stream);
     std::visit([&](const auto& known) { receiver->start_from(known); }, start);

@@ -23,12 +23,13 @@ struct reset_requested {
 class interleaver_recovery_impl : public recovery_part, public worker_block
 {
 public:
-    interleaver_recovery_impl(const recovery_options& options, const std::string& file)
+    interleaver_recovery_impl(const recovery_options& options, const std::string& file,
+                              const std::optional<crc>& given_crc)
         : gr::block("interleaver_recovery", io_signature::make(0, 0, 0),
                     io_signature::make(0, 0, 0)),
           worker_block(pipeline_place::recovery, port::batch),
           d_stage(
-              options, file, receiver_goal::frames, d_events,
+              options, file, given_crc, receiver_goal::frames, d_events,
               [this](const auto&... result) { publish(result...); },
               [this](const auto& progress) { return note_progress(progress); })
     {
@@ -163,16 +164,17 @@ private:
 } // namespace
 
 std::shared_ptr<recovery_part> make_recovery_part(const recovery_options& options,
-                                                  const std::string& file)
+                                                  const std::string& file,
+                                                  const std::optional<crc>& given_crc)
 {
-    return std::make_shared<interleaver_recovery_impl>(options, file);
+    return std::make_shared<interleaver_recovery_impl>(options, file, given_crc);
 }
 
 interleaver_recovery::sptr interleaver_recovery::make(const turbo_code& code,
                                                       const recovery_options& options,
                                                       const std::string& interleaver_file)
 {
-    auto block = make_recovery_part(options, interleaver_file);
+    auto block = make_recovery_part(options, interleaver_file, std::nullopt);
     block->use(given_link(code, {}));
     return block;
 }

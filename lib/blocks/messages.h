@@ -26,6 +26,7 @@ namespace key {
 inline const pmt::pmt_t ambiguous = pmt::intern("ambiguous");
 inline const pmt::pmt_t batch_continues = pmt::intern("batch_continues");
 inline const pmt::pmt_t converged = pmt::intern("converged");
+inline const pmt::pmt_t crc = pmt::intern("crc");
 inline const pmt::pmt_t first_frame = pmt::intern("first_frame");
 inline const pmt::pmt_t frame_index = pmt::intern("frame_index");
 inline const pmt::pmt_t inverted = pmt::intern("inverted");

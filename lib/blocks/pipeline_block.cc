@@ -35,7 +35,8 @@ std::function<void(const receiver_event&)> log_to(const gr::logger_ptr& logger)
         if (event.kind == event_kind::error)
             logger->error("{}", text);
         else if (event.kind == event_kind::new_interleaver ||
-                 event.kind == event_kind::no_new_interleaver)
+                 event.kind == event_kind::no_new_interleaver ||
+                 event.kind == event_kind::crc)
             logger->info("{}", text);
         else
             logger->warn("{}", text);

@@ -31,7 +31,8 @@ using decoder_part = receiver_part<turbo_decoder>;
 
 std::shared_ptr<buffer_part> make_buffer_part(const buffer_options& options);
 std::shared_ptr<recovery_part> make_recovery_part(const recovery_options& options,
-                                                  const std::string& file);
+                                                  const std::string& file,
+                                                  const std::optional<crc>& given_crc);
 std::shared_ptr<decoder_part> make_decoder_part(const decoder_options& options,
                                                 const holding_options& holding);
 

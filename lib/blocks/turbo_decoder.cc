@@ -18,12 +18,14 @@ pmt::pmt_t to_pdu(const frame_label& label, const decoded_frame& frame)
     const auto received = std::static_pointer_cast<pmt::pmt_base>(label.metadata);
     // The frame may have been turned once already, when its marker was found.
     const bool turned = read_flag(received, key::inverted).value_or(false);
-    const auto metadata = with_fields(
+    auto metadata = with_fields(
         received, { { key::frame_index, pmt::from_uint64(label.index) },
                     { key::converged, pmt::from_bool(frame.report.converged) },
                     { key::iterations, pmt::from_long(frame.report.iterations) },
                     { key::sigma, pmt::from_double(frame.report.sigma) },
                     { key::inverted, pmt::from_bool(turned != frame.inverted) } });
+    if (frame.crc)
+        metadata = pmt::dict_add(metadata, key::crc, pmt::intern(to_string(frame.crc)));
     return pmt::cons(metadata, pmt::init_u8vector(frame.bytes.size(), frame.bytes));
 }
 
@@ -77,6 +79,7 @@ public:
     {
         return d_stage.failed_frames();
     }
+    blindturbo::crc crc() const override { return d_stage.crc(); }
     bool awaits_recovery() const override
     {
         return d_stage.is_waiting() && d_stage.has_permutation();

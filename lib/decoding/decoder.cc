@@ -45,6 +45,8 @@ public:
         : d_plan(code, interleaver), d_options(validated(options)),
           d_team(options.threads), d_schedulers(d_team.size())
     {
+        if (options.crc)
+            options.crc->validate(d_plan.bits);
     }
 
     std::size_t batch_size() const { return lanes() * d_team.size(); }

@@ -15,6 +15,10 @@ constexpr float certain_nats = 8;
 constexpr float likely_nats = 1;
 constexpr unsigned agreements_needed = 3;
 
+// Each wrong word that meets the CRC is one more chance of a false pass. So a word is
+// checked only once its weakest posterior reaches this. Less would save more iterations.
+constexpr float crc_check_nats = 1;
+
 // On frames shorter than this the decoders now and then agree on noise, or on what
 // only one of them has evidence for. Such frames must also pass the codeword test.
 constexpr std::size_t long_frame_bits = 512;
@@ -37,7 +41,7 @@ std::uint64_t transpose_bits(std::uint64_t block)
 } // namespace
 
 lane_scheduler::lane_scheduler(const decoding_plan& plan, const decoder_options& options)
-    : d_plan(plan), d_options(options),
+    : d_plan(plan), d_options(options), d_crc(options.crc.value_or(crc())),
       d_decoder(options.mode == decoder_mode::fast
                     ? make_max_log_decoder(plan, options.max_iterations)
                     : make_map_decoder(plan)),
@@ -65,9 +69,13 @@ void lane_scheduler::drain(decoding_job& job)
         if (busy == 0)
             break;
         d_decoder->iterate(busy, checked, d_decisions);
-        const lane_set converged = converged_among(checked);
-        retire(converged | expiring, converged, job);
-        busy &= ~(converged | expiring);
+        const lane_set agreed = agreed_among(checked);
+        const lane_set candidates = agreed | expiring | worth_checking(checked);
+        write_bytes(candidates, job);
+        for (std::size_t lane = 0; lane < lanes(); ++lane)
+            if ((candidates & only(lane)) != 0 &&
+                retire(lane, (agreed & only(lane)) != 0, job))
+                busy &= ~only(lane);
     }
     test_codewords(job);
 }
@@ -91,7 +99,7 @@ bool lane_scheduler::admit_next(std::size_t lane, decoding_job& job)
     return false;
 }
 
-lane_set lane_scheduler::converged_among(lane_set checked)
+lane_set lane_scheduler::agreed_among(lane_set checked)
 {
     if (checked == 0)
         return 0;
@@ -114,6 +122,15 @@ lane_set lane_scheduler::converged_among(lane_set checked)
             result |= only(lane);
     }
     return result;
+}
+
+lane_set lane_scheduler::worth_checking(lane_set checked) const
+{
+    lane_set result = 0;
+    if (is_conclusive(d_crc))
+        for (std::size_t lane = 0; lane < lanes(); ++lane)
+            result |= d_decisions[1].weakest[lane] >= crc_check_nats ? only(lane) : 0;
+    return result & checked;
 }
 
 //! Decoder 2's decisions, turned from lanes into bytes eight by eight.
@@ -142,21 +159,31 @@ void lane_scheduler::write_bytes(lane_set finished, decoding_job& job) const
     }
 }
 
-void lane_scheduler::retire(lane_set finished, lane_set converged, decoding_job& job)
+//! Reports the frame in `lane`, whose bytes are written, unless it should iterate on.
+bool lane_scheduler::retire(std::size_t lane, bool agreed, decoding_job& job)
 {
-    write_bytes(finished, job);
-    for (std::size_t lane = 0; lane < lanes(); ++lane) {
-        if ((finished & only(lane)) == 0)
-            continue;
-        const auto& occupant = d_occupants[lane];
-        auto& report = job.output.reports[occupant.frame];
-        report.iterations = occupant.iterations;
-        report.converged = (converged & only(lane)) != 0;
-        if (report.converged && d_plan.bits < long_frame_bits)
-            d_untested.push_back(occupant);
-        if (d_untested.size() == batch_lanes)
-            test_codewords(job);
-    }
+    const auto& occupant = d_occupants[lane];
+    const std::uint8_t* bytes = &job.output.bytes[occupant.frame * d_plan.bytes()];
+    const bool confirmed = d_crc.confirms(bytes, d_plan.bits);
+    const bool proved = confirmed && is_conclusive(d_crc);
+    if (!agreed && !proved && occupant.iterations < d_options.max_iterations)
+        return false;
+
+    auto& report = job.output.reports[occupant.frame];
+    report.iterations = occupant.iterations;
+    if (!agreed && !proved)
+        return true;
+    report.converged = confirmed || d_crc.passes(bytes, d_plan.bits);
+    report.crc_passed = confirmed;
+    report.crc_failed = !report.converged;
+    // A word that the decoder still doubts at the end is most often wrong, so the CRC
+    // alone would pass it at its full odds.
+    if (proved ? d_decisions[1].weakest[lane] < crc_check_nats
+               : d_plan.bits < long_frame_bits)
+        d_untested.push_back(occupant);
+    if (d_untested.size() == batch_lanes)
+        test_codewords(job);
+    return true;
 }
 
 void lane_scheduler::test_codewords(decoding_job& job)
@@ -168,8 +195,11 @@ void lane_scheduler::test_codewords(decoding_job& job)
                            &job.output.bytes[done.frame * d_plan.bytes()],
                            static_cast<float>(done.channel.llr_scale()) });
     const auto passes = d_codeword_test.run(frames);
-    for (std::size_t index = 0; index < frames.size(); ++index)
-        job.output.reports[d_untested[index].frame].converged = passes[index];
+    for (std::size_t index = 0; index < frames.size(); ++index) {
+        auto& report = job.output.reports[d_untested[index].frame];
+        if (!passes[index])
+            report.converged = report.crc_passed = report.crc_failed = false;
+    }
     d_untested.clear();
 }
 

@@ -10,6 +10,10 @@
 
 namespace gr::blindturbo {
 
+//! Whether a frame that `check` confirms needs no other evidence. A shorter CRC passes
+//! more wrong frames than the decoders' agreement does, so it only adds to that.
+inline bool is_conclusive(const crc& check) { return check.width() >= 16; }
+
 //! One call's frames, which any number of schedulers take in turn.
 struct decoding_job {
     frames_view frames;
@@ -19,8 +23,8 @@ struct decoding_job {
 
 /*!
  * Keeps one thread's lanes full. It iterates on each frame until the constituent decoders
- * agree or the iterations run out, writes the result, and gives the lane to the next
- * frame.
+ * agree, its CRC proves it or the iterations run out, writes the result, and gives the
+ * lane to the next frame.
  */
 class lane_scheduler
 {
@@ -41,16 +45,18 @@ private:
     };
 
     bool admit_next(std::size_t lane, decoding_job& job);
-    lane_set converged_among(lane_set checked);
+    lane_set agreed_among(lane_set checked);
+    lane_set worth_checking(lane_set checked) const;
     void write_bytes(lane_set finished, decoding_job& job) const;
-    void retire(lane_set finished, lane_set converged, decoding_job& job);
+    bool retire(std::size_t lane, bool agreed, decoding_job& job);
     void test_codewords(decoding_job& job);
 
     const decoding_plan& d_plan;
     const decoder_options d_options;
+    const crc d_crc;
     std::unique_ptr<lane_decoder> d_decoder;
     codeword_test d_codeword_test;
-    std::vector<occupant> d_untested; //!< short frames that converged, up to a batch
+    std::vector<occupant> d_untested; //!< awaiting the codeword test, up to a batch
     std::array<hard_decisions, 2> d_decisions;
     std::array<occupant, max_lanes> d_occupants;
 };

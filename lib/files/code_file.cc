@@ -171,6 +171,8 @@ void validate(const code_file& file)
         if (index < 0 || static_cast<std::size_t>(index) >= file.permutation.size())
             throw std::invalid_argument("ambiguous index " + std::to_string(index) +
                                         " is outside the permutation");
+    if (file.crc)
+        file.crc->validate(file.code.information_bits);
     if (file.format)
         file.format->validate();
     if (file.format && file.format->randomized &&
@@ -201,6 +203,8 @@ code_file read_code_file(const field& root)
         file.structure = read_structure(*structure);
     if (const auto format = root.find("framing"))
         file.format = read_framing(*format);
+    if (const auto check = root.find("crc"))
+        file.crc = parse_crc(check->text());
     validate(file);
     return file;
 }
@@ -261,6 +265,8 @@ std::string format_code_file(const code_file& file)
                          { "randomized", file.format->randomized },
                          { "inverted", file.format->inverted },
                          { "offset", file.format->offset } });
+    if (file.crc)
+        text += member("  ", "crc", to_string(*file.crc));
     if (file.structure)
         text += member("  ", "structure",
                        { { "name", file.structure->name },

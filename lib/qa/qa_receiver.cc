@@ -265,7 +265,7 @@ class qa_receiver : public CppUnit::TestFixture
         expect("no turbo code found",
                station(identification_hints{}).play(noise(9999, 1)));
         expect("no turbo code found", station(identification_hints{}).play({}));
-        expect("which way",
+        expect("although the signal is strong",
                station(code, knowing(inverse(link.interleaver))).play(link.symbols));
 
         // With a given interleaver, half the frames may fail.
@@ -274,7 +274,7 @@ class qa_receiver : public CppUnit::TestFixture
                 .play(joined(link.symbols, noise(frames * length, 1)));
         };
         CPPUNIT_ASSERT(with_noise(20).success);
-        expect("too many frames failed", with_noise(21));
+        expect("too many frames failed: 21 of 41; the noise", with_noise(21));
     }
 
     void bad_options_are_refused_at_once()

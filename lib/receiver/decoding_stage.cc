@@ -1,11 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/decoding_stage.h"
 
+#include "channel/channel_estimate.h"
+
 namespace gr::blindturbo {
 namespace {
 
 // More than anyone would look up, yet bounded on a link that runs for days.
 constexpr std::size_t max_failures_listed = 10000;
+// Times the Shannon limit's noise. Below this, some 2 dB away, a code that is right
+// decodes most frames even if they are short.
+constexpr double noisy_share = 0.8;
 
 } // namespace
 
@@ -13,6 +18,7 @@ decoding_stage::decoding_stage(const decoder_options& options,
                                const holding_options& holding, event_log& events)
     : d_options(options), d_holding(holding), d_events(events)
 {
+    d_crc.set(options.crc.value_or(blindturbo::crc()));
     if (!(holding.patience >= 0))
         throw std::invalid_argument("the patience must be zero or more seconds");
 }
@@ -24,6 +30,8 @@ void decoding_stage::use(const known_link& link)
         link.code, random_interleaver(link.code.information_bits, 0), d_options);
     d_code = link.code;
     d_history.emplace(d_code, d_options);
+    if (!d_options.crc)
+        d_recognizer.emplace(d_code.information_bits, std::nullopt);
     d_held.emplace(d_code.frame_length(), d_holding.memory_bytes, d_holding.disk_bytes,
                    d_events);
     if (link.interleaver)
@@ -37,11 +45,30 @@ void decoding_stage::add(interleaver_version version)
     d_has_permutation = true;
 }
 
+std::vector<decoded_frame> decoding_stage::decode_and_recognize(frames_view frames)
+{
+    const std::uint64_t index = d_held->label(0).index;
+    if (!d_recognizer)
+        return d_history->decode(frames, index);
+
+    // Frames that bring a CRC to light are decoded again with it, so the first are few.
+    const std::uint64_t place = counters().frames;
+    if (place == 0)
+        frames.count = std::min(frames.count, crc_recognizer::sample_frames);
+    auto results = d_history->decode(frames, index);
+    d_recognizer->observe(results, place);
+    if (d_history->use(d_recognizer->current()) && d_recognizer->current())
+        results = d_history->decode(frames, index);
+    for (std::size_t i = 0; i < results.size(); ++i)
+        d_recognizer->judge(results[i], place + i);
+    return results;
+}
+
 void decoding_stage::decode(frames_view frames)
 {
     d_waiting = false;
     try {
-        for (auto& frame : d_history->decode(frames, d_held->label(0).index))
+        for (auto& frame : decode_and_recognize(frames))
             d_decoded.push_back(std::move(frame));
     } catch (const std::exception& error) {
         // Trying again would fail again, and the frames after these would never come.
@@ -86,17 +113,40 @@ decoding_stage::delivery decoding_stage::take(const recovery_horizon& horizon)
     }
     d_held->pop(taken.size());
     for (const auto& [label, frame] : taken)
-        count(label, frame.report);
+        count(label, frame);
     return taken;
 }
 
-void decoding_stage::count(const frame_label& label, const frame_report& report)
+void decoding_stage::announce(const frame_label& label, const blindturbo::crc& in_force)
 {
+    const blindturbo::crc before = crc();
+    if (in_force == before)
+        return;
+    d_crc.set(in_force);
+    if (in_force)
+        d_events.add(event_kind::crc, "frames from ", label.index, " on end in the CRC ",
+                     to_string(in_force));
+    else
+        d_events.add(event_kind::crc, "frames from ", label.index, " on lack the CRC ",
+                     to_string(before), ", and are judged without it");
+}
+
+void decoding_stage::count(const frame_label& label, const decoded_frame& frame)
+{
+    const frame_report& report = frame.report;
+    const bool is_noisy =
+        !has_settled(report) &&
+        (frame.faded || report.sigma > noisy_share * sigma_at_capacity(d_code.rate()));
     const std::uint64_t place = d_counters.update([&](decoder_counters& counters) {
         counters.converged += report.converged ? 1 : 0;
         counters.bad_symbols += report.bad_symbols;
+        counters.crc_passed += report.crc_passed ? 1 : 0;
+        counters.crc_failed += report.crc_failed ? 1 : 0;
+        counters.noisy += is_noisy ? 1 : 0;
         return counters.frames++;
     });
+    if (d_recognizer)
+        announce(label, d_recognizer->advance_to(place));
     if (report.bad_symbols > 0)
         d_events.add(event_kind::bad_symbols, "frame ", label.index, " has ",
                      report.bad_symbols,
@@ -108,8 +158,9 @@ void decoding_stage::count(const frame_label& label, const frame_report& report)
             failed.push_back(place);
     });
     d_events.add(event_kind::frame_failed, "frame ", label.index,
-                 d_history->empty() ? " is passed on without a permutation"
-                                    : " did not converge");
+                 d_history->empty()  ? " is passed on without a permutation"
+                 : report.crc_failed ? " fails its CRC"
+                                     : " did not converge");
 }
 
 } // namespace gr::blindturbo

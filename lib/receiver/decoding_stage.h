@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "receiver/crc_recognizer.h"
 #include "receiver/frame_spool.h"
 #include "receiver/interleaver_history.h"
 #include "receiver/known_link.h"
@@ -26,6 +27,8 @@ struct recovery_horizon {
  * no room left. Without a permutation, a frame leaves as the signs of its information
  * symbols.
  *
+ * Unless a CRC is given, it recognises one, and judges by it every frame that it holds.
+ *
  * One thread may push to held() while another does the rest.
  */
 class BLINDTURBO_API decoding_stage
@@ -48,11 +51,15 @@ public:
     bool is_waiting() const { return d_waiting; }
     decoder_counters counters() const { return d_counters.get(); }
     std::vector<std::uint64_t> failed_frames() const { return d_failed_frames.get(); }
+    //! The one that was given, or else that of the last frame to go.
+    blindturbo::crc crc() const { return d_crc.get(); }
 
 private:
     void decode(frames_view frames);
+    std::vector<decoded_frame> decode_and_recognize(frames_view frames);
     bool must_wait(const frame_label& label, const recovery_horizon& horizon) const;
-    void count(const frame_label& label, const frame_report& report);
+    void count(const frame_label& label, const decoded_frame& frame);
+    void announce(const frame_label& label, const blindturbo::crc& in_force);
 
     decoder_options d_options;
     holding_options d_holding;
@@ -60,9 +67,12 @@ private:
     turbo_code d_code;
     std::optional<frame_spool> d_held;
     std::optional<interleaver_history> d_history;
+    //! It counts frames as they go, since labels from a message may repeat.
+    std::optional<crc_recognizer> d_recognizer;
     std::deque<decoded_frame> d_decoded; //!< results for the oldest frames held
     std::atomic<bool> d_has_permutation{ false };
     std::atomic<bool> d_waiting{ false };
+    guarded<blindturbo::crc> d_crc;
     guarded<decoder_counters> d_counters;
     guarded<std::vector<std::uint64_t>> d_failed_frames;
 };

@@ -30,6 +30,16 @@ void interleaver_history::add(interleaver_version added)
     d_versions.push_back({ std::move(added), nullptr });
 }
 
+bool interleaver_history::use(const crc& check)
+{
+    if (check == d_options.crc.value_or(crc()))
+        return false;
+    d_options.crc = check;
+    for (version& each : d_versions)
+        each.decoder.reset();
+    return true;
+}
+
 polarity_decoder& interleaver_history::decoder_of(version& chosen)
 {
     if (!chosen.decoder)

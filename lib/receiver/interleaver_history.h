@@ -35,6 +35,8 @@ public:
     interleaver_history(turbo_code code, const decoder_options& options);
 
     void add(interleaver_version version);
+    //! Decodes with `check` from now on. Returns whether that is a change.
+    bool use(const crc& check);
     bool empty() const { return d_versions.empty(); }
 
     //! Decodes at least the first of `frames`, which has the index `first_frame`.

@@ -17,6 +17,13 @@ bool needs_recovery(const receiver_options& options)
     return options.interleaver.empty() || !options.ambiguous.empty();
 }
 
+receiver_options with_saved_crc(receiver_options options)
+{
+    if (!options.decoder.crc && std::filesystem::exists(options.interleaver_file))
+        options.decoder.crc = load_code_file(options.interleaver_file).crc;
+    return options;
+}
+
 known_link given_link(const turbo_code& code, const receiver_options& options)
 {
     code.validate();
@@ -80,16 +87,17 @@ std::optional<recovery_result> load_link(const std::string& path, const turbo_co
 }
 
 std::string save_link(const std::string& path, const known_link& link,
-                      const recovery_result& result)
+                      const recovery_result& result, const crc& check)
 {
     try {
-        std::optional<framing> format;
-        if (link.identified)
-            format = link.format;
-        else if (std::filesystem::exists(path))
-            format = load_code_file(path).format;
-        save_code_file(path, { link.code, result.permutation, result.ambiguous,
-                               result.structure, format });
+        code_file file{ link.code, result.permutation, result.ambiguous, result.structure,
+                        link.format };
+        const code_file before =
+            std::filesystem::exists(path) ? load_code_file(path) : code_file();
+        if (!link.identified)
+            file.format = before.format;
+        file.crc = check ? check : before.crc;
+        save_code_file(path, file);
         return "";
     } catch (const std::exception& error) {
         return error.what();

@@ -19,6 +19,9 @@ struct known_link {
 //! Throws std::invalid_argument if the options give the interleaver in two ways.
 BLINDTURBO_API bool needs_recovery(const receiver_options& options);
 
+//! `options`, with the CRC in their interleaver file unless they give one.
+BLINDTURBO_API receiver_options with_saved_crc(receiver_options options);
+
 BLINDTURBO_API known_link given_link(const turbo_code& code,
                                      const receiver_options& options);
 BLINDTURBO_API known_link identified_link(const identification_result& found);
@@ -33,8 +36,9 @@ starting_point(identification_hints hints, const receiver_options& options);
 //! The permutation in an interleaver file, if it exists. Throws if it is for another
 //! code.
 std::optional<recovery_result> load_link(const std::string& path, const turbo_code& code);
-//! Returns why it could not be saved, or an empty string.
+//! Returns why it could not be saved, or an empty string. Without a CRC, the file keeps
+//! its own.
 std::string save_link(const std::string& path, const known_link& link,
-                      const recovery_result& result);
+                      const recovery_result& result, const crc& check);
 
 } // namespace gr::blindturbo

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/link_success.h"
 
+#include <algorithm>
+
 namespace gr::blindturbo {
 namespace {
 
@@ -20,6 +22,24 @@ double tolerated_failures(const receiver_report& report, const receiver_options&
     return 1;
 }
 
+//! What the counts show of most of the frames that failed.
+std::string commonest_cause(const receiver_report& report)
+{
+    const decoder_counters& decoder = report.decoder;
+    const std::uint64_t others =
+        decoder.frames - decoder.converged - decoder.crc_failed - decoder.noisy;
+    if (decoder.crc_failed > std::max(decoder.noisy, others))
+        return std::to_string(decoder.crc_failed) + " of them decode, but fail the CRC " +
+               to_string(report.crc);
+    if (2 * report.sync.slips > report.sync.frames)
+        return "the frames slipped " + std::to_string(report.sync.slips) +
+               " times, so they may not have the length of this code and K";
+    return decoder.noisy >= others
+               ? "the noise is near or beyond what a code of this rate can correct"
+               : "they do not fit the code and interleaver, although the signal is "
+                 "strong enough";
+}
+
 } // namespace
 
 std::string reason_for_failure(const receiver_report& report,
@@ -29,11 +49,11 @@ std::string reason_for_failure(const receiver_report& report,
         return report.identification->reason;
     if (report.sync.frames == 0) {
         if (!options.buffer.format.marker.empty())
-            return "the sync marker was not found; check the code, K and marker";
+            return "the sync marker was not found";
         return options.buffer.aligned
-                   ? "there is no whole frame; check the code, K and offset"
-                   : "no frames of this code were found; check the code, K, marker and "
-                     "scrambler";
+                   ? "there is no whole frame"
+                   : "no frames of this code were found: encoder 1 fits nowhere in the "
+                     "stream, with this K and scrambler";
     }
 
     // A permutation with many ties is no success, but may decode every frame all the
@@ -46,17 +66,28 @@ std::string reason_for_failure(const receiver_report& report,
     if (!wants_frames)
         return "";
 
-    // Each slip or change of arrangement costs a frame, whatever the code.
     const decoder_counters& decoder = report.decoder;
+    const bool crc_is_given = options.decoder.crc.has_value();
+    if (crc_is_given && decoder.crc_passed == 0 && decoder.crc_failed > 0)
+        return "no frame passes the CRC " + to_string(report.crc) + ", although " +
+               std::to_string(decoder.crc_failed) +
+               " decoded to a codeword; the link has another CRC, or none";
+
+    // Each slip or change of arrangement costs a frame, whatever the code. A CRC that was
+    // only recognised fails frames, but never a link, whose idle frames may lack it.
     const double unexplained = static_cast<double>(decoder.frames - decoder.converged) -
-                               report.sync.slips - report.sync.arrangement_changes;
+                               report.sync.slips - report.sync.arrangement_changes -
+                               (crc_is_given ? 0 : decoder.crc_failed);
     if (decoder.converged > 0 &&
         unexplained <= tolerated_failures(report, options) * decoder.frames)
         return "";
-    return std::string(decoder.converged > 0 ? "too many frames failed"
-                                             : "no frame decoded") +
-           "; check the signal, the code, K and the framing" +
-           (!options.interleaver.empty() ? ", and which way the interleaver maps" : "");
+    if (decoder.frames == 0)
+        return "no frame decoded: none has been delivered yet";
+    return (decoder.converged > 0
+                ? "too many frames failed: " +
+                      std::to_string(decoder.frames - decoder.converged) + " of "
+                : "no frame decoded: 0 of ") +
+           std::to_string(decoder.frames) + "; " + commonest_cause(report);
 }
 
 } // namespace gr::blindturbo

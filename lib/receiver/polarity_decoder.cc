@@ -2,6 +2,7 @@
 #include "receiver/polarity_decoder.h"
 
 #include "channel/channel_estimate.h"
+#include "decoding/lane_scheduler.h"
 #include "identification/encoders/first_trellis.h"
 
 #include <gnuradio/blindturbo/core/encoder.h>
@@ -70,8 +71,9 @@ polarity_decoder::polarity_decoder(const turbo_code& code, const permutation& in
                                    const decoder_options& options, bool inverted,
                                    bool has_ties)
     : d_code(code), d_interleaver(interleaver), d_options(options),
-      d_alternation(hidden_alternation(code)), d_decoder(code, interleaver, options),
-      d_test(code, interleaver), d_inverted(inverted), d_has_ties(has_ties)
+      d_crc(options.crc.value_or(crc())), d_alternation(hidden_alternation(code)),
+      d_decoder(code, interleaver, options), d_test(code, interleaver),
+      d_inverted(inverted), d_has_ties(has_ties)
 {
 }
 
@@ -85,14 +87,16 @@ std::vector<decoded_frame> polarity_decoder::decode_as(frames_view frames, bool 
     }
     const auto [bytes, reports] = d_decoder.decode(frames);
 
-    const auto converged = static_cast<std::size_t>(
-        std::count_if(reports.begin(), reports.end(),
-                      [](const frame_report& each) { return each.converged; }));
-    const bool is_conclusive =
-        !d_has_ties && converged == frames.count && converged >= conclusive_run_frames;
-    const auto passed = is_conclusive || converged == 0
-                            ? std::vector<bool>(frames.count, true)
-                            : d_test.run(frames, bytes.data());
+    const bool is_conclusive_run =
+        !d_has_ties && frames.count >= conclusive_run_frames &&
+        std::all_of(reports.begin(), reports.end(), has_settled);
+    const bool any_needs_test =
+        std::any_of(reports.begin(), reports.end(), [this](const frame_report& each) {
+            return has_settled(each) && !is_proved(each);
+        });
+    const auto passed = any_needs_test && !is_conclusive_run
+                            ? d_test.run(frames, bytes.data())
+                            : std::vector<bool>(frames.count, true);
 
     const double max_sigma = faded_margin * sigma_at_capacity(d_code.rate());
     std::vector<decoded_frame> results(frames.count);
@@ -100,13 +104,21 @@ std::vector<decoded_frame> polarity_decoder::decode_as(frames_view frames, bool 
         const std::uint8_t* first = &bytes[i * d_code.frame_bytes()];
         const frame_report& report = reports[i];
         const bool has_signal = report.sigma > 0 && report.sigma < max_sigma;
+        const bool is_codeword = is_proved(report) || (has_settled(report) && passed[i]);
         results[i] = { { first, first + d_code.frame_bytes() },
                        report,
                        inverted,
-                       report.converged && passed[i],
-                       !report.converged && !has_signal };
+                       report.converged && is_codeword,
+                       !has_settled(report) && !has_signal,
+                       is_codeword,
+                       d_crc };
     }
     return results;
+}
+
+bool polarity_decoder::is_proved(const frame_report& report) const
+{
+    return report.crc_passed && is_conclusive(d_crc);
 }
 
 bool polarity_decoder::may_be_flipped(frames_view frame, bool next_was_accepted) const
@@ -150,7 +162,7 @@ void polarity_decoder::reject_alternated(frames_view frames,
     unsigned iterations = 0;
     for (std::size_t i = 0; i < frames.count; ++i) {
         const std::size_t last = std::min(i + conclusive_run_frames, frames.count);
-        if (!results[i].accepted ||
+        if (!results[i].accepted || is_proved(results[i].report) ||
             (last >= conclusive_run_frames &&
              std::all_of(results.begin() + (last - conclusive_run_frames),
                          results.begin() + last, is_accepted)))
@@ -178,7 +190,8 @@ void polarity_decoder::reject_alternated(frames_view frames,
             correlation(&rivals[i * length], &bytes[i * d_code.frame_bytes()]) >
                 (result.inverted ? -1 : 1) *
                     correlation(frames.frame(suspects[i]), result.bytes.data()))
-            result.accepted = result.report.converged = false;
+            result.accepted = result.is_codeword = result.report.converged =
+                result.report.crc_passed = false;
     }
 }
 

@@ -11,9 +11,17 @@ struct decoded_frame {
     std::vector<std::uint8_t> bytes;
     frame_report report;
     bool inverted = false;
-    bool accepted = false; //!< it converged, and did not fail the codeword test
-    bool faded = false;    //!< so noisy that no permutation would decode it
+    bool accepted = false;    //!< it converged, and is_codeword
+    bool faded = false;       //!< so noisy that no permutation would decode it
+    bool is_codeword = false; //!< it has settled, and did not fail the codeword test
+    blindturbo::crc crc{};    //!< that it was judged by
 };
+
+//! Whether the decoder came to one word, be its CRC right or wrong.
+inline bool has_settled(const frame_report& report)
+{
+    return report.converged || report.crc_failed;
+}
 
 inline bool worth_retrying(const decoded_frame& frame)
 {
@@ -26,6 +34,8 @@ inline bool worth_retrying(const decoded_frame& frame)
  * QPSK's rotation may negate every other symbol. For some codes that leaves a frame only
  * a few symbols from another codeword, which passes every test of one word. So a frame
  * does not count as decoded if it decodes to a likelier word with that change undone.
+ *
+ * A frame that its CRC proves is spared these tests.
  */
 class polarity_decoder
 {
@@ -43,6 +53,7 @@ public:
 
 private:
     std::vector<decoded_frame> decode_as(frames_view frames, bool inverted);
+    bool is_proved(const frame_report& report) const;
     bool may_be_flipped(frames_view frame, bool next_was_accepted) const;
     void reject_alternated(frames_view frames, std::vector<decoded_frame>& results);
     bool may_be_alternated(frames_view both_ways) const;
@@ -51,6 +62,7 @@ private:
     turbo_code d_code;
     permutation d_interleaver;
     decoder_options d_options;
+    crc d_crc;
     std::vector<float> d_alternation; //!< signs that encoder 1 is blind to, or none
     frame_decoder d_decoder;
     codeword_test d_test;

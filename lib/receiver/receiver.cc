@@ -20,8 +20,8 @@ class receiver::stages
 public:
     stages(const receiver_options& options, receiver_handlers handlers,
            receiver_goal goal)
-        : d_options(options), d_goal(goal), d_handlers(std::move(handlers)),
-          d_events(d_handlers.event),
+        : d_options(with_saved_crc(options)), d_goal(goal),
+          d_handlers(std::move(handlers)), d_events(d_handlers.event),
           d_progress([this](const recovery_progress& progress) {
               if (d_handlers.progress)
                   d_handlers.progress(progress);
@@ -35,7 +35,7 @@ public:
         if (options.pdu_input || !options.buffer.tag.empty() || options.buffer.live)
             throw std::invalid_argument("PDU input, tags and `live` need a flowgraph");
         if (goal == receiver_goal::frames)
-            d_decoding.emplace(options.decoder, options.holding, d_events);
+            d_decoding.emplace(d_options.decoder, options.holding, d_events);
         make_recovery();
     }
 
@@ -138,6 +138,7 @@ public:
         if (d_recovery) {
             report.recovery = d_recovery->result();
             report.interleavers = d_recovery->counters().interleavers;
+            report.crc = d_options.decoder.crc.value_or(d_recovery->crc());
         }
         if (!report.recovery && report.identification)
             report.recovery = report.identification->recovery;
@@ -145,6 +146,7 @@ public:
             report.decoder = d_decoding->counters();
             report.decoder.held = report.sync.frames - report.decoder.frames;
             report.failed_frames = d_decoding->failed_frames();
+            report.crc = d_decoding->crc();
         }
         report.reason = is_identifying() && !report.identification
                             ? "the code has not been identified yet"
@@ -167,8 +169,9 @@ private:
             if (d_handlers.result)
                 d_handlers.result(result, first_frame);
         };
-        d_recovery.emplace(d_options.recovery, d_options.interleaver_file, d_goal,
-                           d_events, on_result, d_progress);
+        d_recovery.emplace(d_options.recovery, d_options.interleaver_file,
+                           d_options.decoder.crc, d_goal, d_events, on_result,
+                           d_progress);
         d_framing.on_batch(
             [this](frames_view frames, std::uint64_t first_frame, bool ends_batch) {
                 if (!wants_symbols())
@@ -191,6 +194,9 @@ private:
             d_identification->release([this](const float* symbols, std::size_t count) {
                 d_framing.push(symbols, count);
             });
+        // The caller may stop here, and the report should have the CRC of these frames.
+        if (d_goal == receiver_goal::interleaver && !is_identifying())
+            d_framing.flush_batch();
     }
 
     void hold(const float* symbols, const frame_label& label)
@@ -219,7 +225,8 @@ private:
             for (auto& [label, frame] : d_decoding->take(horizon))
                 frames.push_back({ label.index, label.symbol_offset.value(),
                                    std::move(frame.bytes), frame.report,
-                                   label.inverted != frame.inverted });
+                                   label.inverted != frame.inverted,
+                                   std::move(frame.crc) });
             if (frames.empty())
                 return;
             if (d_handlers.frames)

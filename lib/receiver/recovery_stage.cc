@@ -40,11 +40,13 @@ bool mostly_differ(const permutation& first, const permutation& second)
 } // namespace
 
 recovery_stage::recovery_stage(const recovery_options& options, std::string file,
+                               std::optional<blindturbo::crc> given_crc,
                                receiver_goal goal, event_log& events,
                                decltype(receiver_handlers::result) handler,
                                progress_callback progress)
-    : d_options(options), d_file(std::move(file)), d_goal(goal), d_events(events),
-      d_handler(std::move(handler)), d_progress(std::move(progress))
+    : d_options(options), d_file(std::move(file)), d_given_crc(std::move(given_crc)),
+      d_goal(goal), d_events(events), d_handler(std::move(handler)),
+      d_progress(std::move(progress))
 {
     const auto folder = std::filesystem::path(d_file).parent_path();
     if (!folder.empty() && !std::filesystem::is_directory(folder))
@@ -88,6 +90,8 @@ void recovery_stage::reset()
     d_run_start = d_next_frame;
     d_suspects.clear();
     d_result.set({});
+    if (d_goal == receiver_goal::interleaver || !d_file.empty())
+        d_recognizer.emplace(d_link.code.information_bits, d_given_crc);
 }
 
 recovery_horizon recovery_stage::horizon() const
@@ -137,11 +141,17 @@ void recovery_stage::publish(std::uint64_t first_frame)
         d_events.add(event_kind::new_interleaver, "a new interleaver from frame ",
                      first_frame);
     d_result.set(result);
-    if (result.success && !d_file.empty())
-        d_error.set(save_link(d_file, d_link, result));
-    if (result.success && !error().empty())
-        d_events.add(event_kind::error, "the interleaver is not saved: ", error());
+    save();
     d_handler(result, first_frame);
+}
+
+void recovery_stage::save()
+{
+    if (d_file.empty() || !is_published() || !d_current->result.success)
+        return;
+    d_error.set(save_link(d_file, d_link, d_current->result, crc()));
+    if (!error().empty())
+        d_events.add(event_kind::error, "the interleaver is not saved: ", error());
 }
 
 void recovery_stage::add_frames(frames_view frames, std::uint64_t first_frame)
@@ -163,6 +173,9 @@ void recovery_stage::add_frames(frames_view frames, std::uint64_t first_frame)
 void recovery_stage::examine(frames_view frames,
                              const std::vector<std::uint64_t>& indices)
 {
+    if (d_recognizer && d_current->result.success &&
+        d_recognizer->sample(*d_current->decoder, frames))
+        save();
     // With no tie to break, only a change matters, and the last frame would show it.
     if (!has_ties()) {
         const auto last =

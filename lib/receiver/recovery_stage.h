@@ -15,13 +15,15 @@ namespace gr::blindturbo {
  * succeed on part of its frames, so they are all examined again afterwards.
  *
  * The handler gets each permutation, and each failed search while there is none. The
- * stage starts from the interleaver `file`, if there is one, and saves successes to it.
+ * stage starts from the interleaver `file`, if there is one, and saves successes to it,
+ * with the CRC that their first frames pass: the `given_crc`, or else a standard one.
  */
 class BLINDTURBO_API recovery_stage
 {
 public:
     //! `progress` must not cancel; it may throw.
-    recovery_stage(const recovery_options& options, std::string file, receiver_goal goal,
+    recovery_stage(const recovery_options& options, std::string file,
+                   std::optional<blindturbo::crc> given_crc, receiver_goal goal,
                    event_log& events, decltype(receiver_handlers::result) handler,
                    progress_callback progress);
 
@@ -41,6 +43,10 @@ public:
     recovery_horizon horizon() const;
     //! Whether the goal is the interleaver, and no frame could improve it.
     bool is_done() const;
+    blindturbo::crc crc() const
+    {
+        return d_recognizer ? d_recognizer->current() : blindturbo::crc();
+    }
 
     // Any thread may ask these.
     recovery_counters counters() const { return d_counters.get(); }
@@ -69,6 +75,7 @@ private:
     bool has_ties() const { return d_current && d_current->search; }
     void adopt(const recovery_result& result);
     void publish(std::uint64_t first_frame);
+    void save();
 
     void examine(frames_view frames, const std::vector<std::uint64_t>& indices);
     void note_decoded(std::uint64_t frame, bool inverted);
@@ -85,11 +92,13 @@ private:
 
     recovery_options d_options;
     std::string d_file;
+    std::optional<blindturbo::crc> d_given_crc;
     receiver_goal d_goal;
     event_log& d_events;
     decltype(receiver_handlers::result) d_handler;
     progress_callback d_progress;
     known_link d_link;
+    std::optional<crc_recognizer> d_recognizer; //!< only if the CRC is to be saved
 
     std::optional<current_interleaver> d_current;
     std::unique_ptr<recovery_session>

@@ -102,15 +102,26 @@ class decoder_mode(_Enum):
     accurate: ClassVar[decoder_mode]
     fast: ClassVar[decoder_mode]
 
+class crc:
+    def __init__(self, text: str) -> None: ...
+    @property
+    def width(self) -> int: ...
+    def passes(self, frame: bytes, bits: int | None = ...) -> bool: ...
+    def written(self, frame: bytes, bits: int | None = ...) -> bytes: ...
+    def __bool__(self) -> bool: ...
+
+_Crc: TypeAlias = crc
+
 class decoder_options:
     mode: decoder_mode
     max_iterations: int
     early_exit: bool
     threads: int
     sigma: float | None
+    crc: str
     def __init__(
         self, *, mode: decoder_mode = ..., max_iterations: int = ..., early_exit: bool = ...,
-        threads: int = ..., sigma: float | None = ...,
+        threads: int = ..., sigma: float | None = ..., crc: str | _Crc | None = ...,
     ) -> None: ...
 
 class frame_report:
@@ -122,6 +133,10 @@ class frame_report:
     def sigma(self) -> float: ...
     @property
     def bad_symbols(self) -> int: ...
+    @property
+    def crc_passed(self) -> bool: ...
+    @property
+    def crc_failed(self) -> bool: ...
 
 class frame_decoder:
     def __init__(
@@ -509,6 +524,7 @@ class code_file:
     def __init__(
         self, code: turbo_code, permutation: _Integers = ..., *, ambiguous: _Integers = ...,
         structure: interleaver_structure | None = ..., framing: _Framing | None = ...,
+        crc: str | _Crc | None = ...,
     ) -> None: ...
     @property
     def code(self) -> turbo_code: ...
@@ -520,6 +536,8 @@ class code_file:
     def structure(self) -> interleaver_structure | None: ...
     @property
     def framing(self) -> _Framing | None: ...
+    @property
+    def crc(self) -> _Crc | None: ...
 
 class index_format(_Enum):
     plain: ClassVar[index_format]
@@ -598,6 +616,12 @@ class decoder_counters:
     def malformed(self) -> int: ...
     @property
     def bad_symbols(self) -> int: ...
+    @property
+    def crc_passed(self) -> int: ...
+    @property
+    def crc_failed(self) -> int: ...
+    @property
+    def noisy(self) -> int: ...
 
 class turbo_decoder(_Block):
     def __init__(
@@ -606,6 +630,7 @@ class turbo_decoder(_Block):
     ) -> None: ...
     def counters(self) -> decoder_counters: ...
     def failed_frames(self) -> list[int]: ...
+    def crc(self) -> _Crc | None: ...
 
 class receiver_goal(_Enum):
     frames: ClassVar[receiver_goal]
@@ -622,6 +647,7 @@ class event_kind(_Enum):
     frames_lost: ClassVar[event_kind]
     malformed_message: ClassVar[event_kind]
     error: ClassVar[event_kind]
+    crc: ClassVar[event_kind]
     arrangement: ClassVar[event_kind]
 
 class received_frame:
@@ -635,6 +661,8 @@ class received_frame:
     def report(self) -> frame_report: ...
     @property
     def inverted(self) -> bool: ...
+    @property
+    def crc(self) -> _Crc | None: ...
 
 class receiver_event:
     @property
@@ -644,7 +672,11 @@ class receiver_event:
     @property
     def count(self) -> int: ...
 
+def find_crc(code: turbo_code, interleaver: _Integers, frames: ArrayLike) -> crc | None: ...
+
 class receiver_report:
+    @property
+    def crc(self) -> _Crc | None: ...
     @property
     def success(self) -> bool: ...
     @property

@@ -14,7 +14,9 @@ namespace gr::blindturbo {
  * a warning.
  *
  * Output: on `out`, a u8 PDU for every frame, packed MSB first, with the frame's metadata
- * and `converged`, `iterations`, `sigma` and `inverted`. On `ok`, those that converged.
+ * and `converged`, `iterations`, `sigma` and `inverted`, and the name of its `crc` if it
+ * has one. On `ok`, those that converged, which with a CRC means that they pass it.
+ * Unless the options give a CRC, a standard one is recognised from the frames.
  *
  * Frames are held while there is no permutation, and from a frame that fails for as long
  * as a better permutation may come. At the end of input, or when the room to hold them
@@ -34,6 +36,9 @@ public:
 
     //! Which PDUs on `out` did not converge, counting from 0; the first 10000 of them.
     virtual std::vector<std::uint64_t> failed_frames() const = 0;
+
+    //! The one that was given, or else that of the latest frames; none if there is none.
+    virtual blindturbo::crc crc() const = 0;
 };
 
 } // namespace gr::blindturbo

@@ -100,7 +100,8 @@ void bind_turbo_decoder(py::module_& module)
             "code"_a, "interleaver"_a = py::none(), "options"_a = decoder_options(),
             py::kw_only(), "holding"_a = holding_options())
         .def("counters", &turbo_decoder::counters)
-        .def("failed_frames", &turbo_decoder::failed_frames);
+        .def("failed_frames", &turbo_decoder::failed_frames)
+        .def("crc", [](const turbo_decoder& self) { return if_any(self.crc()); });
 }
 
 void bind_blind_turbo_receiver(py::module_& module)

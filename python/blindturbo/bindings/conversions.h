@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindturbo/core/crc.h>
 #include <gnuradio/blindturbo/core/recovery.h>
 
 #include <pybind11/numpy.h>
@@ -55,6 +56,22 @@ inline frames_view to_frames(const input_array<float>& symbols, const turbo_code
     code.validate();
     const auto length = code.frame_length();
     return { symbols.data(), count_frames(symbols, length), length };
+}
+
+//! A crc, or text as parse_crc() reads it. None means `auto`.
+inline std::optional<crc> to_crc(const py::object& given)
+{
+    if (given.is_none())
+        return std::nullopt;
+    if (!py::isinstance<py::str>(given) && !py::isinstance<crc>(given))
+        throw py::type_error("a CRC is text, such as 'ccsds' or '0x1021', or a crc");
+    return parse_crc(std::string(py::str(given)));
+}
+
+//! Python has None where a link has no CRC.
+inline std::optional<crc> if_any(const crc& check)
+{
+    return check ? std::optional(check) : std::nullopt;
 }
 
 inline void raise_pending_signal()

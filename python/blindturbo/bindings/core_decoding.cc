@@ -71,11 +71,63 @@ void bind_channel(py::module_& module)
         "For each frame, the log-likelihood ratio of upright against inverted.");
 }
 
+void bind_crc(py::module_& module)
+{
+    const auto frame_bits = [](const crc& self, const std::string& frame,
+                               std::optional<std::size_t> given) {
+        const std::size_t bits = given.value_or(8 * frame.size());
+        if (bits > 8 * frame.size())
+            throw py::value_error("the frame has fewer than " + std::to_string(bits) +
+                                  " bits");
+        self.validate(bits);
+        return bits;
+    };
+    const auto from_text = [](const std::string& text) {
+        if (const auto check = parse_crc(text))
+            return *check;
+        throw py::value_error("'auto' is not one CRC; give it to decoder_options");
+    };
+    const auto name = [](const crc& self) { return to_string(self); };
+    py::class_<crc>(
+        module, "crc",
+        "A CRC in the last bits of a frame: 'none', 'ccsds', 'lte-a', 'lte-b' "
+        "or a polynomial, such as '0x1021,init=0xffff'. str() gives that text.")
+        .def(py::init(from_text), "text"_a)
+        .def_property_readonly("width", &crc::width, "In bits.")
+        .def(
+            "passes",
+            [=](const crc& self, const py::bytes& packed,
+                std::optional<std::size_t> bits) {
+                const std::string frame = packed;
+                return self.passes(reinterpret_cast<const std::uint8_t*>(frame.data()),
+                                   frame_bits(self, frame, bits));
+            },
+            "frame"_a, "bits"_a = py::none(), "`bits` is K, if that is not whole bytes.")
+        .def(
+            "written",
+            [=](const crc& self, const py::bytes& packed,
+                std::optional<std::size_t> bits) {
+                std::string frame = packed;
+                self.write(reinterpret_cast<std::uint8_t*>(frame.data()),
+                           frame_bits(self, frame, bits));
+                return py::bytes(frame);
+            },
+            "frame"_a, "bits"_a = py::none(),
+            "The frame, with its last bits replaced by the CRC.")
+        .def(py::pickle(name, from_text))
+        .def("__bool__", &crc::operator bool)
+        .def("__eq__", &crc::operator==, py::is_operator())
+        .def("__str__", name)
+        .def("__repr__",
+             [](const crc& self) { return "crc('" + to_string(self) + "')"; });
+}
+
 } // namespace
 
 void bind_decoding(py::module_& module)
 {
     bind_channel(module);
+    bind_crc(module);
     module.def("instruction_set", &instruction_set, "What the vector kernels run on.");
 
     py::enum_<decoder_mode>(module, "decoder_mode")
@@ -86,24 +138,44 @@ void bind_decoding(py::module_& module)
     py::class_<decoder_options>(module, "decoder_options",
                                 "0 threads means one for each processor. Unless given, "
                                 "sigma is estimated from each frame.")
-        .def(py::init<decoder_mode, unsigned, bool, unsigned, std::optional<double>>(),
+        .def(py::init([](decoder_mode mode, unsigned max_iterations, bool early_exit,
+                         unsigned threads, std::optional<double> sigma,
+                         const py::object& check) {
+                 return decoder_options{ mode,    max_iterations, early_exit,
+                                         threads, sigma,          to_crc(check) };
+             }),
              py::kw_only(), "mode"_a = defaults.mode,
              "max_iterations"_a = defaults.max_iterations,
              "early_exit"_a = defaults.early_exit, "threads"_a = defaults.threads,
-             "sigma"_a = defaults.sigma)
+             "sigma"_a = defaults.sigma, "crc"_a = "auto")
         .def_readwrite("mode", &decoder_options::mode)
         .def_readwrite("max_iterations", &decoder_options::max_iterations)
         .def_readwrite("early_exit", &decoder_options::early_exit)
         .def_readwrite("threads", &decoder_options::threads)
-        .def_readwrite("sigma", &decoder_options::sigma);
+        .def_readwrite("sigma", &decoder_options::sigma)
+        .def_property(
+            "crc",
+            [](const decoder_options& self) {
+                return self.crc ? to_string(*self.crc) : "auto";
+            },
+            [](decoder_options& self, const py::object& check) {
+                self.crc = to_crc(check);
+            },
+            "With 'auto', a receiver or a block recognises a standard one, and a "
+            "frame_decoder uses none.");
 
     py::class_<frame_report>(module, "frame_report", "How the decoding of a frame went.")
         .def_readonly("converged", &frame_report::converged,
-                      "Both decoders agree on one codeword that fits the symbols.")
+                      "It passes its CRC or, without one, both decoders agree on one "
+                      "codeword that fits the symbols.")
         .def_readonly("iterations", &frame_report::iterations)
         .def_readonly("sigma", &frame_report::sigma)
         .def_readonly("bad_symbols", &frame_report::bad_symbols,
-                      "NaN or infinite, and so treated as erased.");
+                      "NaN or infinite, and so treated as erased.")
+        .def_readonly("crc_passed", &frame_report::crc_passed,
+                      "It converged, has a CRC, and is not all zeros.")
+        .def_readonly("crc_failed", &frame_report::crc_failed,
+                      "It would have converged but for its CRC.");
 
     py::class_<array_decoder>(module, "frame_decoder", "The iterative turbo decoder.")
         .def(py::init<const turbo_code&, const permutation&, const decoder_options&>(),

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "conversions.h"
 
+#include <gnuradio/blindturbo/core/files.h>
 #include <gnuradio/blindturbo/core/frame_writer.h>
 #include <gnuradio/blindturbo/core/receiver.h>
 
@@ -145,7 +146,10 @@ void bind_options_and_counters(py::module_& module)
         .def_readonly("held", &decoder_counters::held)
         .def_readonly("dropped", &decoder_counters::dropped)
         .def_readonly("malformed", &decoder_counters::malformed)
-        .def_readonly("bad_symbols", &decoder_counters::bad_symbols);
+        .def_readonly("bad_symbols", &decoder_counters::bad_symbols)
+        .def_readonly("crc_passed", &decoder_counters::crc_passed)
+        .def_readonly("crc_failed", &decoder_counters::crc_failed)
+        .def_readonly("noisy", &decoder_counters::noisy);
     py::enum_<receiver_goal>(module, "receiver_goal")
         .value("frames", receiver_goal::frames)
         .value("interleaver", receiver_goal::interleaver,
@@ -166,7 +170,10 @@ void bind_outputs(py::module_& module)
             },
             "Packed MSB first; a guess unless report.converged.")
         .def_readonly("report", &received_frame::report)
-        .def_readonly("inverted", &received_frame::inverted);
+        .def_readonly("inverted", &received_frame::inverted)
+        .def_property_readonly(
+            "crc", [](const received_frame& self) { return if_any(self.crc); },
+            "The CRC that it was judged by, or None.");
     py::enum_<event_kind>(module, "event_kind")
         .value("new_interleaver", event_kind::new_interleaver)
         .value("no_new_interleaver", event_kind::no_new_interleaver)
@@ -178,6 +185,7 @@ void bind_outputs(py::module_& module)
         .value("frames_lost", event_kind::frames_lost)
         .value("malformed_message", event_kind::malformed_message)
         .value("error", event_kind::error)
+        .value("crc", event_kind::crc)
         .value("arrangement", event_kind::arrangement);
     py::class_<receiver_event>(module, "receiver_event", "Something for a log.")
         .def_readonly("kind", &receiver_event::kind)
@@ -194,7 +202,10 @@ void bind_outputs(py::module_& module)
         .def_readonly("failed_frames", &receiver_report::failed_frames)
         .def_property_readonly(
             "symbols", [](const receiver_report& self) { return self.symbols; },
-            "The constellation that complex input was found to have, or None.");
+            "The constellation that complex input was found to have, or None.")
+        .def_property_readonly(
+            "crc", [](const receiver_report& self) { return if_any(self.crc); },
+            "The CRC that was given, or else that of the latest frames, or None.");
 }
 
 void bind_symbols(py::module_& module)
@@ -275,6 +286,28 @@ void bind_receiver(py::module_& module)
     bind_symbols(module);
     bind_outputs(module);
     bind_frame_writer(module);
+    py::class_<code_file>(module.attr("code_file"))
+        .def(py::init([](turbo_code code, permutation entries, permutation ambiguous,
+                         std::optional<interleaver_structure> structure,
+                         std::optional<framing> format, const py::object& check) {
+                 return code_file{ std::move(code),      std::move(entries),
+                                   std::move(ambiguous), std::move(structure),
+                                   std::move(format),    to_crc(check) };
+             }),
+             "code"_a, "permutation"_a = permutation(), py::kw_only(),
+             "ambiguous"_a = permutation(), "structure"_a = py::none(),
+             "framing"_a = py::none(), "crc"_a)
+        .def_readonly("crc", &code_file::crc);
+    module.def(
+        "find_crc",
+        [](const turbo_code& code, const permutation& interleaver,
+           const input_array<float>& symbols) {
+            const auto frames = to_frames(symbols, code);
+            return if_any(
+                without_gil([&] { return find_crc(code, interleaver, frames); }));
+        },
+        "code"_a, "interleaver"_a, "frames"_a,
+        "The standard CRC that the first of these frames end in once decoded, or None.");
     py::class_<array_receiver>(
         module, "receiver",
         "Soft symbols in; frames, permutations and events out, without a flowgraph. It "

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindturbo/core/crc.h>
 #include <gnuradio/blindturbo/core/frames.h>
 #include <gnuradio/blindturbo/core/interleavers.h>
 #include <gnuradio/blindturbo/core/turbo_code.h>
@@ -21,17 +22,25 @@ struct decoder_options {
     bool early_exit = true;
     unsigned threads = 1;        //!< 0 means one for each processor
     std::optional<double> sigma; //!< estimated from each frame unless given
+    /*!
+     * What the frames end in. Unless it is given, a receiver or a block recognises a
+     * standard one, and a frame_decoder, which takes each frame by itself, uses none.
+     */
+    std::optional<blindturbo::crc> crc{};
 };
 
 struct frame_report {
     /*!
-     * Both decoders agree on one codeword that fits the symbols. It is no checksum: a
-     * wrong codeword that lies close to the symbols passes too.
+     * The frame decoded. With a CRC, it passes that. Without one, both decoders agree on
+     * one codeword that fits the symbols, as a wrong one that lies close to them does
+     * too.
      */
     bool converged = false;
     unsigned iterations = 0;
     float sigma = 0;
     unsigned bad_symbols = 0; //!< NaN or infinite, and so treated as erased
+    bool crc_passed = false;  //!< it converged, has a CRC, and is not all zeros
+    bool crc_failed = false;  //!< it would have converged but for its CRC
 };
 
 struct decoded_frames {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindturbo/core/crc.h>
 #include <gnuradio/blindturbo/core/framing.h>
 #include <gnuradio/blindturbo/core/structure.h>
 
@@ -21,7 +22,8 @@ struct code_file {
     blindturbo::permutation permutation; //!< empty if unknown; otherwise a bijection
     std::vector<std::int32_t> ambiguous; //!< indices whose entries are only a guess
     std::optional<interleaver_structure> structure;
-    std::optional<framing> format; //!< how the frames sat in the stream
+    std::optional<framing> format;        //!< how the frames sat in the stream
+    std::optional<blindturbo::crc> crc{}; //!< what the frames end in, if that is known
 };
 
 BLINDTURBO_API code_file parse_code_file(std::string_view text);

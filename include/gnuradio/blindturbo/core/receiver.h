@@ -13,6 +13,7 @@ struct received_frame {
     std::vector<std::uint8_t> bytes; //!< packed MSB first; a guess unless it converged
     frame_report report;
     bool inverted = false; //!< it came upside down
+    blindturbo::crc crc{}; //!< that it was judged by; none if there was none
 };
 
 enum class event_kind {
@@ -26,6 +27,7 @@ enum class event_kind {
     frames_lost,
     malformed_message,
     error,
+    crc,         //!< one was recognised, or the frames no longer have it
     arrangement, //!< QPSK's pairs come rotated or mirrored, or in another way than before
 };
 
@@ -62,6 +64,8 @@ struct receiver_report {
     std::uint64_t interleavers = 0;           //!< different ones found
     std::vector<std::uint64_t> failed_frames; //!< the first 10000
     std::optional<constellation> symbols;     //!< what complex input was found to be
+    //! The one that was given, or else that of the latest frames; none if there is none.
+    blindturbo::crc crc{};
 };
 
 /*!
@@ -73,6 +77,10 @@ BLINDTURBO_API std::optional<framing> settle_framing(const turbo_code& code,
                                                      const float* symbols,
                                                      std::size_t count, framing format,
                                                      bool aligned = true);
+
+//! The standard CRC that the first of these frames end in once decoded, or else none.
+BLINDTURBO_API crc find_crc(const turbo_code& code, const permutation& interleaver,
+                            frames_view frames);
 
 enum class receiver_goal {
     frames,
@@ -86,6 +94,9 @@ enum class receiver_goal {
  *
  * The symbols may be QPSK's pairs in any iq_arrangement. A marker shows it for each
  * frame. Without one, the code shows it at the start, and some time after a change.
+ *
+ * Unless the options or the interleaver file give a CRC, a standard one is recognised
+ * from the decoded frames. It then judges all that have not been delivered yet.
  *
  * Every frame is delivered once, in order. A frame is held while there is no permutation,
  * and from one that fails for as long as recovery may yet find a better permutation.

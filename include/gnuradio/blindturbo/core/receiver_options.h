@@ -61,6 +61,9 @@ struct decoder_counters {
     std::uint64_t dropped = 0;     //!< lost because there was no room to hold them
     std::uint64_t malformed = 0;   //!< messages that were not frames or permutations
     std::uint64_t bad_symbols = 0; //!< NaN or infinite, and so treated as erased
+    std::uint64_t crc_passed = 0;  //!< frames that frame_report says this of
+    std::uint64_t crc_failed = 0;  //!< likewise
+    std::uint64_t noisy = 0; //!< other failed frames, with noise enough to explain it
 };
 
 } // namespace gr::blindturbo
