@@ -15,13 +15,15 @@ constexpr float certain_nats = 8;
 constexpr float likely_nats = 1;
 constexpr unsigned agreements_needed = 3;
 
-// Each wrong word that meets the CRC is one more chance of a false pass. So a word is
-// checked only once its weakest posterior reaches this. Less would save more iterations.
-constexpr float crc_check_nats = 1;
-
 // On frames shorter than this the decoders now and then agree on noise, or on what
 // only one of them has evidence for. Such frames must also pass the codeword test.
 constexpr std::size_t long_frame_bits = 512;
+
+// Each wrong word that meets the CRC is one more chance of a false pass. So a word is
+// checked early only once its weakest posterior reaches this, which wrong words of short
+// frames do more easily. Lower figures would save iterations, and pass more wrong frames.
+constexpr float long_frame_check_nats = 1;
+constexpr float short_frame_check_nats = 3;
 
 constexpr lane_set only(std::size_t lane) { return lane_set{ 1 } << lane; }
 
@@ -70,11 +72,13 @@ void lane_scheduler::drain(decoding_job& job)
             break;
         d_decoder->iterate(busy, checked, d_decisions);
         const lane_set agreed = agreed_among(checked);
-        const lane_set candidates = agreed | expiring | worth_checking(checked);
+        const lane_set confident = confident_among(checked);
+        const lane_set candidates = agreed | expiring | confident;
         write_bytes(candidates, job);
         for (std::size_t lane = 0; lane < lanes(); ++lane)
             if ((candidates & only(lane)) != 0 &&
-                retire(lane, (agreed & only(lane)) != 0, job))
+                retire(lane, (agreed & only(lane)) != 0, (confident & only(lane)) != 0,
+                       job))
                 busy &= ~only(lane);
     }
     test_codewords(job);
@@ -124,12 +128,16 @@ lane_set lane_scheduler::agreed_among(lane_set checked)
     return result;
 }
 
-lane_set lane_scheduler::worth_checking(lane_set checked) const
+//! The lanes whose word a conclusive CRC may settle before the decoders agree.
+lane_set lane_scheduler::confident_among(lane_set checked) const
 {
+    if (!is_conclusive(d_crc))
+        return 0;
+    const float enough =
+        d_plan.bits < long_frame_bits ? short_frame_check_nats : long_frame_check_nats;
     lane_set result = 0;
-    if (is_conclusive(d_crc))
-        for (std::size_t lane = 0; lane < lanes(); ++lane)
-            result |= d_decisions[1].weakest[lane] >= crc_check_nats ? only(lane) : 0;
+    for (std::size_t lane = 0; lane < lanes(); ++lane)
+        result |= d_decisions[1].weakest[lane] >= enough ? only(lane) : 0;
     return result & checked;
 }
 
@@ -160,7 +168,8 @@ void lane_scheduler::write_bytes(lane_set finished, decoding_job& job) const
 }
 
 //! Reports the frame in `lane`, whose bytes are written, unless it should iterate on.
-bool lane_scheduler::retire(std::size_t lane, bool agreed, decoding_job& job)
+bool lane_scheduler::retire(std::size_t lane, bool agreed, bool confident,
+                            decoding_job& job)
 {
     const auto& occupant = d_occupants[lane];
     const std::uint8_t* bytes = &job.output.bytes[occupant.frame * d_plan.bytes()];
@@ -178,8 +187,7 @@ bool lane_scheduler::retire(std::size_t lane, bool agreed, decoding_job& job)
     report.crc_failed = !report.converged;
     // A word that the decoder still doubts at the end is most often wrong, so the CRC
     // alone would pass it at its full odds.
-    if (proved ? d_decisions[1].weakest[lane] < crc_check_nats
-               : d_plan.bits < long_frame_bits)
+    if (proved ? !agreed && !confident : d_plan.bits < long_frame_bits)
         d_untested.push_back(occupant);
     if (d_untested.size() == batch_lanes)
         test_codewords(job);

@@ -46,9 +46,9 @@ private:
 
     bool admit_next(std::size_t lane, decoding_job& job);
     lane_set agreed_among(lane_set checked);
-    lane_set worth_checking(lane_set checked) const;
+    lane_set confident_among(lane_set checked) const;
     void write_bytes(lane_set finished, decoding_job& job) const;
-    bool retire(std::size_t lane, bool agreed, decoding_job& job);
+    bool retire(std::size_t lane, bool agreed, bool confident, decoding_job& job);
     void test_codewords(decoding_job& job);
 
     const decoding_plan& d_plan;

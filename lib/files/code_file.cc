@@ -4,7 +4,7 @@
 
 #include "files/json_text.h"
 
-#include <boost/algorithm/string/predicate.hpp>
+#include <boost/algorithm/string.hpp>
 
 #include <array>
 #include <cmath>
@@ -20,6 +20,21 @@ constexpr std::int64_t file_version = 1;
 constexpr std::int64_t max_exact_integer = std::int64_t{ 1 } << 53;
 // In the order of enum termination.
 constexpr std::array<std::string_view, 3> tail_names{ "none", "separate", "shared" };
+
+std::string folded(const std::string& text)
+{
+    return boost::to_lower_copy(boost::trim_copy(text));
+}
+
+//! Whether they are the same but for one letter that is added or left out.
+bool is_slip_of(std::string_view typed, std::string_view meant)
+{
+    if (typed.size() < meant.size())
+        std::swap(typed, meant);
+    const std::size_t same =
+        std::mismatch(meant.begin(), meant.end(), typed.begin()).first - meant.begin();
+    return typed == meant || typed.substr(same + 1) == meant.substr(same);
+}
 
 //! A JSON value that knows its name, so that a complaint can give it.
 class field
@@ -61,6 +76,16 @@ public:
             if (std::find(known.begin(), known.end(), key) == known.end())
                 throw std::invalid_argument("unknown key " + excerpt(key) + " in " +
                                             d_name);
+    }
+
+    //! Other keys are left for notes and later releases, but not a slip of one of these.
+    void refuse_misspelt(std::initializer_list<std::string_view> known) const
+    {
+        for (const auto& key : keys())
+            for (const auto meant : known)
+                if (key != meant && is_slip_of(folded(key), meant))
+                    throw std::invalid_argument("unknown key " + excerpt(key) +
+                                                "; expected " + excerpt(meant));
     }
 
     std::vector<field> items() const
@@ -105,10 +130,17 @@ public:
     {
         if (!holds)
             throw std::invalid_argument((d_name.empty() ? "the file" : d_name) +
-                                        " must be " + what);
+                                        " must be " + what + ", not " + shown());
     }
 
 private:
+    std::string shown() const
+    {
+        if (d_value.is_structured())
+            return d_value.is_array() ? "a list" : "an object";
+        return d_value.is_string() ? "the text " + excerpt(text()) : d_value.dump();
+    }
+
     std::string member_name(const std::string& key) const
     {
         return d_name.empty() ? key : d_name + "." + key;
@@ -131,7 +163,8 @@ turbo_code read_code(const field& source)
         code.pattern.emplace_back(streams.begin(), streams.end());
     }
     const auto tail = source.at("tail");
-    const auto named = std::find(tail_names.begin(), tail_names.end(), tail.text());
+    const auto named =
+        std::find(tail_names.begin(), tail_names.end(), folded(tail.text()));
     tail.expect(named != tail_names.end(), "none, separate or shared");
     code.tail = static_cast<termination>(named - tail_names.begin());
     return code;
@@ -193,6 +226,7 @@ code_file read_code_file(const field& root)
                                     ", and this release reads up to version " +
                                     std::to_string(file_version));
 
+    root.refuse_misspelt({ "permutation", "ambiguous", "structure", "framing", "crc" });
     code_file file;
     file.code = read_code(root.at("code"));
     if (const auto entries = root.find("permutation"))

@@ -88,7 +88,8 @@ bool decoding_stage::must_wait(const frame_label& label,
         return false;
     // Recovery that is behind, as on a file, may well have a full permutation soon.
     return d_decoded.empty() || worth_retrying(d_decoded.front()) ||
-           (d_history->was_provisional() && label.index >= horizon.caught_up);
+           (d_history->was_provisional() && !d_decoded.front().report.crc_passed &&
+            label.index >= horizon.caught_up);
 }
 
 decoding_stage::delivery decoding_stage::take(const recovery_horizon& horizon)

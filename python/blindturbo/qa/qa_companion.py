@@ -64,6 +64,17 @@ def test_every_choice_builds_a_block(platform, name, tmp_path):
             assert made.name() == name
 
 
+def test_the_crc_is_typed_or_taken_from_the_code_file(platform, tmp_path):
+    path = str(tmp_path / "link.json")
+    blindturbo.save_code_file(path, blindturbo.code_file(
+        blindturbo.turbo_code.preset("lte", 40), crc="0x8005"))
+    for typed, meant in ("auto", "0x8005"), ("0x1021", "0x1021"), ("0x1021,init=0xffff", "ccsds"):
+        block, errors = place(platform, "turbo_decoder", code="file", code_file=path, crc=typed)
+        assert not errors
+        assert str(eval(block.templates.render("make"), {"blindturbo": blindturbo}).crc()) == meant
+    assert "bad CRC" in str(place(platform, "turbo_decoder", crc="crc16")[1])
+
+
 @pytest.mark.parametrize("code", ["ccsds-1/6", "auto"])
 @pytest.mark.parametrize("stream, dtype, demodulates", [
     ("symbols", "float", False), ("complex_symbols", "complex", False),
