@@ -72,7 +72,7 @@ def test_the_crc_is_typed_or_taken_from_the_code_file(platform, tmp_path):
         block, errors = place(platform, "turbo_decoder", code="file", code_file=path, crc=typed)
         assert not errors
         assert str(eval(block.templates.render("make"), {"blindturbo": blindturbo}).crc()) == meant
-    assert "bad CRC" in str(place(platform, "turbo_decoder", crc="crc16")[1])
+    assert "crc=crc" in str(place(platform, "turbo_decoder", crc="crc16")[1])
 
 
 @pytest.mark.parametrize("code", ["ccsds-1/6", "auto"])
