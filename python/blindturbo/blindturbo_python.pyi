@@ -491,6 +491,15 @@ class capture_format(_Enum):
     cu8: ClassVar[capture_format]
     wav: ClassVar[capture_format]
     file_meta: ClassVar[capture_format]
+    packed: ClassVar[capture_format]
+    packed_lsb: ClassVar[capture_format]
+    text: ClassVar[capture_format]
+    f64: ClassVar[capture_format]
+    cf64: ClassVar[capture_format]
+    f32_be: ClassVar[capture_format]
+    cf32_be: ClassVar[capture_format]
+    i16_be: ClassVar[capture_format]
+    cs16_be: ClassVar[capture_format]
 
 class capture_info:
     @property
@@ -506,6 +515,12 @@ class capture_info:
     @property
     def start_time(self) -> float | None: ...
 
+class format_check:
+    @property
+    def better(self) -> capture_format | None: ...
+    @property
+    def possible(self) -> list[capture_format]: ...
+
 class capture_reader:
     def __init__(self, path: _Path, format: capture_format = ...) -> None: ...
     def info(self) -> capture_info: ...
@@ -519,6 +534,8 @@ class capture_reader:
     def size(self) -> int | None: ...
     def position(self) -> int: ...
     def truncated(self) -> bool: ...
+    def is_pipe(self) -> bool: ...
+    def check_format(self) -> format_check: ...
 
 class code_file:
     def __init__(
