@@ -29,8 +29,10 @@ settings split_settings(std::string text)
     settings found;
     std::istringstream words(text);
     for (std::string word; words >> word;) {
-        if (!boost::contains(word, "="))
-            word = found.empty() ? "poly=" + word : word + "=true";
+        if (found.empty() && !boost::contains(word, "="))
+            word.insert(0, "poly=");
+        else if (!boost::contains(word, "="))
+            word += "=true";
         const std::size_t sign = word.find('=');
         if (!found.emplace(word.substr(0, sign), word.substr(sign + 1)).second)
             throw std::invalid_argument(excerpt(word.substr(0, sign)) + " appears twice");
