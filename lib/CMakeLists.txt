@@ -7,10 +7,11 @@ pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0.3)
 pkg_check_modules(VOLK_CORE REQUIRED IMPORTED_TARGET volk)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 pkg_check_modules(SNDFILE REQUIRED IMPORTED_TARGET sndfile)
+pkg_check_modules(ARCHIVE REQUIRED IMPORTED_TARGET libarchive zlib)
 # FFTW keeps the lock of its planner, which GNU Radio uses too, in a second library.
 find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 set(core_libraries PkgConfig::HWY PkgConfig::VOLK_CORE ${FFTW_THREADS} PkgConfig::FFTW
-    PkgConfig::SNDFILE Threads::Threads)
+    PkgConfig::SNDFILE PkgConfig::ARCHIVE Threads::Threads)
 
 # The core knows nothing of GNU Radio. Tests link its objects to reach the internals.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindturbo/core/capture.h>
 
+#include "files/capture_formats.h"
 #include "files/sample_source.h"
 #include "support/error_text.h"
 
@@ -15,6 +16,11 @@ using std::chrono::milliseconds;
 
 // Converted at a time. Makes system calls rare, and stays in the second-level cache.
 constexpr std::size_t buffer_samples = std::size_t{ 1 } << 15;
+
+std::string context_of(const std::string& path)
+{
+    return path == "-" ? "standard input" : path;
+}
 
 //! A sample's width is its count of floats. Between widths, Q is dropped or becomes 0.
 void copy_samples(const float* from, std::size_t from_width, std::size_t count, float* to,
@@ -33,7 +39,8 @@ class capture_reader::source
 {
 public:
     explicit source(sample_source opened)
-        : info(opened.info), d_bytes(std::move(opened.bytes)), d_type(opened.type)
+        : info(opened.info), d_path(opened.path), d_format(opened.format),
+          d_bytes(std::move(opened.bytes)), d_type(opened.type)
     {
     }
 
@@ -77,6 +84,17 @@ public:
         return d_bytes->ended && (d_bytes->truncated || !d_partial.empty());
     }
 
+    bool is_pipe() const { return d_bytes->is_pipe; }
+
+    format_check check_format()
+    {
+        if (!d_check)
+            d_check = in_context(context_of(d_path), [&] {
+                return blindturbo::check_format(d_path, d_format);
+            });
+        return *d_check;
+    }
+
     const capture_info info;
     std::uint64_t position = 0;
 
@@ -104,7 +122,9 @@ private:
 
         std::size_t filled = d_partial.copy(bytes, d_partial.size());
         while (filled < d_type.bytes()) {
-            const auto more = d_bytes->read(bytes + filled, room - filled, patience);
+            const auto more = in_context(context_of(d_path), [&] {
+                return d_bytes->read(bytes + filled, room - filled, patience);
+            });
             if (more == 0)
                 break;
             filled += more;
@@ -116,6 +136,9 @@ private:
         return count;
     }
 
+    std::string d_path;
+    capture_format d_format;
+    std::optional<format_check> d_check;
     std::unique_ptr<sample_bytes> d_bytes;
     sample_type d_type;
     std::size_t d_width = d_type.numbers();
@@ -126,10 +149,8 @@ private:
 };
 
 capture_reader::capture_reader(const std::string& path, capture_format format)
-    : d_source(
-          std::make_unique<source>(in_context(path == "-" ? "standard input" : path, [&] {
-              return open_capture(path, format);
-          })))
+    : d_source(std::make_unique<source>(
+          in_context(context_of(path), [&] { return open_capture(path, format); })))
 {
 }
 
@@ -165,5 +186,9 @@ std::optional<std::uint64_t> capture_reader::size() const { return d_source->siz
 std::uint64_t capture_reader::position() const { return d_source->position; }
 
 bool capture_reader::truncated() const { return d_source->truncated(); }
+
+bool capture_reader::is_pipe() const { return d_source->is_pipe(); }
+
+format_check capture_reader::check_format() const { return d_source->check_format(); }
 
 } // namespace gr::blindturbo

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "files/capture_formats.h"
+
 #include "files/recording_info.h"
 #include "files/segmented_file.h"
 #include "support/error_text.h"
@@ -6,76 +8,41 @@
 #include <boost/algorithm/string/case_conv.hpp>
 
 #include <filesystem>
-#include <map>
-#include <set>
 
 namespace gr::blindturbo {
 namespace {
 
-capture_format format_from_extension(const std::string& path)
+[[noreturn]] void refuse_extension(const std::string& path, const std::string& extension)
 {
-    using format = capture_format;
-    static const std::map<format, std::set<std::string>> extensions = {
-        // The last three are what a File Sink's output tends to be called.
-        { format::f32, { "", ".f32", ".float", ".bin", ".dat", ".raw" } },
-        { format::i8, { ".i8", ".s8" } },
-        { format::u8, { ".u8" } },
-        { format::i16, { ".i16", ".s16" } },
-        { format::cf32, { ".cf32", ".fc32", ".c64", ".cfile", ".complex" } },
-        { format::cs16, { ".cs16", ".sc16", ".ci16" } },
-        { format::cs8, { ".cs8", ".sc8", ".ci8" } },
-        { format::cu8, { ".cu8", ".uc8" } },
-        { format::wav, { ".wav", ".rf64", ".w64", ".flac", ".ogg" } },
-        { format::npy, { ".npy" } },
-        { format::sigmf, { ".sigmf", ".sigmf-meta", ".sigmf-data" } },
-    };
-    const auto extension =
-        boost::to_lower_copy(std::filesystem::path(path).extension().string());
-    for (const auto& [candidate, names] : extensions)
-        if (names.count(extension) != 0)
-            return candidate;
+    std::string advice = "give one of";
+    for (const auto& each : capture_formats())
+        advice.append(each.format == capture_format::f32 ? " " : ", ").append(each.name);
+    if (const auto better = check_format(path, capture_format::f32).better)
+        advice.append(". Its content looks like --format ")
+            .append(describe_format(*better).name);
     throw std::invalid_argument("the extension " + excerpt(extension) +
-                                " names no format; give one of f32, i8, u8, i16, cf32, "
-                                "cs16, cs8, cu8, wav, npy, sigmf and file_meta");
+                                " names no format; " + advice);
 }
 
 capture_format detect_format(const std::string& path)
 {
-    const auto signature = file_signature(path);
-    if (starts_like_wav(signature))
-        return capture_format::wav;
-    if (starts_like_file_meta(signature) ||
-        starts_like_file_meta(file_signature(path + detached_header_extension)))
+    if (const auto format = format_from_header(path))
+        return *format;
+    if (has_detached_headers(path))
         return capture_format::file_meta;
-    return info_from_name(path).complex ? capture_format::cf32
-                                        : format_from_extension(path);
+    const std::filesystem::path name = without_compression(path);
+    if (info_from_name(name).complex)
+        return capture_format::cf32;
+    const auto extension = boost::to_lower_copy(name.extension().string());
+    for (const auto& each : capture_formats())
+        if (std::count(each.extensions.begin(), each.extensions.end(), extension) != 0)
+            return each.format;
+    refuse_extension(path, extension);
 }
 
 sample_source open_as(const std::string& path, capture_format format)
 {
-    const auto raw = [&](sample_type type) {
-        return sample_source{ rest_of(descriptor::open_for_reading(path)), type, {} };
-    };
-    constexpr bool complex = true;
     switch (format) {
-    case capture_format::automatic:
-        return open_as(path, detect_format(path));
-    case capture_format::f32:
-        return raw({ number_kind::floating, sizeof(float) });
-    case capture_format::i8:
-        return raw({ number_kind::signed_integer, 1 });
-    case capture_format::u8:
-        return raw({ number_kind::offset_binary, 1 });
-    case capture_format::i16:
-        return raw({ number_kind::signed_integer, 2 });
-    case capture_format::cf32:
-        return raw({ number_kind::floating, sizeof(float), complex });
-    case capture_format::cs16:
-        return raw({ number_kind::signed_integer, 2, complex });
-    case capture_format::cs8:
-        return raw({ number_kind::signed_integer, 1, complex });
-    case capture_format::cu8:
-        return raw({ number_kind::offset_binary, 1, complex });
     case capture_format::npy:
         return open_npy(path);
     case capture_format::sigmf:
@@ -84,30 +51,102 @@ sample_source open_as(const std::string& path, capture_format format)
         return open_wav(path);
     case capture_format::file_meta:
         return open_file_meta(path);
+    case capture_format::packed:
+    case capture_format::packed_lsb:
+        return open_packed(path, format == capture_format::packed_lsb);
+    case capture_format::text:
+        return open_text(path);
+    default:
+        const auto type = describe_format(format).raw.value();
+        return { rest_of(open_bytes(path)), type, {} };
     }
-    throw std::invalid_argument("unknown capture format");
 }
 
 } // namespace
 
-std::string file_signature(const std::string& path)
+const std::vector<format_description>& capture_formats()
 {
-    // To open a named pipe would wait for its writer, and to close it would end that.
-    std::error_code ignored;
-    if (path != "-" && !std::filesystem::is_regular_file(path, ignored))
-        return {};
-    return descriptor::open_for_reading(path).peek(signature_bytes);
+    using format = capture_format;
+    constexpr auto floating = number_kind::floating,
+                   integer = number_kind::signed_integer,
+                   offset = number_kind::offset_binary;
+    const auto real = [](number_kind kind, std::size_t bytes, bool big_endian = false) {
+        return sample_type{ kind, bytes, false, big_endian };
+    };
+    const auto iq = [](number_kind kind, std::size_t bytes, bool big_endian = false) {
+        return sample_type{ kind, bytes, true, big_endian };
+    };
+    // clang-format off
+    static const std::vector<format_description> formats = {
+        // The last three are what a File Sink's output tends to be called.
+        { format::f32, "f32", { "", ".f32", ".float", ".bin", ".dat", ".raw" },
+          real(floating, 4) },
+        { format::i8, "i8", { ".i8", ".s8", ".soft" }, real(integer, 1) },
+        { format::u8, "u8", { ".u8" }, real(offset, 1) },
+        { format::i16, "i16", { ".i16", ".s16" }, real(integer, 2) },
+        { format::f64, "f64", { ".f64" }, real(floating, 8) },
+        { format::f32_be, "f32_be", {}, real(floating, 4, true) },
+        { format::i16_be, "i16_be", {}, real(integer, 2, true) },
+        { format::cf32, "cf32", { ".cf32", ".fc32", ".c64", ".cfile", ".complex" },
+          iq(floating, 4) },
+        { format::cs8, "cs8", { ".cs8", ".sc8", ".ci8" }, iq(integer, 1) },
+        { format::cu8, "cu8", { ".cu8", ".uc8" }, iq(offset, 1) },
+        { format::cs16, "cs16", { ".cs16", ".sc16", ".ci16" }, iq(integer, 2) },
+        { format::cf64, "cf64", { ".cf64", ".fc64" }, iq(floating, 8) },
+        { format::cf32_be, "cf32_be", {}, iq(floating, 4, true) },
+        { format::cs16_be, "cs16_be", {}, iq(integer, 2, true) },
+        { format::packed, "packed", { ".packed", ".hard" }, {} },
+        { format::packed_lsb, "packed_lsb", {}, {} },
+        { format::text, "text", { ".txt", ".csv" }, {} },
+        { format::wav, "wav", { ".wav", ".rf64", ".w64", ".flac", ".ogg" }, {} },
+        { format::npy, "npy", { ".npy" }, {} },
+        { format::sigmf, "sigmf", { ".sigmf", ".sigmf-meta", ".sigmf-data" }, {} },
+        { format::file_meta, "file_meta", {}, {} },
+    };
+    // clang-format on
+    return formats;
+}
+
+const format_description& describe_format(capture_format format)
+{
+    for (const auto& each : capture_formats())
+        if (each.format == format)
+            return each;
+    throw std::invalid_argument("unknown capture format");
+}
+
+std::optional<capture_format> format_from_header(const std::string& path)
+{
+    const auto signature = first_bytes(path, signature_bytes);
+    if (starts_like_wav(signature))
+        return capture_format::wav;
+    if (starts_like_npy(signature))
+        return capture_format::npy;
+    if (starts_like_file_meta(signature))
+        return capture_format::file_meta;
+    return std::nullopt;
+}
+
+sample_source open_file(const std::string& path, capture_format format)
+{
+    if (format == capture_format::automatic)
+        format = detect_format(path);
+    auto source = open_as(path, format);
+    source.path = path;
+    source.format = format;
+    return source;
 }
 
 sample_source open_capture(const std::string& path, capture_format format)
 {
-    auto source = open_as(path, format);
+    const auto archive = find_archive(path);
+    auto source = archive ? open_archived(*archive, format) : open_file(path, format);
     source.info.complex = source.type.complex;
-    const auto named = info_from_name(path);
-    for (const auto field : { &capture_info::sample_rate, &capture_info::frequency,
-                              &capture_info::start_time })
-        if (!(source.info.*field))
-            source.info.*field = named.*field;
+    for (const auto& named : { info_from_name(source.path), info_from_name(path) })
+        for (const auto field : { &capture_info::sample_rate, &capture_info::frequency,
+                                  &capture_info::start_time })
+            if (!(source.info.*field))
+                source.info.*field = named.*field;
     return source;
 }
 

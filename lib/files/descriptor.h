@@ -1,32 +1,28 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "files/byte_stream.h"
+
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <algorithm>
-#include <array>
-#include <chrono>
-#include <cstdint>
-#include <optional>
 #include <stdexcept>
-#include <string>
 #include <system_error>
 #include <utility>
 
 namespace gr::blindturbo {
 
 //! Owns a POSIX file descriptor. Streams offer neither fsync() nor poll().
-class descriptor
+class descriptor : public byte_stream
 {
 public:
     explicit descriptor(int number) : d_number(number) {}
     descriptor(descriptor&& other) noexcept : d_number(std::exchange(other.d_number, -1))
     {
     }
-    ~descriptor()
+    ~descriptor() override
     {
         if (is_open())
             ::close(d_number);
@@ -48,15 +44,15 @@ public:
     bool is_open() const { return d_number >= 0; }
     int get() const { return d_number; }
 
-    //! Whether read() would return at once, or comes to that within `patience`.
-    bool is_readable(std::chrono::milliseconds patience) const
+    origin source() const override { return bytes_left() ? origin::file : origin::pipe; }
+
+    bool is_readable(std::chrono::milliseconds patience) const override
     {
         pollfd request{ d_number, POLLIN, 0 };
         return ::poll(&request, 1, static_cast<int>(patience.count())) > 0;
     }
 
-    //! Waits for at least one byte, and returns 0 only at the end.
-    std::size_t read(char* bytes, std::size_t count) const
+    std::size_t read(char* bytes, std::size_t count) override
     {
         for (;;) {
             const auto result = ::read(d_number, bytes, count);
@@ -67,19 +63,7 @@ public:
         }
     }
 
-    //! Shorter than `count` only at the end. It takes no more memory than it returns.
-    std::string read_up_to(std::size_t count) const
-    {
-        std::string bytes;
-        std::array<char, 65536> block{};
-        while (const auto more =
-                   read(block.data(), std::min(block.size(), count - bytes.size())))
-            bytes.append(block.data(), more);
-        return bytes;
-    }
-
-    //! Up to `count` bytes from `distance` ahead, without moving. A pipe shows none.
-    std::string peek(std::size_t count, std::uint64_t distance = 0) const
+    std::string peek(std::size_t count, std::uint64_t distance) const override
     {
         std::string bytes(count, '\0');
         const auto offset = ::lseek(d_number, 0, SEEK_CUR) + static_cast<off_t>(distance);
@@ -88,14 +72,7 @@ public:
         return bytes;
     }
 
-    void seek(std::uint64_t offset) const
-    {
-        if (::lseek(d_number, static_cast<off_t>(offset), SEEK_SET) < 0)
-            throw std::invalid_argument("this format must be read from a regular file");
-    }
-
-    //! Unknown unless this is a regular file.
-    std::optional<std::uint64_t> bytes_left() const
+    std::optional<std::uint64_t> bytes_left() const override
     {
         struct stat status = {};
         if (::fstat(d_number, &status) != 0 || !S_ISREG(status.st_mode))

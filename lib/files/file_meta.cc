@@ -15,6 +15,7 @@
 namespace gr::blindturbo {
 namespace {
 
+constexpr auto detached_header_extension = ".hdr";
 constexpr std::uint64_t max_header_bytes = 16 << 20; // bounds what a damaged length costs
 
 //! The byte before each serialised value. Numbers are big-endian.
@@ -143,7 +144,7 @@ capture_info parse_info(std::string_view header)
 }
 
 //! The header is read from `file`, and so is left out of the segment.
-std::pair<std::string, segment> read_header(const descriptor& file)
+std::pair<std::string, segment> read_header(byte_stream& file)
 {
     auto header = file.read_up_to(signature_bytes);
     auto first = parse_segment(header);
@@ -159,9 +160,10 @@ std::pair<std::string, segment> read_header(const descriptor& file)
 
 sample_source open_detached(const std::string& path)
 {
-    const auto header =
-        read_header(descriptor::open_for_reading(path + detached_header_extension)).first;
-    auto file = in_context(path, [&] { return descriptor::open_for_reading(path); });
+    const auto header = read_header(*open_bytes(path + detached_header_extension)).first;
+    auto file =
+        in_context("its samples, " + std::filesystem::path(path).filename().string(),
+                   [&] { return open_bytes(path); });
     return { rest_of(std::move(file)), parse_type(header), parse_info(header) };
 }
 
@@ -172,16 +174,24 @@ bool starts_like_file_meta(std::string_view bytes)
     return parse_segment(bytes).has_value();
 }
 
+bool has_detached_headers(const std::string& path)
+{
+    const auto headers = path + detached_header_extension;
+    std::error_code ignored;
+    return std::filesystem::exists(headers, ignored) &&
+           starts_like_file_meta(first_bytes(headers, signature_bytes));
+}
+
 sample_source open_file_meta(const std::string& path)
 {
     if (boost::ends_with(path, detached_header_extension))
         return open_detached(std::filesystem::path(path).replace_extension());
     // Inline headers come first: a file of detached ones may be left from an older run.
-    if (!starts_like_file_meta(file_signature(path)) &&
-        starts_like_file_meta(file_signature(path + detached_header_extension)))
+    if (!starts_like_file_meta(first_bytes(path, signature_bytes)) &&
+        has_detached_headers(path))
         return open_detached(path);
-    auto file = descriptor::open_for_reading(path);
-    const auto [header, first] = read_header(file);
+    auto file = open_bytes(path);
+    const auto [header, first] = read_header(*file);
     return { segments_of(std::move(file), first, next_segment), parse_type(header),
              parse_info(header) };
 }

@@ -19,10 +19,10 @@ constexpr std::size_t max_header_bytes = 65536; // bounds what a damaged length 
     throw std::invalid_argument("the .npy header is damaged or cut short");
 }
 
-std::string read_header(const descriptor& file)
+std::string read_header(byte_stream& file)
 {
     const auto start = file.read_up_to(magic.size() + 2);
-    if (start.size() < magic.size() + 2 || start.compare(0, magic.size(), magic) != 0)
+    if (start.size() < magic.size() + 2 || !starts_like_npy(start))
         throw std::invalid_argument("not a .npy file");
     const std::size_t length =
         little_endian(file.read_up_to(start[magic.size()] == 1 ? 2 : 4));
@@ -72,10 +72,15 @@ std::vector<std::uint64_t> parse_shape(std::string_view text)
 
 } // namespace
 
+bool starts_like_npy(std::string_view bytes)
+{
+    return bytes.substr(0, magic.size()) == magic;
+}
+
 sample_source open_npy(const std::string& path)
 {
-    auto file = descriptor::open_for_reading(path);
-    const auto header = read_header(file);
+    auto file = open_bytes(path);
+    const auto header = read_header(*file);
     if (header.find("'descr':[") != header.npos)
         throw std::invalid_argument("a record array is not supported; save one field");
     const auto type = parse_dtype(between(header, "'descr':'", '\''));

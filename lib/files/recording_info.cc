@@ -1,39 +1,119 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "files/recording_info.h"
 
+#include "files/text_file.h"
+
+#include <boost/algorithm/string/case_conv.hpp>
 #include <boost/algorithm/string/predicate.hpp>
 
-#include <charconv>
 #include <ctime>
 #include <filesystem>
-#include <regex>
 
 namespace gr::blindturbo {
 namespace {
 
-// More than any date or file name has. std::regex takes stack for each character.
-constexpr std::size_t max_text_length = 255;
+using date_fields = std::array<int, 6>;
 
-bool search(const std::string& text, const std::regex& pattern, std::smatch& match)
+//! Takes things from the front of a text. What is not there is not taken.
+class scanner
 {
-    return text.size() <= max_text_length && std::regex_search(text, match, pattern);
+public:
+    explicit scanner(std::string_view text) : d_rest(text) {}
+
+    bool at_end() const { return d_rest.empty(); }
+
+    bool take(std::string_view word)
+    {
+        const bool found = boost::starts_with(d_rest, word);
+        d_rest.remove_prefix(found ? word.size() : 0);
+        return found;
+    }
+
+    //! All the digits that come next, up to `most`.
+    std::string take_digits(std::size_t most = std::string::npos)
+    {
+        std::string digits(
+            d_rest.substr(0, std::min(most, d_rest.find_first_not_of("0123456789"))));
+        d_rest.remove_prefix(digits.size());
+        return digits;
+    }
+
+    std::optional<double> take_number() { return parse_number(take_digits()); }
+
+    //! In `layout`, Y, M, D, h, m and s stand for digits, and the rest for itself.
+    std::optional<date_fields> take_date(std::string_view layout)
+    {
+        auto ahead = *this;
+        date_fields date{};
+        for (const char c : layout) {
+            const auto field = std::string_view("YMDhms").find(c);
+            if (field == std::string_view::npos && ahead.take({ &c, 1 }))
+                continue;
+            const auto digit = ahead.take_digits(1);
+            if (field == std::string_view::npos || digit.empty())
+                return std::nullopt;
+            date[field] = 10 * date[field] + digit[0] - '0';
+        }
+        *this = ahead;
+        return date;
+    }
+
+private:
+    std::string_view d_rest;
+};
+
+//! gqrx_20250301_120000_437500000_1800000_fc.raw; its audio has no rate.
+std::optional<capture_info> gqrx_name(scanner name)
+{
+    const auto date =
+        name.take("gqrx_") ? name.take_date("YYYYMMDD_hhmmss_") : std::nullopt;
+    const auto frequency = name.take_number();
+    if (!date || !frequency)
+        return std::nullopt;
+    capture_info info;
+    info.start_time = unix_time(*date);
+    info.frequency = if_positive(frequency);
+    const auto rate = name.take("_") ? name.take_number() : std::nullopt;
+    info.complex = rate && name.take("_fc");
+    info.sample_rate = info.complex ? if_positive(rate) : std::nullopt;
+    return info;
 }
 
-//! 0 for a group that did not match. Unlike std::stod, it ignores the locale.
-double number(const std::string& digits)
+//! SDRSharp_20250301_120000Z_437500000Hz_IQ.wav; without Z, the zone is unknown.
+std::optional<capture_info> sdr_sharp_name(scanner name)
 {
-    double value = 0;
-    std::from_chars(digits.data(), digits.data() + digits.size(), value);
-    return value;
+    const auto date = name.take_date("YYYYMMDD_hhmmss");
+    const bool is_utc = name.take("Z");
+    const auto frequency = name.take("_") ? name.take_number() : std::nullopt;
+    const double unit = name.take("k") ? 1e3 : 1;
+    if (!date || !frequency || !name.take("Hz"))
+        return std::nullopt;
+    capture_info info;
+    info.start_time = is_utc ? unix_time(*date) : std::nullopt;
+    info.frequency = if_positive(*frequency * unit);
+    return info;
 }
 
-//! The date in the first six groups.
-std::optional<double> matched_time(const std::smatch& match)
+//! baseband_437500000Hz_12-00-00_01-03-2025.wav, in local time.
+std::optional<capture_info> sdr_plus_plus_name(scanner name)
 {
-    std::array<int, 6> date{};
-    for (std::size_t i = 0; i < date.size(); ++i)
-        date[i] = static_cast<int>(number(match[i + 1]));
-    return unix_time(date);
+    if (!name.take("baseband_") && !name.take("audio_"))
+        return std::nullopt;
+    capture_info info;
+    info.frequency = if_positive(name.take_number());
+    return name.take("Hz_") ? std::optional(info) : std::nullopt;
+}
+
+//! The seconds that a zone such as +01:30 is ahead of UTC; 0 if none comes next.
+std::optional<double> take_zone(scanner& text)
+{
+    const int sign = text.take("+") ? 1 : text.take("-") ? -1 : 0;
+    if (sign == 0)
+        return 0;
+    for (const auto* layout : { "hh:mm", "hhmm" })
+        if (const auto zone = text.take_date(layout))
+            return sign * (3600 * (*zone)[3] + 60 * (*zone)[4]);
+    return std::nullopt;
 }
 
 } // namespace
@@ -57,45 +137,31 @@ std::optional<double> unix_time(const std::array<int, 6>& date)
 
 std::optional<double> parse_iso_time(const std::string& text)
 {
-    static const std::regex iso(
-        R"(^(\d{4})-(\d\d)-(\d\d)[Tt ](\d\d):(\d\d):(\d\d)(\.\d+)?)"
-        R"((?:([+-])(\d\d):?(\d\d))?[Zz]?$)");
-    std::smatch match;
-    if (!search(text, iso, match))
+    auto plain = boost::to_upper_copy(text, std::locale::classic());
+    std::replace(plain.begin(), plain.end(), ' ', 'T');
+    scanner rest(plain);
+    const auto date = rest.take_date("YYYY-MM-DDThh:mm:ss");
+    const auto whole = date ? unix_time(*date) : std::nullopt;
+    const auto fraction = parse_number(rest.take(".") ? "." + rest.take_digits() : "0");
+    const auto zone = take_zone(rest);
+    rest.take("Z");
+    if (!whole || !fraction || !zone || !rest.at_end())
         return std::nullopt;
-    const auto whole = matched_time(match);
-    if (!whole)
-        return std::nullopt;
-    const double zone = 3600 * number(match[9]) + 60 * number(match[10]);
-    return if_positive(*whole + number(match[7]) + (match[8] == "-" ? zone : -zone));
+    return if_positive(*whole + *fraction - *zone);
 }
 
 capture_info info_from_name(const std::string& path)
 {
-    static const std::string date = R"((\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d))";
-    // gqrx_20250301_120000_437500000_1800000_fc.raw; its audio has no rate.
-    static const std::regex gqrx("gqrx_" + date + R"(_(\d+)(?:_(\d+)_fc)?)");
-    // SDRSharp_20250301_120000Z_437500000Hz_IQ.wav; without Z, the zone is unknown.
-    static const std::regex sdr_sharp(date + R"((Z?)_(\d+)(k?)Hz)");
-    // baseband_437500000Hz_12-00-00_01-03-2025.wav, in local time.
-    static const std::regex sdr_plus_plus(R"((?:baseband|audio)_(\d+)Hz_)");
-
     const auto name = std::filesystem::path(path).filename().string();
-    capture_info info;
-    std::smatch match;
-    if (search(name, gqrx, match)) {
-        info.start_time = matched_time(match);
-        info.frequency = if_positive(number(match[7]));
-        info.sample_rate = if_positive(number(match[8]));
-        // What is made from it often keeps the name, with an extension that is true.
-        info.complex = match[8].matched && boost::iends_with(name, ".raw");
-    } else if (search(name, sdr_sharp, match)) {
-        info.start_time = match[7] == "Z" ? matched_time(match) : std::nullopt;
-        info.frequency = if_positive(number(match[8]) * (match[9] == "k" ? 1e3 : 1));
-    } else if (search(name, sdr_plus_plus, match)) {
-        info.frequency = if_positive(number(match[1]));
-    }
-    return info;
+    for (const auto parse : { gqrx_name, sdr_sharp_name, sdr_plus_plus_name })
+        for (std::string_view rest = name; !rest.empty(); rest.remove_prefix(1))
+            if (auto info = parse(scanner(rest))) {
+                // What is made from IQ often keeps its name, with an extension that is
+                // true.
+                info->complex = info->complex && boost::iends_with(name, ".raw");
+                return *info;
+            }
+    return {};
 }
 
 } // namespace gr::blindturbo

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "files/sample_type.h"
+#include "files/unpacking.h"
 
 #include <gnuradio/blindturbo/core/capture.h>
 
@@ -23,7 +24,8 @@ public:
     virtual std::size_t read(char* bytes, std::size_t count,
                              std::chrono::milliseconds patience) = 0;
 
-    std::optional<std::uint64_t> size; //!< of all of them; unknown for a pipe
+    std::optional<std::uint64_t> size; //!< of all of them, if that is known
+    bool is_pipe = false;
     bool ended = false;
     bool truncated = false; //!< the samples end, or will, before they should
 };
@@ -33,15 +35,28 @@ struct sample_source {
     std::unique_ptr<sample_bytes> bytes;
     sample_type type;
     capture_info info;
+    std::string path = {}; //!< of the file that was opened, which may be in an archive
+    capture_format format = capture_format::sigmf;
 };
 
 //! Chooses among the functions below, and adds what the file's name says.
 sample_source open_capture(const std::string& path, capture_format format);
 
-sample_source open_npy(const std::string& path);
+sample_source open_archived(const archive_path& path, capture_format format);
 
-//! `path` is either file of a recording, their common stem, or a `.sigmf` archive.
+//! Any capture but an archive.
+sample_source open_file(const std::string& path, capture_format format);
+
+sample_source open_npy(const std::string& path);
+sample_source open_packed(const std::string& path, bool lsb_first);
+sample_source open_text(const std::string& path);
+
+//! `path` is either file of a recording, or their common stem.
 sample_source open_sigmf(const std::string& path);
+
+//! With the text of `meta_path`. If `data_path` is empty, the metadata says where it is.
+sample_source open_sigmf(std::string_view metadata, const std::string& meta_path,
+                         const std::string& data_path);
 
 //! A WAV or RF64 file or, if it is a regular file, any sound that libsndfile decodes.
 sample_source open_wav(const std::string& path);
@@ -53,12 +68,16 @@ sample_source open_file_meta(const std::string& path);
 constexpr std::size_t signature_bytes = 149;
 
 bool starts_like_wav(std::string_view bytes);
+bool starts_like_npy(std::string_view bytes);
 bool starts_like_file_meta(std::string_view bytes);
+bool starts_like_text(std::string_view bytes);
 
-//! The first `signature_bytes` of a regular file. Any other path has none.
-std::string file_signature(const std::string& path);
+//! Whether a File Meta Sink has left a file of headers beside this one.
+bool has_detached_headers(const std::string& path);
 
-//! What a File Meta Sink adds to a file's name for its detached headers.
-constexpr auto detached_header_extension = ".hdr";
+constexpr auto sigmf_meta_extension = ".sigmf-meta";
+
+//! Whether this is the name of a SigMF recording's metadata or of its samples.
+bool is_sigmf_file(const std::string& path);
 
 } // namespace gr::blindturbo

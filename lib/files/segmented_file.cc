@@ -9,11 +9,14 @@ using std::chrono::milliseconds;
 class segmented_file : public sample_bytes
 {
 public:
-    segmented_file(descriptor file, const segment& first, segment_rule next)
+    segmented_file(std::unique_ptr<byte_stream> file, const segment& first,
+                   segment_rule next)
         : d_file(std::move(file)), d_next(std::move(next)), d_segment(first),
           d_left(first)
     {
-        if (const auto file_size = d_file.bytes_left())
+        is_pipe = d_file->source() == byte_stream::origin::pipe;
+        if (const auto file_size = d_file->bytes_left();
+            file_size && (!d_next || d_file->source() == byte_stream::origin::file))
             size = count_sample_bytes(*file_size);
     }
 
@@ -27,12 +30,13 @@ public:
                     break;
                 continue;
             }
-            if (d_ahead.empty() && !d_file.is_readable(patience))
+            if (d_ahead.empty() && !d_file->is_readable(patience))
                 break;
             const auto got = take(bytes, std::min<std::uint64_t>(count, left));
             left -= got;
             ended = got == 0;
-            truncated = ended && d_segment.kind == segment::extent::exact;
+            truncated = ended && (d_segment.kind == segment::extent::exact ||
+                                  d_file->is_cut_short());
             if (!in_header)
                 return got;
         }
@@ -49,7 +53,7 @@ private:
     {
         std::uint64_t offset = 0, total = 0;
         for (auto part = d_segment; !part.is_last();
-             part = after(part, d_file.peek(signature_bytes, offset))) {
+             part = after(part, d_file->peek(signature_bytes, offset))) {
             offset += std::min(part.header_size, file_size - offset);
             const auto present = std::min(part.samples_size, file_size - offset);
             total += present;
@@ -64,30 +68,30 @@ private:
     bool start_next_segment(milliseconds patience)
     {
         while (d_next && d_ahead.size() < signature_bytes) {
-            if (!d_file.is_readable(patience))
+            if (!d_file->is_readable(patience))
                 return false;
             std::array<char, signature_bytes> more{};
-            const auto got = d_file.read(more.data(), signature_bytes - d_ahead.size());
+            const auto got = d_file->read(more.data(), signature_bytes - d_ahead.size());
             if (got == 0)
                 break;
             d_ahead.append(more.data(), got);
         }
         d_left = d_segment = after(d_segment, d_ahead);
         ended = d_segment.is_last();
-        truncated = d_segment.kind == segment::extent::damaged;
+        truncated = d_segment.kind == segment::extent::damaged || d_file->is_cut_short();
         return true;
     }
 
     std::size_t take(char* bytes, std::size_t count)
     {
         if (d_ahead.empty())
-            return d_file.read(bytes, count);
+            return d_file->read(bytes, count);
         count = d_ahead.copy(bytes, count);
         d_ahead.erase(0, count);
         return count;
     }
 
-    descriptor d_file;
+    std::unique_ptr<byte_stream> d_file;
     segment_rule d_next;
     segment d_segment;
     segment d_left;      //!< what has not been read of it
@@ -96,13 +100,28 @@ private:
 
 } // namespace
 
-std::unique_ptr<sample_bytes> segments_of(descriptor file, const segment& first,
-                                          segment_rule next)
+std::unique_ptr<sample_bytes> segments_of(std::unique_ptr<byte_stream> file,
+                                          const segment& first, segment_rule next)
 {
     return std::make_unique<segmented_file>(std::move(file), first, std::move(next));
 }
 
-std::unique_ptr<sample_bytes> rest_of(descriptor file, std::optional<std::uint64_t> size)
+std::unique_ptr<sample_bytes> segments_of(std::unique_ptr<byte_stream> file,
+                                          std::vector<segment> parts)
+{
+    for (std::size_t i = 0; i < parts.size(); ++i)
+        parts[i].number = i;
+    const auto first = parts.at(0);
+    return segments_of(
+        std::move(file), first,
+        [parts = std::move(parts)](const segment& previous, auto /*ahead*/) {
+            const auto next = previous.number + 1;
+            return next < parts.size() ? parts[next] : segment{};
+        });
+}
+
+std::unique_ptr<sample_bytes> rest_of(std::unique_ptr<byte_stream> file,
+                                      std::optional<std::uint64_t> size)
 {
     const auto kind = size ? segment::extent::exact : segment::extent::at_most;
     return segments_of(std::move(file), { kind, 0, size.value_or(segment::unlimited) },

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "files/descriptor.h"
 #include "files/sample_source.h"
 
 #include <functional>
 #include <limits>
+#include <vector>
 
 namespace gr::blindturbo {
 
@@ -22,6 +22,7 @@ struct segment {
     extent kind = extent::end;
     std::uint64_t header_size = 0;
     std::uint64_t samples_size = 0;
+    std::size_t number = 0; //!< its place in a list of segments
 
     bool is_last() const { return kind == extent::end || kind == extent::damaged; }
 };
@@ -34,11 +35,15 @@ using segment_rule =
     std::function<segment(const segment& previous, std::string_view ahead)>;
 
 //! The samples of a file that stands at the start of `first`. It never seeks.
-std::unique_ptr<sample_bytes> segments_of(descriptor file, const segment& first,
-                                          segment_rule next);
+std::unique_ptr<sample_bytes> segments_of(std::unique_ptr<byte_stream> file,
+                                          const segment& first, segment_rule next);
+
+//! The same, if all the segments are known beforehand.
+std::unique_ptr<sample_bytes> segments_of(std::unique_ptr<byte_stream> file,
+                                          std::vector<segment> parts);
 
 //! The samples of a file that stands at the first of them: `size` bytes, or else all.
-std::unique_ptr<sample_bytes> rest_of(descriptor file,
+std::unique_ptr<sample_bytes> rest_of(std::unique_ptr<byte_stream> file,
                                       std::optional<std::uint64_t> size = std::nullopt);
 
 } // namespace gr::blindturbo

@@ -3,21 +3,21 @@
 #include "files/recording_info.h"
 #include "files/segmented_file.h"
 
-#include <boost/algorithm/string/predicate.hpp>
-
+#include <climits>
 #include <filesystem>
 
 namespace gr::blindturbo {
 namespace {
 
-constexpr auto meta_extension = ".sigmf-meta";
+namespace fs = std::filesystem;
+
 constexpr auto data_extension = ".sigmf-data";
 
 struct metadata {
     sample_type type;
     capture_info info;
     std::string dataset; //!< the samples' file, if it is not named like the metadata
-    std::uint64_t header_bytes = 0;
+    std::vector<segment> segments; //!< the last of which runs to the end of the file
     std::uint64_t trailing_bytes = 0;
 };
 
@@ -68,27 +68,60 @@ capture_info parse_info(const nlohmann::json& global, const nlohmann::json& capt
     return info;
 }
 
+//! Where the samples are depends on it, so what is malformed is refused.
+std::uint64_t find_count(const nlohmann::json& object, const char* key,
+                         std::uint64_t if_absent = 0)
+{
+    constexpr double largest_exact = 0x1p53;
+    if (!object.contains(key))
+        return if_absent;
+    const auto count = find_number(object, key).value_or(-1);
+    if (count < 0 || count > largest_exact || count != std::floor(count))
+        throw std::invalid_argument(std::string(key) + " must be a whole number, from 0");
+    return static_cast<std::uint64_t>(count);
+}
+
+//! Each capture may have a header before its first sample.
+std::vector<segment> parse_segments(const nlohmann::json& global,
+                                    const nlohmann::json& captures,
+                                    std::size_t sample_size)
+{
+    std::vector<segment> parts{ { segment::extent::exact } };
+    std::uint64_t part_start = 0;
+    for (std::size_t i = 0; i < captures.size(); ++i) {
+        const auto header_size = find_count(captures.at(i), "core:header_bytes");
+        if (i > 0 && header_size > 0) {
+            // Indices count from core:offset, though some writers ignore that.
+            const auto offset = std::min(find_count(global, "core:offset"),
+                                         find_count(captures.at(0), "core:sample_start"));
+            const auto start = find_count(captures.at(i), "core:sample_start");
+            if (start < offset + part_start || start == 0)
+                throw std::invalid_argument(
+                    "capture " + std::to_string(i + 1) +
+                    " has a header, but no core:sample_start after those before it");
+            parts.back().samples_size = (start - offset - part_start) * sample_size;
+            parts.push_back({ segment::extent::exact });
+            part_start = start - offset;
+        }
+        parts.back().header_size += header_size;
+    }
+    return parts;
+}
+
 metadata parse_metadata(std::string_view text)
 try {
     const auto root = parse_json(text);
     const auto& global = root.at("global");
-    if (global.value("core:num_channels", std::int64_t{ 1 }) != 1)
+    if (find_count(global, "core:num_channels", 1) != 1)
         throw std::invalid_argument("the recording has several channels; extract one");
     metadata result;
     result.type = parse_datatype(global.at("core:datatype").get<std::string>());
     result.dataset = global.value("core:dataset", "");
-    result.trailing_bytes = global.value("core:trailing_bytes", std::uint64_t{ 0 });
+    result.trailing_bytes = find_count(global, "core:trailing_bytes");
     const nlohmann::json none;
     const auto& captures = root.contains("captures") ? root.at("captures") : none;
     result.info = parse_info(global, captures.empty() ? none : captures.at(0));
-    for (std::size_t i = 0; i < captures.size(); ++i) {
-        const auto skipped =
-            captures.at(i).value("core:header_bytes", std::uint64_t{ 0 });
-        if (i > 0 && skipped > 0)
-            throw std::invalid_argument(
-                "core:header_bytes between captures is not supported");
-        result.header_bytes += skipped;
-    }
+    result.segments = parse_segments(global, captures, result.type.bytes());
     return result;
 } catch (const nlohmann::json::exception& error) {
     const std::string message = error.what();
@@ -96,68 +129,74 @@ try {
                                 message.substr(message.find(' ')));
 }
 
-sample_source open_archive(const std::string& path)
+std::unique_ptr<sample_bytes> samples_of(std::unique_ptr<byte_stream> file,
+                                         const metadata& meta)
 {
-    // A tar member is one block of header, which has these fields, and then its bytes.
-    constexpr std::size_t block = 512, name_bytes = 100, size_at = 124, size_bytes = 12;
-    constexpr std::uint64_t max_metadata_bytes = 16 << 20;
-
-    auto file = descriptor::open_for_reading(path);
-    std::optional<metadata> meta;
-    std::optional<std::uint64_t> data_offset, data_bytes;
-    for (std::uint64_t offset = 0;;) {
-        file.seek(offset);
-        const auto header = file.read_up_to(block);
-        if (header.size() < block || header[0] == '\0')
-            break;
-        const auto name = header.substr(0, std::min(name_bytes, header.find('\0')));
-        const std::uint64_t size =
-            std::strtoull(header.substr(size_at, size_bytes).c_str(), nullptr, 8);
-        if (boost::ends_with(name, meta_extension))
-            meta = parse_metadata(file.read_up_to(std::min(size, max_metadata_bytes)));
-        if (boost::ends_with(name, data_extension)) {
-            if (data_offset)
-                throw std::invalid_argument("several recordings; unpack one with tar");
-            data_offset = offset + block;
-            data_bytes = size;
-        }
-        const auto next = offset + block + (size + block - 1) / block * block;
-        if (next <= offset)
-            break;
-        offset = next;
+    auto parts = meta.segments;
+    auto left = file->bytes_left();
+    if (!left) {
+        if (meta.trailing_bytes > 0 && file->source() != byte_stream::origin::pipe)
+            throw std::invalid_argument("core:trailing_bytes needs the length of the "
+                                        "samples; unpack them");
+        parts.back() = { segment::extent::at_most, parts.back().header_size,
+                         segment::unlimited };
+        return segments_of(std::move(file), parts);
     }
-    if (!meta || !data_offset)
-        throw std::invalid_argument("no SigMF recording found in the archive; if it has "
-                                    "one, unpack it with tar");
-    file.seek(*data_offset);
-    return { rest_of(std::move(file), data_bytes), meta->type, meta->info };
+    *left -= std::min(*left, meta.trailing_bytes);
+    std::uint64_t size = 0;
+    for (auto& part : parts) {
+        *left -= std::min(*left, part.header_size);
+        if (&part == &parts.back())
+            part.samples_size = *left;
+        const auto present = std::min(*left, part.samples_size);
+        size += present;
+        *left -= present;
+    }
+    auto bytes = segments_of(std::move(file), parts);
+    bytes->size = size;
+    return bytes;
 }
 
 } // namespace
 
+bool is_sigmf_file(const std::string& path)
+{
+    const auto extension = fs::path(path).extension();
+    return extension == sigmf_meta_extension || extension == data_extension;
+}
+
+sample_source open_sigmf(std::string_view metadata, const std::string& meta_path,
+                         const std::string& data_path)
+{
+    const auto meta = parse_metadata(metadata);
+    fs::path samples = data_path;
+    if (samples.empty())
+        samples = meta.dataset.empty()
+                      ? fs::path(meta_path).replace_extension(data_extension)
+                      : fs::path(meta_path).replace_filename(meta.dataset);
+    auto file =
+        in_context("its samples, " + excerpt(samples.filename().string(), NAME_MAX),
+                   [&] { return open_bytes(samples); });
+    return { samples_of(std::move(file), meta), meta.type, meta.info, samples };
+}
+
 sample_source open_sigmf(const std::string& path)
 {
-    const auto extension = std::filesystem::path(path).extension().string();
-    if (extension == ".sigmf")
-        return open_archive(path);
-    const bool is_member = extension == meta_extension || extension == data_extension;
-    const auto stem = path.substr(0, path.size() - (is_member ? extension.size() : 0));
+    const fs::path name = without_compression(path);
+    if (name.extension() == ".sigmf") {
+        const auto start = open_bytes(path)->read_up_to(signature_bytes);
+        throw std::invalid_argument("expected a tar or zip archive, but it starts with " +
+                                    excerpt(start));
+    }
+    if (name.extension() == sigmf_meta_extension)
+        return open_sigmf(read_small_file(*open_bytes(path)), name, "");
 
-    const auto meta_path = stem + meta_extension;
-    const auto meta =
-        in_context(meta_path, [&] { return parse_metadata(read_small_file(meta_path)); });
-    const auto data_path =
-        meta.dataset.empty()
-            ? stem + data_extension
-            : std::filesystem::path(path).replace_filename(meta.dataset).string();
-    auto file =
-        in_context(data_path, [&] { return descriptor::open_for_reading(data_path); });
-    if (meta.header_bytes > 0)
-        file.seek(meta.header_bytes);
-    auto bytes = file.bytes_left();
-    if (bytes)
-        *bytes -= std::min(*bytes, meta.trailing_bytes);
-    return { rest_of(std::move(file), bytes), meta.type, meta.info };
+    const auto stem = is_sigmf_file(name) ? fs::path(name).replace_extension() : name;
+    const fs::path meta_path = stem.string() + sigmf_meta_extension;
+    return in_context(meta_path.filename(), [&] {
+        return open_sigmf(read_small_file(meta_path), meta_path,
+                          name == path ? "" : path);
+    });
 }
 
 } // namespace gr::blindturbo

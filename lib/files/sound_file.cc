@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "files/sound_file.h"
 
+#include "files/descriptor.h"
 #include "files/recording_info.h"
 
 #include <sndfile.h>
@@ -130,15 +131,16 @@ sound_format parse_wav_format(const std::string& chunk)
     return format;
 }
 
-sample_source decode_sound(const descriptor& file)
+sample_source decode_sound(const byte_stream& bytes)
 {
-    if (!file.bytes_left())
-        throw std::invalid_argument("a pipe must hold a WAV or RF64 of plain integers or "
-                                    "floats; any other sound needs a regular file");
-    file.seek(0);
+    const auto* file = dynamic_cast<const descriptor*>(&bytes);
+    if (file == nullptr || ::lseek(file->get(), 0, SEEK_SET) != 0)
+        throw std::invalid_argument(
+            "a pipe, an archive or a compressed file must hold a WAV or RF64 of plain "
+            "integers or floats; any other sound needs a regular file");
     SF_INFO format = {};
     auto sound = open_sound([&] {
-        return sf_open_fd(::fcntl(file.get(), F_DUPFD_CLOEXEC, 0), SFM_READ, &format,
+        return sf_open_fd(::fcntl(file->get(), F_DUPFD_CLOEXEC, 0), SFM_READ, &format,
                           SF_TRUE);
     });
     const auto info = describe(format);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "files/descriptor.h"
 #include "files/sample_source.h"
 
 // What libsndfile does for us. Both functions throw std::invalid_argument.
@@ -17,6 +16,6 @@ struct sound_format {
 sound_format parse_wav_format(const std::string& chunk);
 
 //! Decodes a regular file from its start, whatever its container and compression.
-sample_source decode_sound(const descriptor& file);
+sample_source decode_sound(const byte_stream& bytes);
 
 } // namespace gr::blindturbo

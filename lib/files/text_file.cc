@@ -7,6 +7,7 @@
 #include <boost/locale/encoding_utf.hpp>
 
 #include <atomic>
+#include <charconv>
 #include <filesystem>
 
 namespace gr::blindturbo {
@@ -48,7 +49,13 @@ void write_all(const descriptor& file, std::string_view text, const std::string&
 
 std::string read_small_file(const std::string& path)
 {
-    auto text = descriptor::open_for_reading(path).read_up_to(max_text_bytes + 1);
+    auto file = descriptor::open_for_reading(path);
+    return read_small_file(file);
+}
+
+std::string read_small_file(byte_stream& file)
+{
+    auto text = file.read_up_to(max_text_bytes + 1);
     if (text.size() > max_text_bytes)
         throw std::invalid_argument("larger than " +
                                     std::to_string(max_text_bytes >> 20) +
@@ -58,7 +65,6 @@ std::string read_small_file(const std::string& path)
 
 std::string to_utf8(std::string_view bytes)
 {
-    constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
     std::string text(bytes);
     // Without a mark, UTF-16 shows by the zero half of its first character.
     if (boost::starts_with(bytes, "\xFE\xFF") || (bytes.size() > 1 && bytes[0] == '\0'))
@@ -69,6 +75,18 @@ std::string to_utf8(std::string_view bytes)
     while (boost::starts_with(text, byte_order_mark))
         text.erase(0, byte_order_mark.size());
     return text;
+}
+
+std::optional<double> parse_number(std::string_view word)
+{
+    if (word.size() > 1 && word.front() == '+')
+        word.remove_prefix(1);
+    double value = 0;
+    const auto* end = word.data() + word.size();
+    const auto result = std::from_chars(word.data(), end, value);
+    if (result.ec != std::errc() || result.ptr != end)
+        return std::nullopt;
+    return value;
 }
 
 void write_atomically(const std::string& path, std::string_view text)

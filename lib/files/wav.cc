@@ -35,7 +35,7 @@ struct wav_header {
 };
 
 //! Reads from the first chunk to the first sample.
-wav_header read_header(const descriptor& file)
+wav_header read_header(byte_stream& file)
 {
     wav_header header;
     const std::map<std::string, std::string*> wanted{ { "fmt ", &header.format },
@@ -103,7 +103,8 @@ bool ends_samples(std::string_view ahead, std::uint64_t size)
     return padded.empty() || starts_like_chunk(padded) || starts_like_chunk(ahead);
 }
 
-std::unique_ptr<sample_bytes> samples_of(descriptor file, std::uint64_t size)
+std::unique_ptr<sample_bytes> samples_of(std::unique_ptr<byte_stream> file,
+                                         std::uint64_t size)
 {
     using extent = segment::extent;
     const auto next = [size](const segment&, std::string_view ahead) {
@@ -128,15 +129,15 @@ bool starts_like_wav(std::string_view bytes)
 
 sample_source open_wav(const std::string& path)
 {
-    auto file = descriptor::open_for_reading(path);
-    if (!starts_like_wav(file.read_up_to(riff_header_bytes)))
-        return decode_sound(file);
-    const auto header = read_header(file);
+    auto file = open_bytes(path);
+    if (!starts_like_wav(file->read_up_to(riff_header_bytes)))
+        return decode_sound(*file);
+    const auto header = read_header(*file);
     auto [type, info] = parse_wav_format(header.format);
     const auto block_align = field(header.format, 12, 2); // the bytes that a sample takes
     if (!type || type->bytes() < block_align) {
-        const auto ahead = file.peek(signature_bytes, header.data_size);
-        auto source = decode_sound(file);
+        const auto ahead = file->peek(signature_bytes, header.data_size);
+        auto source = decode_sound(*file);
         source.bytes->truncated = !ends_samples(ahead, header.data_size);
         return source;
     }

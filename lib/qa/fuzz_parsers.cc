@@ -99,8 +99,10 @@ void read_capture(const std::string& path,
             std::array<std::complex<float>, 64> samples{};
             while (reader.read(samples.data(), samples.size()) != 0) {
             }
+            reader.check_format();
             return reader.at_end() && is_valid(reader.info()) &&
-                   (reader.truncated() || reader.size() == reader.position());
+                   (reader.truncated() ||
+                    reader.size().value_or(reader.position()) == reader.position());
         },
         [](bool consistent) { return consistent; });
 }
@@ -120,9 +122,23 @@ void file_meta(const std::string& bytes)
     read_capture("detached.dat");
 }
 
+//! Also any raw bytes, whose format is checked.
+void archive(const std::string& bytes)
+{
+    std::ofstream("input.bin", std::ios::binary) << bytes;
+    read_capture("input.bin");
+    read_capture("input.bin/x", capture_format::packed);
+}
+
+void number_text(const std::string& bytes)
+{
+    std::ofstream("input.txt", std::ios::binary) << bytes;
+    read_capture("input.txt");
+}
+
 void file_name(const std::string& text)
 {
-    if (!is_valid(info_from_name(text)))
+    if (!is_valid(info_from_name(text)) || parse_iso_time(text).value_or(1) <= 0)
         std::abort();
 }
 
@@ -163,6 +179,8 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size)
         { "wav", wav },
         { "file-meta", file_meta },
         { "file-name", file_name },
+        { "archive", archive },
+        { "text", number_text },
     };
     static const char* const name = std::getenv("PARSER");
     parsers.at(name != nullptr ? name : "")({ data, size });

@@ -172,7 +172,24 @@ void bind_capture(py::module_& module)
         .value("cs8", capture_format::cs8, "complex signed bytes")
         .value("cu8", capture_format::cu8, "complex offset bytes")
         .value("wav", capture_format::wav, "also RF64, FLAC and Ogg")
-        .value("file_meta", capture_format::file_meta, "of GNU Radio's File Meta Sink");
+        .value("file_meta", capture_format::file_meta, "of GNU Radio's File Meta Sink")
+        .value("packed", capture_format::packed, "bits, the most significant first")
+        .value("packed_lsb", capture_format::packed_lsb,
+               "bits, the least significant first")
+        .value("text", capture_format::text, "decimal numbers")
+        .value("f64", capture_format::f64)
+        .value("cf64", capture_format::cf64)
+        .value("f32_be", capture_format::f32_be, "big-endian")
+        .value("cf32_be", capture_format::cf32_be, "big-endian")
+        .value("i16_be", capture_format::i16_be, "big-endian")
+        .value("cs16_be", capture_format::cs16_be, "big-endian");
+
+    py::class_<format_check>(module, "format_check",
+                             "How a capture's bytes fit the format that it is read in.")
+        .def_readonly("better", &format_check::better,
+                      "The format that they clearly have instead, or None.")
+        .def_readonly("possible", &format_check::possible,
+                      "Other formats that are worth a trial, the likeliest first.");
 
     py::class_<capture_info>(module, "capture_info",
                              "What a capture's header or name says; None if nothing.")
@@ -209,7 +226,11 @@ void bind_capture(py::module_& module)
         .def("unread_complex", &unread<complex>, "samples"_a,
              "Put complex samples back, to be read again.")
         .def("at_end", &capture_reader::at_end)
-        .def("size", &capture_reader::size, "Samples in the capture; None for a pipe.")
+        .def("size", &capture_reader::size,
+             "Samples in the capture; None for a pipe, text or a compressed file.")
+        .def("is_pipe", &capture_reader::is_pipe)
+        .def("check_format", &capture_reader::check_format,
+             "Whether the first bytes of a file without a header fit another format.")
         .def("position", &capture_reader::position)
         .def("truncated", &capture_reader::truncated,
              "At the end: whether it broke off inside a sample, or short of its header.");
@@ -285,16 +306,22 @@ void bind_files(py::module_& module)
 {
     py::class_<code_file>(module, "code_file",
                           "What is known of a link. The permutation may be empty.")
-        .def(py::init<turbo_code, permutation, std::vector<std::int32_t>,
-                      std::optional<interleaver_structure>, std::optional<framing>>(),
+        .def(py::init([](turbo_code code, permutation entries, permutation ambiguous,
+                         std::optional<interleaver_structure> structure,
+                         std::optional<framing> format, const py::object& check) {
+                 return code_file{ std::move(code),      std::move(entries),
+                                   std::move(ambiguous), std::move(structure),
+                                   std::move(format),    to_crc(check) };
+             }),
              "code"_a, "permutation"_a = permutation(), py::kw_only(),
              "ambiguous"_a = permutation(), "structure"_a = py::none(),
-             "framing"_a = py::none())
+             "framing"_a = py::none(), "crc"_a = py::none())
         .def_readonly("code", &code_file::code)
         .def_property_readonly("permutation", array_getter(&code_file::permutation))
         .def_property_readonly("ambiguous", array_getter(&code_file::ambiguous))
         .def_readonly("structure", &code_file::structure)
-        .def_readonly("framing", &code_file::format);
+        .def_readonly("framing", &code_file::format)
+        .def_readonly("crc", &code_file::crc);
     py::enum_<index_format>(module, "index_format")
         .value("plain", index_format::plain, "one index a line")
         .value("aff3ct", index_format::aff3ct, "count, size, indices");

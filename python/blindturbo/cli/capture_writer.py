@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +21,12 @@ Write = Callable[[NDArray[Any]], object]
 
 # What each format stores a symbol as, and what it stores I and Q as.
 SYMBOL_TYPES = {"f32": "<f4", "i8": "i1", "u8": "u1", "i16": "<i2", "cf32": "<c8", "npy": "<f4",
-                "sigmf": "<f4"}
-IQ_TYPES = {"cf32": "<f4", "cs16": "<i2", "cs8": "i1", "cu8": "u1", "wav": "<i2", "sigmf": "<i2"}
+                "sigmf": "<f4", "f64": "<f8", "f32_be": ">f4", "i16_be": ">i2", "text": "<f4",
+                "packed": "?", "packed_lsb": "?"}
+IQ_TYPES = {"cf32": "<f4", "cs16": "<i2", "cs8": "i1", "cu8": "u1", "wav": "<i2", "sigmf": "<i2",
+            "cf64": "<f8", "cf32_be": ">f4", "cs16_be": ">i2"}
 FORMATS = list(SYMBOL_TYPES | IQ_TYPES)
+BIT_ORDERS: dict[str, Literal["big", "little"]] = {"packed": "big", "packed_lsb": "little"}
 
 WAV_SAMPLE_BYTES = 4
 WAV_MAX_SIZE = 2**32 - 1  # which also stands for a size that is unknown, or is in RF64's chunk
@@ -65,6 +68,7 @@ class CaptureFile:
     sample_rate: float | None
 
     def __post_init__(self) -> None:
+        self._spare_bits = np.empty(0, bool)  # Too few to fill a byte.
         if self.sample_rate and self.format not in IQ_TYPES:
             raise ValueError(f"{self.format} cannot hold IQ; use one of {', '.join(IQ_TYPES)}")
         if self.format == "wav" and self.sample_rate and (
@@ -95,14 +99,24 @@ class CaptureFile:
             elif self.format == "sigmf":
                 Path(self.path).with_suffix(".sigmf-meta").write_text(self._sigmf_metadata())
             yield lambda values: file.write(self._encode(values))
+            file.write(self._pack(np.zeros(-self._spare_bits.size % 8, bool)))
             if self.format == "wav" and self.path != "-" and file.seekable():
                 header = wav_header(wav_rate, file.tell())
                 file.seek(0)
                 file.write(header)
 
     def _encode(self, values: NDArray[Any]) -> bytes:
+        if self.format in BIT_ORDERS:
+            return self._pack(values.ravel() > 0)
+        if self.format == "text":
+            return "".join(f"{value:.6g}\n" for value in values.ravel().tolist()).encode()
         numbers = values.view(values.real.dtype)  # I and Q in turn, if they are complex
         return quantize(numbers, self.dtype).tobytes()
+
+    def _pack(self, more: NDArray[np.bool_]) -> bytes:
+        bits = np.concatenate([self._spare_bits, more])
+        whole, self._spare_bits = np.split(bits, [bits.size - bits.size % 8])
+        return np.packbits(whole, bitorder=BIT_ORDERS.get(self.format, "big")).tobytes()
 
     def _sigmf_metadata(self) -> str:
         content = ({"core:datatype": "ci16_le", "core:sample_rate": self.sample_rate}

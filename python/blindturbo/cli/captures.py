@@ -18,17 +18,20 @@ from .sources import Source
 FORMATS = [name for name in bt.capture_format.__members__ if name != "automatic"]
 FORMAT_ALIASES = {"complex": "cf32", "fc32": "cf32", "c64": "cf32", "cfile": "cf32", "s8": "i8",
                   "s16": "i16", "sc16": "cs16", "ci16": "cs16", "sc8": "cs8", "ci8": "cs8",
-                  "uc8": "cu8", "rf64": "wav", "file-meta": "file_meta"}
+                  "uc8": "cu8", "rf64": "wav", "fc64": "cf64", "soft": "i8", "hard": "packed",
+                  "txt": "text", "csv": "text"}
 
 
 def format_name(name: str) -> str:
-    return FORMAT_ALIASES.get(name.lower(), name.lower())
+    plain = name.lower().replace("-", "_")
+    return FORMAT_ALIASES.get(plain, plain)
 
 
 def add_format(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--format", type=format_name, choices=FORMATS, metavar="FORMAT",
-                        help=f"{', '.join(FORMATS)}; those with c are complex, and those with u "
-                        "offset binary (default: from the file, and f32 for a pipe)")
+                        help=f"{', '.join(FORMATS)}; those with c are complex, with u offset "
+                        "binary, and with _be big-endian (default: from the file, and f32 for a "
+                        "pipe)")
 
 
 def add_hints(parser: argparse.ArgumentParser) -> None:
@@ -69,6 +72,8 @@ def add_capture(parser: argparse.ArgumentParser) -> None:
 def files(args: argparse.Namespace) -> list[str]:
     """The capture, and the files that may belong to it."""
     stem, _, extension = str(args.capture).rpartition(".")
+    if archives := [str(outer) for outer in Path(args.capture).parents if outer.is_file()]:
+        return archives
     if extension.startswith("sigmf"):
         return [args.capture, f"{stem}.sigmf-meta", f"{stem}.sigmf-data"]
     return [args.capture, stem if extension == "hdr" else f"{args.capture}.hdr"]

@@ -45,7 +45,7 @@ def convert(args: argparse.Namespace, kind: str, path: str) -> None:
     if saved and args.inverse:
         ambiguous = sorted(saved.permutation[ambiguous].tolist())
     bt.save_code_file(path, bt.code_file(
-        link.code, entries, ambiguous=ambiguous, framing=link.framing,
+        link.code, entries, ambiguous=ambiguous, framing=link.framing, crc=link.crc,
         structure=saved.structure if saved and not args.inverse else None))
 
 

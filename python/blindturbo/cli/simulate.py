@@ -22,7 +22,8 @@ from .simulated_radio import SimulatedRadio, spans
 DEFAULT_K = 1024
 DEFAULT_FRAMES = 100
 DEFAULT_SIGMA = 0.7
-INTEGER_GAINS = {"i8": 24, "u8": 24, "i16": 4096}  # room for the noise, and fine steps
+# Room for the noise, and fine steps.
+INTEGER_GAINS = {"i8": 24, "u8": 24, "i16": 4096, "i16_be": 4096}
 # Written at a time: enough for NumPy to be fast, and little memory for any capture.
 MAX_CHUNK_SYMBOLS = 1 << 21
 

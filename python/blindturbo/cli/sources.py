@@ -46,8 +46,10 @@ class Source:
     aligned = True  # Frames start where the framing says.
 
     def __init__(self, name: str, reader: bt.capture_reader, doubt: str = "") -> None:
-        self.name, self._reader, self._doubt = name, reader, doubt
-        self.is_pipe = reader.size() is None
+        self.name, self._reader = name, reader
+        self.formats = reader.check_format()
+        self._doubt = misfit(reader) or doubt
+        self.is_pipe = reader.is_pipe()
         self.progress = Progress()
         self.plot: PassPlot | None = None
         self.symbols_read = self.bad_symbols = 0
@@ -221,7 +223,7 @@ def converted(samples: Stream, converter: bt.demodulator | bt.symbol_demapper) -
 
 def classify(reader: bt.capture_reader) -> bt.sample_kind:
     """What the first complex samples are. They are put back."""
-    deadline = time.monotonic() + (CLASSIFY_PIPE_SECONDS if reader.size() is None else math.inf)
+    deadline = time.monotonic() + (CLASSIFY_PIPE_SECONDS if reader.is_pipe() else math.inf)
     samples = np.empty(CLASSIFY_MAX_SAMPLES, np.complex64)
     count, kind = 0, bt.sample_kind.unknown
     # Without a rate, a recording is an error. It may be only a tone before the symbols.
@@ -250,10 +252,18 @@ def shows_a_recording(reader: bt.capture_reader) -> bool:
                                                   and info.sample_rate is not None)
 
 
-def open_reader(args: argparse.Namespace) -> tuple[str, bt.capture_reader]:
+def misfit(reader: bt.capture_reader) -> str:
+    """The format that the content clearly has, as advice; empty if it is read as that."""
+    better = reader.check_format().better
+    return f"its content looks like --format {better.name}" if better else ""
+
+
+def open_reader(args: argparse.Namespace, quiet: bool = False) -> tuple[str, bt.capture_reader]:
     name = "standard input" if args.capture == "-" else str(args.capture)
     reader = bt.capture_reader(args.capture,
                                bt.capture_format.__members__[args.format or "automatic"])
+    if misfit(reader) and not quiet:
+        warn(f"{name} may be misread: {misfit(reader)}")
     first = reader.read_complex(1)
     if not first.size:
         raise ValueError(f"{name} is empty: it holds no whole symbol")
@@ -280,7 +290,7 @@ def as_recording(args: argparse.Namespace, name: str, reader: bt.capture_reader,
                  doubt: str = "") -> Recording:
     info = reader.info()
     # IQ that is read as real samples may well lock, at the wrong rate and frequency.
-    if format_is_assumed(args, info):
+    if format_is_assumed(args, info) and not misfit(reader):
         warn(f"{name} is read as real floats, so {FORMAT_HELP}")
     sample_rate = args.sample_rate or info.sample_rate
     if not sample_rate:
@@ -300,9 +310,12 @@ def open_recording(args: argparse.Namespace) -> Recording:
     return as_recording(args, *open_reader(args))
 
 
-def open_capture(args: argparse.Namespace) -> Source:
-    """The capture as what the hints, its header and its content show it to be."""
-    name, reader = open_reader(args)
+def open_capture(args: argparse.Namespace, quiet: bool = False) -> Source:
+    """The capture as what the hints, its header and its content show it to be.
+
+    `quiet` is for a trial of another format, and leaves out the warning that it does not fit.
+    """
+    name, reader = open_reader(args, quiet)
     info = reader.info()
     if args.symbol_rate and args.symbol_rate == (args.sample_rate or info.sample_rate):
         return Source(name, reader)

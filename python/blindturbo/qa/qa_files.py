@@ -127,3 +127,20 @@ def test_conversions_keep_the_permutation(command):
         assert command(f"interleaver {source}").out.split() == list(map(str, truth))
     inverse = np.array(command("interleaver link.json --inverse").out.split(), int)
     assert np.array_equal(inverse[truth], np.arange(1784))
+
+
+@pytest.mark.parametrize("name, flags", [
+    ("x.hard", ""), ("x.soft", ""), ("x.txt", ""), ("x", "--format packed-lsb"),
+    ("x", "--format i16_be")])
+def test_simulated_formats_decode(command, name, flags):
+    link = f"--code ccsds-1/2 -K 41 {flags}"
+    command(f"simulate {name} {link} --frames 7 --sigma 0.1")
+    done = command(f"decode {name} {link} --interleaver {name}.perm -o out")
+    assert Path("out").read_bytes() == Path(f"{name}.frames").read_bytes()
+    assert "looks like" not in done.err
+
+
+def test_bytes_named_bin_are_told_their_format(command):
+    command("simulate x.bin --format i8 --code lte -K 40")
+    done = command("decode x.bin --code lte -K 40 --interleaver x.bin.perm -o out --json", expect=1)
+    assert "x.bin may be misread" in done.err and "--format i8" in done.json["reason"]

@@ -10,10 +10,11 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace gr::blindturbo {
 
-//! Raw formats are little-endian, and a complex sample is I and then Q.
+//! Raw formats are little-endian unless they end in `_be`. A complex sample is I, then Q.
 enum class capture_format {
     automatic, //!< from a file's content or name; f32 for a pipe and for no extension
     f32,
@@ -25,9 +26,24 @@ enum class capture_format {
     sigmf,
     cs16,
     cs8,
-    cu8,       //!< offset binary, as rtl_sdr writes it
-    wav,       //!< also RF64, FLAC and Ogg: two channels are I and Q, and one is audio
-    file_meta, //!< of GNU Radio's File Meta Sink, with inline or detached headers
+    cu8,        //!< offset binary, as rtl_sdr writes it
+    wav,        //!< also RF64, FLAC and Ogg: two channels are I and Q, and one is audio
+    file_meta,  //!< of GNU Radio's File Meta Sink, with inline or detached headers
+    packed,     //!< eight bits a byte, the most significant first; they are read as ±1
+    packed_lsb, //!< the same, the least significant first
+    text,       //!< decimal numbers between spaces, commas or line ends
+    f64,
+    cf64,
+    f32_be,
+    cf32_be,
+    i16_be,
+    cs16_be,
+};
+
+//! How the first bytes of a capture fit the format that it is read in.
+struct format_check {
+    std::optional<capture_format> better; //!< set only if they clearly have this one
+    std::vector<capture_format> possible; //!< others worth a trial, the likeliest first
 };
 
 //! What a capture's header or name says of its first sample. What is set is finite.
@@ -46,8 +62,11 @@ struct capture_info {
  * WAV's full scale is 1. Any capture can be read as floats, which gives I alone, or as
  * complex numbers, whose Q is 0 if the capture is real.
  *
- * A capture that cannot be opened or understood throws std::invalid_argument, and a
- * failed read throws std::system_error. One object serves one thread at a time.
+ * A file may be compressed, or be a tar or zip archive. If an archive holds several
+ * captures, the path ARCHIVE/NAME chooses one.
+ *
+ * A capture that cannot be opened, unpacked or understood throws std::invalid_argument,
+ * and a failed read throws std::system_error. One object serves one thread at a time.
  */
 class BLINDTURBO_API capture_reader
 {
@@ -77,7 +96,7 @@ public:
     //! Whether read() has met the end of the capture, with no sample left to return.
     bool at_end() const;
 
-    //! The samples in the whole capture; unknown for a pipe.
+    //! The samples in the whole capture; unknown for a pipe, text or a compressed file.
     std::optional<std::uint64_t> size() const;
 
     //! The samples that have been read and not put back.
@@ -85,6 +104,12 @@ public:
 
     //! At the end: whether the capture broke off inside a sample, or short of its header.
     bool truncated() const;
+
+    //! Whether the samples come from a pipe or a device, and so may be live.
+    bool is_pipe() const;
+
+    //! It finds nothing in a pipe, and takes the word of a header.
+    format_check check_format() const;
 
 private:
     class source;
