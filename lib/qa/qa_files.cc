@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindturbo/core/files.h>
 
+#include <boost/algorithm/string/replace.hpp>
 #include <cppunit/extensions/HelperMacros.h>
+
+#include <numeric>
 
 namespace gr::blindturbo {
 namespace {
@@ -29,6 +32,35 @@ std::string as_utf16(const std::string& text, bool big_endian)
     return bytes;
 }
 
+//! A line for each entry of `sample`, in which I, J, P, Q and V stand for the row's
+//! number from 0 and from 1, its entry from 0 and from 1, and that of the inverse.
+std::vector<std::string> table_rows(const std::string& layout)
+{
+    const auto inverted = inverse(sample);
+    std::vector<std::string> rows;
+    for (int i = 0; i < static_cast<int>(sample.size()); ++i) {
+        auto& row = rows.emplace_back(layout + "\n");
+        for (const auto& [letter, value] : { std::pair{ "I", i },
+                                             { "J", i + 1 },
+                                             { "P", sample[i] },
+                                             { "Q", sample[i] + 1 },
+                                             { "V", inverted[i] } })
+            boost::replace_all(row, letter, std::to_string(value));
+    }
+    return rows;
+}
+
+std::string table(const std::string& header, const std::vector<std::string>& rows)
+{
+    return std::accumulate(rows.begin(), rows.end(), header);
+}
+
+void expect_sample(const std::string& text)
+{
+    for (const std::size_t length : { std::size_t{ 0 }, sample.size() })
+        CPPUNIT_ASSERT_MESSAGE(text, parse_index_list(text, length) == sample);
+}
+
 code_file full_file()
 {
     return { turbo_code::preset("ccsds-1/2", 40),
@@ -46,6 +78,10 @@ class qa_files : public CppUnit::TestFixture
     CPPUNIT_TEST(lists_load_as_people_save_them);
     CPPUNIT_TEST(written_lists_load_again);
     CPPUNIT_TEST(bad_lists_name_the_cause);
+    CPPUNIT_TEST(tables_load_whatever_else_they_hold);
+    CPPUNIT_TEST(a_header_settles_an_ambiguous_table);
+    CPPUNIT_TEST(a_damaged_cell_is_named_by_its_line);
+    CPPUNIT_TEST(row_numbers_alone_are_no_interleaver);
     CPPUNIT_TEST(code_file_survives_a_round_trip);
     CPPUNIT_TEST(bad_code_files_name_the_cause);
     CPPUNIT_TEST_SUITE_END();
@@ -98,6 +134,9 @@ class qa_files : public CppUnit::TestFixture
                  { "0 1 7", "7 is too large" },
                  { "0 1.5 2", "not a whole number" },
                  { "0\nnan\n", "line 2: 'nan' is not a number" },
+                 { "pi\n\"\"\n2\n1\n", "line 2: '\"\"' looks like a first entry" },
+                 { "about 0\n2\n1\n", "line 1: 'about 0' looks like" },
+                 { ",2,1", "line 1: ',2,1' looks like" },
                  { "0 -1 1", "did not find" },
                  { "0 1e99", "not an index" },
                  { "[3 7 0 ... 2 6 5]", "left out" },
@@ -106,6 +145,71 @@ class qa_files : public CppUnit::TestFixture
              })
             expect_refusal(each.second, [&] { parse_index_list(each.first); });
         expect_refusal("3 entries, but K is 40", [] { parse_index_list("2 0 1", 40); });
+    }
+
+    void tables_load_whatever_else_they_hold()
+    {
+        for (const auto* layout : { "I,P", "P,I", "Q\tJ", "J P", "{I, P},", "I -> P",
+                                    "I,J,P,Q", "ok,P", "| I | P | 7 |", "P,\"a, b\",I",
+                                    "I;;0,25;P;2025-03-01 12:00", "10J,50%,P # note" })
+            for (const auto* header : { "", "K, 10\nsome,names\n", "# LTE\n\n", "0,1\n" })
+                if (std::string(header) != "0,1\n" || std::string(layout) == "I,P")
+                    expect_sample(table(header, table_rows(layout)));
+        auto rows = table_rows("P,");
+        rows[0] = "3,\"first\nof all\"\n";
+        expect_sample(table("", rows));
+        // A list that is wrapped into rows stays a list, whatever its first column is.
+        CPPUNIT_ASSERT(parse_index_list("0 4\n2 6\n1 5\n3 7") ==
+                       permutation({ 0, 4, 2, 6, 1, 5, 3, 7 }));
+    }
+
+    void a_header_settles_an_ambiguous_table()
+    {
+        expect_sample(table("i,inverse,forward\n", table_rows("I,V,P")));
+        expect_sample(table("# other pi(i)\n", table_rows("I V P")));
+        expect_sample(table("index,permutation\n", table_rows("V,I")));
+        auto shuffled = table_rows("J,Q");
+        std::swap(shuffled[2], shuffled[5]);
+        expect_sample(table("row,entry\n", shuffled));
+        for (const auto& text : { table("", shuffled), table("in,out\n", shuffled),
+                                  table("i,a,b\n", table_rows("I,P,V")) })
+            expect_refusal("could each be the interleaver",
+                           [&] { parse_index_list(text); });
+    }
+
+    void a_damaged_cell_is_named_by_its_line()
+    {
+        for (const std::string layout : { "P", "Q", "I,P", "Q,J", "I,x,P", "I,P,V" })
+            for (const auto* letters : { "IJ", "PQ" })
+                for (const auto* damage : { "n/a", "#N/A", "1O", "2.5", "" })
+                    for (const std::size_t row : { 0, 4, 9 }) {
+                        const auto at = layout.find_first_of(letters);
+                        // A blank line before or after a list is just that.
+                        if (at == layout.npos ||
+                            (layout.size() == 1 && *damage == '\0' && row != 4))
+                            continue;
+                        auto rows = table_rows(layout);
+                        rows[row] =
+                            table_rows(std::string(layout).replace(at, 1, damage))[row];
+                        for (const std::size_t length :
+                             { std::size_t{ 0 }, sample.size() })
+                            expect_refusal("line " + std::to_string(row + 1) + ":", [&] {
+                                parse_index_list(table("", rows), length);
+                            });
+                    }
+        auto rows = table_rows("I,P");
+        rows.erase(rows.begin() + 3);
+        expect_refusal("line 4: the row number is 4",
+                       [&] { parse_index_list(table("", rows)); });
+    }
+
+    void row_numbers_alone_are_no_interleaver()
+    {
+        for (const auto* layout : { "I,J", "I,", "I,ok", "J,0.5,x" })
+            expect_refusal("row numbers",
+                           [&] { parse_index_list(table("", table_rows(layout))); });
+        expect_refusal("row numbers",
+                       [] { parse_index_list(table("row\n", table_rows("I"))); });
     }
 
     void code_file_survives_a_round_trip()
