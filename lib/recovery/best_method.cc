@@ -166,10 +166,9 @@ private:
     //! Fills in the prospects, and says whether a search could succeed.
     bool assess()
     {
-        if (!d_route || (!d_survey.encoder_seen && d_context.options().early_stop))
-            return false;
         d_prospects.cut_too_long = encoder_ends_early(d_context, d_survey);
-        if (d_prospects.cut_too_long && d_context.options().early_stop)
+        const bool is_hopeless = !d_survey.encoder_seen || d_prospects.cut_too_long;
+        if (!d_route || (is_hopeless && d_context.options().early_stop))
             return false;
         d_llrs->decode(d_blank, 0);
         d_prospects.needed = frames_needed(d_context, *d_llrs, d_survey.sigma);

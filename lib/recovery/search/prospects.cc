@@ -21,6 +21,8 @@ constexpr double quick_plenty_surplus = 6;
 constexpr double random_variety = 0.8;
 // A search with the wrong encoder 2 is sure of fewer entries than this.
 constexpr std::size_t chance_entries = 16;
+// Turbo codes fail up to this factor in sigma, 1.5 dB, short of Shannon's limit.
+constexpr double near_limit = 1.19;
 // In nats. A right encoder loses this much over a stretch once in e^40 tries.
 constexpr double decisive_fit = 40;
 
@@ -99,12 +101,12 @@ diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
                                              : "there is too much noise, or no signal",
                          ": at sigma ", survey.sigma, " no code of rate ",
                          context.code().rate(), " can be decoded") };
-    if (!survey.encoder_seen)
-        return { "encoder 1's parities do not fit these frames: they are not of this "
-                 "code, as they were cut and descrambled" };
     if (prospects.cut_too_long)
         return { "encoder 1's parities fit only the first part of these frames: the "
                  "link's frames are shorter than this K makes them" };
+    if (!survey.encoder_seen)
+        return { "encoder 1's parities do not fit these frames: they are not of this "
+                 "code, as they were cut and descrambled" };
     if (!prospects.searchable)
         return { "only a standard interleaver can be recognised, and none was: a search "
                  "needs a parity of encoder 2 at every step or every other step that "
@@ -115,8 +117,10 @@ diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
     const double plenty = surplus * prospects.needed;
     const double share = variety(survey, context.bits());
     const double varied = std::min<double>(prospects.distinct, share * count);
-    const bool is_random = share >= random_variety && !prospects.too_alike &&
-                           prospects.distinct >= std::min<double>(count / 2, plenty);
+    // A few random frames leave positions tied too.
+    const bool is_random = share >= random_variety &&
+                           prospects.distinct >= std::min(count / 2.0, plenty) &&
+                           (count < plenty || !prospects.too_alike);
     const bool got_under_way = closest || reached >= chance_entries;
     const std::string outcome =
         closest
@@ -134,19 +138,29 @@ diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
                          " for this noise: ", need, ", and ", count, " were usable"),
                  more };
     if (!is_random && (prospects.too_alike || varied < plenty || got_under_way))
-        return { text_of("these frames are too much alike to tell the positions apart: ",
-                         need, ", and these ", count, " vary about as much as ",
-                         std::lround(varied), " of those; ", outcome,
-                         ", and it takes frames that differ"),
+        return { text_of(
+                     "these frames are ", count < prospects.needed ? "too few and " : "",
+                     "too much alike to tell the positions apart: ", need, ", and these ",
+                     count, " vary about as much as ", std::lround(varied), " of those; ",
+                     outcome, ", and it takes frames that differ"),
                  more };
-    return { text_of(closest ? "a permutation was found, but most frames do not decode"
-                             : "encoder 1 fits, but no interleaver explains the other "
-                               "parities",
-                     ": ", outcome, " at sigma ", survey.sigma, ", though the ", count,
-                     " usable frames are plenty",
-                     got_under_way ? ""
-                                   : "; encoder 2, K or the frames' start is not the "
-                                     "link's, or no one interleaver serves the frames") };
+
+    const std::string seen = text_of(": ", outcome, " at sigma ", survey.sigma,
+                                     ", though the ", count, " usable frames are plenty");
+    if (closest) {
+        const bool is_noisy =
+            exceeds_capacity(context.code().rate(), near_limit * survey.sigma);
+        return {
+            "a permutation was found, but most frames do not decode" + seen +
+            (is_noisy
+                 ? "; the noise is near the most that a code of this rate can correct"
+                 : "")
+        };
+    }
+    return { "encoder 1 fits, but no interleaver explains the other parities" + seen +
+             (got_under_way ? ""
+                            : "; encoder 2, K or the frames' start is not the link's, or "
+                              "no one interleaver serves the frames") };
 }
 
 } // namespace gr::blindturbo
