@@ -4,15 +4,14 @@
 from __future__ import annotations
 
 import argparse
+import copy
 import sys
 import time
 from typing import Any
 
 from .. import blindturbo_python as bt
-from . import captures, identify, links, options, playback, reports, sources
+from . import advice, captures, identify, options, playback, reports, sources
 from .console import Exit, abridged, counted, error, note, print_fields, print_json, warn
-
-PAPER_BATCH_FRAMES = 256  # This method takes each batch by itself, and needs many frames.
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -30,91 +29,38 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     captures.add_plot(parser)
     options.add_json(parser)
     options.add_code(parser)
-    group = parser.add_argument_group("decoding")
-    group.add_argument("--interleaver", metavar="FILE|NAME", help=links.INTERLEAVER_HELP)
-    group.add_argument("--inverse", action="store_true", help="--interleaver maps the other way")
-    group.add_argument("--mode", choices=list(bt.decoder_mode.__members__), default="accurate",
-                       help="log-MAP, or fixed-point max-log (default: accurate)")
-    group.add_argument("--iterations", type=options.integer(1, 1000), metavar="N",
-                       default=bt.decoder_options().max_iterations,
-                       help="at most this many for a frame (default: %(default)s)")
-    group.add_argument("--skip-failed", action="store_true",
-                       help="leave out the frames that did not decode")
-    group.add_argument("--frames", type=options.frame_count, metavar="M",
-                       help="frames in each batch for recovery; all frames are decoded")
+    options.add_crc(parser)
+    options.add_decoding(parser)
     options.add_search(parser)
     return parser
-
-
-def stated_link(args: argparse.Namespace) -> bt.code_file | None:
-    """The code and interleaver as far as they are given; None if the code is to be found."""
-    if args.inverse and not args.interleaver:
-        raise ValueError("--inverse goes with --interleaver")
-    saved = links.as_code_file(args.interleaver) if args.interleaver else None
-    if saved and not args.code:
-        return with_interleaver(links.load_link(args.interleaver, args), args)
-    if args.K is None and args.interleaver and not links.names_rule(args.interleaver):
-        args.K = len(links.named_interleaver(args.interleaver, None))
-    if not args.code or (links.names_preset(args.code) and args.K is None):
-        return None
-    return with_interleaver(links.named_link(args), args)
-
-
-def with_interleaver(link: bt.code_file, args: argparse.Namespace) -> bt.code_file:
-    if not args.interleaver:
-        return link
-    entries = links.named_interleaver(args.interleaver, link.code.information_bits)
-    saved = links.as_code_file(args.interleaver)
-    if saved and saved.code != link.code:
-        warn(f"{args.interleaver} was saved for another code; only its permutation is used")
-    if args.inverse:
-        return bt.code_file(link.code, bt.inverse(entries), framing=link.framing)
-    return bt.code_file(link.code, entries, ambiguous=saved.ambiguous if saved else [],
-                        framing=link.framing)
 
 
 class Decoding:
     """A receiver between the capture and the output file."""
 
     def __init__(self, args: argparse.Namespace, link: bt.code_file | None,
-                 source: sources.Source) -> None:
-        self._args, self._link, self._source = args, link, source
+                 source: sources.Source, adviser: advice.Adviser) -> None:
+        self._args, self._link, self._source, self._adviser = args, link, source, adviser
         self._framing = captures.chosen_framing(args, link, source) if link else bt.framing()
         self._code_is_known = link is not None
         self._expected: int | None = None
         self._writer: bt.frame_writer | None = None
-        self.interleaver_given = bool(link and link.permutation.size)
 
     def frames_written(self) -> str:
         return counted(self._writer.frames_written() if self._writer else 0, "whole frame")
 
     def _make_receiver(self) -> bt.receiver:
-        args, link, source = self._args, self._link, self._source
-        settings: dict[str, Any] = {
-            "batch_frames": args.frames or (PAPER_BATCH_FRAMES if args.method == "paper"
-                                            else playback.batch_frames(source)),
-            "decoder": bt.decoder_options(
-                mode=bt.decoder_mode.__members__[args.mode], sigma=args.sigma,
-                max_iterations=args.iterations, threads=args.threads),
-            "aligned": source.aligned, "on_frames": self._write, "on_event": self._log,
-            "progress": source.progress}
-        if not link:
-            return bt.receiver(hints=identify.hints_from(args), on_identified=self._identified,
-                               recovery=options.search_options(args), **settings)
-        captures.check_length(source, link.code, self._framing)
-        self._expected = captures.frames_expected(source, link.code, self._framing)
-        return bt.receiver(link.code, framing=self._framing, interleaver=link.permutation,
-                           ambiguous=link.ambiguous,
-                           recovery=options.method_options(args, link.code), **settings)
+        link, source = self._link, self._source
+        if link:
+            captures.check_length(source, link.code, self._framing)
+            self._expected = captures.frames_expected(source, link.code, self._framing)
+        return playback.decoding_receiver(
+            self._args, source, link, self._framing, on_frames=self._write, on_event=self._log,
+            on_identified=self._identified, progress=source.progress)
 
-    def _identified(self, found: bt.identification_result) -> dict[str, Any]:
-        """The options that had to wait for K."""
-        recovery = options.method_options(self._args, found.code)
-        entries = with_interleaver(bt.code_file(found.code), self._args).permutation
-        self.interleaver_given = bool(entries.size)
+    def _identified(self, found: bt.identification_result) -> None:
         self._code_is_known = True
         self._expected = captures.frames_expected(self._source, found.code, found.framing)
-        return {"interleaver": entries, "recovery": recovery}
 
     def _output(self) -> bt.frame_writer:
         """Opened late, so that without a signal or a code an earlier file is left alone."""
@@ -132,7 +78,10 @@ class Decoding:
 
     def _log(self, event: bt.receiver_event) -> None:
         # The report sums up a file's events. A live source needs them at once.
-        if event.kind == bt.event_kind.error or (self._code_is_known and self._source.is_pipe):
+        if event.kind == bt.event_kind.crc:
+            if event.count > 1:  # The first says that there is one, as the report does.
+                warn(event.text)
+        elif event.kind == bt.event_kind.error or (self._code_is_known and self._source.is_pipe):
             warn(event.text + (f" ({event.count} so far)" if event.count > 1 else ""))
 
     def run(self) -> bt.receiver_report:
@@ -141,6 +90,7 @@ class Decoding:
                   else None)
 
         def go_on(piece: playback.Symbols) -> bool:
+            self._adviser.keep(piece)
             # A pipe may never pause, and frames wait until recovery has caught up with it.
             if piece.size and source.is_pipe:
                 receiver.idle(0)
@@ -160,14 +110,10 @@ class Decoding:
         return report
 
 
-def summarize(report: bt.receiver_report, source: sources.Source,
-              interleaver_given: bool) -> dict[str, Any]:
+def summarize(report: bt.receiver_report) -> dict[str, Any]:
     decoder = report.decoder
-    may_be_inverse = interleaver_given and decoder.frames
-    reason = report.reason + (" (--inverse)" if may_be_inverse else "")
     return {
         "success": report.success,
-        "reason": "" if report.success else source.explain(reason),
         "frames": decoder.frames,
         "frames_decoded": decoder.converged,
         "frames_failed": decoder.frames - decoder.converged,
@@ -177,42 +123,61 @@ def summarize(report: bt.receiver_report, source: sources.Source,
         "bad_symbols": decoder.bad_symbols,
         "leftover_symbols": report.sync.leftover_symbols,
         "interleavers": report.interleavers,
-    } | reports.arrangement_json(report.sync)
+        "crc_passed": decoder.crc_passed,
+        "crc_failed": decoder.crc_failed,
+    } | reports.crc_json(report.crc) | reports.arrangement_json(report.sync)
 
 
 def print_report(args: argparse.Namespace, source: sources.Source, report: bt.receiver_report,
-                 summary: dict[str, Any]) -> None:
-    identified, result = report.identification, report.recovery
+                 explanation: reports.Explanation, seconds: float) -> None:
+    identified, result, decoder = report.identification, report.recovery, report.decoder
     if result and result.success and not result.frames_used:  # It is the one that was given.
         result = None
     stream = sys.stderr if args.output == "-" else sys.stdout
     if args.json:
         print_json(source.json() | (identify.link_json(identified) if identified else {})
-                   | (reports.recovery_json(result) if result else {}) | summary, stream)
-    elif summary["frames"]:
+                   | (reports.recovery_json(result) if result else {}) | summarize(report)
+                   | explanation.json() | {"seconds": seconds}, stream)
+    elif decoder.frames:
         fields = source.fields() + (identify.link_fields(identified) if identified else [])
         fields += reports.arrangement_fields(report.sync)
-        fields += reports.recovery_fields(result) if result else []
-        if summary["interleavers"] > 1:
-            fields.append(("interleavers", summary["interleavers"]))
-        fields += [("decoded", f"{summary['frames_decoded']} of {summary['frames']} frames"),
-                   ("seconds", f"{summary['seconds']:.2f}")]
-        print_fields(fields, stream)
-    if summary["frames_failed"]:
-        fate = "left out" if args.skip_failed else "written, but not to be trusted"
-        warn(f"{counted(summary['frames_failed'], 'frame')} did not decode ({fate}), counting "
-             f"from 0: {abridged(summary['failed'])}")
+        fields += reports.recovery_fields(result, explanation) if result else []
+        if report.interleavers > 1:
+            fields.append(("interleavers", report.interleavers))
+        if report.crc:
+            fields.append(("CRC", f"{report.crc}: {decoder.crc_passed} passed, "
+                           f"{decoder.crc_failed} failed"))
+        elif decoder.converged:
+            fields += reports.crc_fields(None)
+        print_fields(fields + [("decoded", f"{decoder.converged} of {decoder.frames} frames"),
+                               ("seconds", f"{seconds:.2f}")], stream)
+    stream.flush()  # What follows must come last, also where both streams go to one log.
+    if decoder.converged < decoder.frames:
+        warn_of_failed_frames(report, args.skip_failed)
     if not report.success:
-        note(f"blindturbo: {summary['reason']}")
+        note(f"blindturbo: {explanation.reason}")
+
+
+def warn_of_failed_frames(report: bt.receiver_report, skipped: bool) -> None:
+    frames = report.decoder.frames
+    failed = frames - report.decoder.converged
+    # Rounding must not hide a few failed frames, or a few good ones.
+    percent = min(max(round(100 * failed / frames), 1), 99 if failed < frames else 100)
+    share = "under 1%" if 100 * failed < frames else f"{percent}%"
+    fate = "left out" if skipped else "written, but not to be trusted"
+    warn(f"{failed} of {counted(frames, 'frame')} ({share}) FAILED and did not decode ({fate}), "
+         f"counting from 0: {abridged(report.failed_frames)}")
 
 
 def run(args: argparse.Namespace) -> Exit:
-    link = stated_link(args)
+    as_typed = copy.copy(args)  # An interleaver's length may become K.
+    link = options.stated_link(args)
     options.check_output(args.output, *captures.files(args), args.code, args.interleaver)
     captures.check_plot(args)
     start = time.perf_counter()
     source = sources.open_capture(args)
-    decoding = Decoding(args, link, source)
+    adviser = advice.Adviser(as_typed, source)
+    decoding = Decoding(args, link, source, adviser)
     with captures.plotting(source, args.plot):
         try:
             report = decoding.run()
@@ -222,8 +187,9 @@ def run(args: argparse.Namespace) -> Exit:
         except OSError as failure:
             error(f"{failure.strerror}; {decoding.frames_written()} written")
             return Exit.BAD_INPUT
-        print_report(args, source, report, summarize(report, source, decoding.interleaver_given)
-                     | {"seconds": time.perf_counter() - start})
+        explanation = reports.Explanation() if report.success else adviser.explain(
+            report.reason, report.recovery, none_decode=not report.decoder.converged)
+        print_report(args, source, report, explanation, time.perf_counter() - start)
     if source.interrupted:
         return Exit.INTERRUPTED
     return Exit.DONE if report.success else Exit.NOT_RECOVERED

@@ -8,7 +8,7 @@ import time
 from typing import Any
 
 from .. import blindturbo_python as bt
-from . import captures, links, options, playback, reports, sources
+from . import advice, captures, options, playback, reports, sources
 from .console import Exit, note, print_fields, print_json, warn
 
 
@@ -22,24 +22,9 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
                         help="save a code file, for --code and for the blocks")
     options.add_json(parser)
     options.add_code(parser)
+    options.add_crc(parser)
     options.add_search(parser, methods=False)
     return parser
-
-
-def hints_from(args: argparse.Namespace) -> bt.identification_hints:
-    if args.code and not links.names_preset(args.code):
-        hints = bt.identification_hints.from_code(links.load_link(args.code, args).code)
-    else:
-        hints = bt.identification_hints.from_names((args.code or "").lower(), args.poly or "")
-        hints.information_bits = args.K
-    if args.marker:
-        hints.marker = bt.parse_marker(args.marker)
-    elif args.sync is False:
-        hints.marker = []
-    hints.randomized = args.derandomize
-    hints.offset = args.offset
-    hints.recovery = options.search_options(args)
-    return hints
 
 
 def may_yet_identify(source: sources.Source) -> bool:
@@ -54,14 +39,18 @@ def warn_of_misreading(source: sources.Source) -> None:
              "is --format right?")
 
 
-def identify_capture(source: sources.Source, hints: bt.identification_hints) -> bt.receiver_report:
+def identify_capture(source: sources.Source, hints: bt.identification_hints,
+                     adviser: advice.Adviser) -> bt.receiver_report:
     """Read on until the code is found and its interleaver recovered."""
+    def go_on(piece: playback.Symbols) -> bool:
+        adviser.keep(piece)
+        return may_yet_identify(source) and not receiver.report().success
+
     with source.progress:
         receiver = bt.receiver(hints=hints, recovery=hints.recovery, progress=source.progress,
                                batch_frames=playback.batch_frames(source),
                                goal=bt.receiver_goal.interleaver, on_event=playback.warn_of_change)
-        ended = playback.play(source, receiver,
-                              lambda _: may_yet_identify(source) and not receiver.report().success)
+        ended = playback.play(source, receiver, go_on)
         report = receiver.report()
         if not (report.identification and report.identification.found):
             warn_of_misreading(source)
@@ -70,11 +59,12 @@ def identify_capture(source: sources.Source, hints: bt.identification_hints) -> 
     return receiver.report()
 
 
-def as_link(found: bt.identification_result, recovery: bt.recovery_result) -> bt.code_file:
+def as_link(found: bt.identification_result, recovery: bt.recovery_result,
+            crc: bt.crc | None) -> bt.code_file:
     if not recovery.success:
-        return bt.code_file(found.code, framing=found.framing)
+        return bt.code_file(found.code, framing=found.framing, crc=crc)
     return bt.code_file(found.code, recovery.permutation, ambiguous=recovery.ambiguous,
-                        structure=recovery.structure, framing=found.framing)
+                        structure=recovery.structure, framing=found.framing, crc=crc)
 
 
 def link_json(result: bt.identification_result) -> dict[str, Any]:
@@ -105,36 +95,37 @@ def link_fields(result: bt.identification_result) -> list[tuple[str, object]]:
 
 
 def run(args: argparse.Namespace) -> Exit:
-    hints = hints_from(args)
+    hints, stated_crc = options.hints_from(args), options.stated_crc(args, None)
     if args.output == "-":
         raise ValueError("-o takes a file; --json prints the result")
     options.check_output(args.output, *captures.files(args))
     start = time.perf_counter()
     source = sources.open_capture(args)
-    report = identify_capture(source, hints)
+    adviser = advice.Adviser(args, source, identifies=True)
+    report = identify_capture(source, hints, adviser)
     result, recovery = report.identification, report.recovery
     assert result and recovery
     success = result.found and recovery.success
-    reason = recovery.reason if result.found else result.reason
-    if not success:
-        reason = source.explain(reason)
+    explanation = reports.Explanation() if success else adviser.explain(
+        recovery.reason if result.found else result.reason, recovery)
+    crc = reports.crc_to_save(stated_crc, report.crc)
 
     if args.json:
         print_json(source.json() | link_json(result) | reports.recovery_json(recovery)
-                   | reports.arrangement_json(report.sync)
-                   | {"success": success, "reason": reason,
-                      "seconds": time.perf_counter() - start})
+                   | reports.arrangement_json(report.sync) | reports.crc_json(crc)
+                   | explanation.json() | {"success": success,
+                                           "seconds": time.perf_counter() - start})
         if not success:
-            note(f"blindturbo: {reason}")
+            note(f"blindturbo: {explanation.reason}")
     else:
         print_fields(source.fields())
         if result.found:
             print_fields(link_fields(result) + reports.arrangement_fields(report.sync)
-                         + reports.recovery_fields(recovery))
+                         + reports.recovery_fields(recovery) + reports.crc_fields(crc))
         else:
-            print(reason)
+            print(explanation.reason)
         if result.evidence and source.symbols_read:
             print("\nEvidence:", *result.evidence, sep="\n  ")
     if args.output and result.found:
-        bt.save_code_file(args.output, as_link(result, recovery))
+        bt.save_code_file(args.output, as_link(result, recovery, crc))
     return Exit.DONE if success else Exit.NOT_RECOVERED

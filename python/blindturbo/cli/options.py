@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Options that several commands share, and their limits."""
+"""Options that several commands share: their limits, and what they mean to the core."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import blindturbo_python as bt
+from . import links
+from .console import warn
 
 if TYPE_CHECKING:
     Commands = argparse._SubParsersAction[argparse.ArgumentParser]
@@ -82,6 +84,13 @@ def text(argument: str) -> str:
     return argument.encode().decode()
 
 
+def crc(argument: str) -> str:
+    try:
+        return bt.decoder_options(crc=text(argument)).crc
+    except ValueError as problem:
+        raise argparse.ArgumentTypeError(str(problem)) from None
+
+
 information_bits = integer(bt.min_information_bits, bt.max_information_bits)
 frame_count = integer(1, MAX_FRAMES)
 noise_deviation = real(0.001, 1000)
@@ -135,6 +144,28 @@ def add_code(parser: argparse.ArgumentParser, default: str | None = None) -> Non
     group.add_argument("--poly", type=text, metavar="P",
                        help="polynomials in place of the preset's: '(1+D+D^3)/(1+D^2+D^3)' or "
                        "octal 15/13; ',' between numerators, ';' between the two encoders")
+
+
+def add_crc(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--crc", type=crc, metavar="NAME",
+                        help="the check that ends each frame: auto, none, ccsds, lte-a, lte-b, or "
+                        "a polynomial such as 0x1021,init=0xffff (default: the code file's, or "
+                        "auto)")
+
+
+def add_decoding(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("decoding")
+    group.add_argument("--interleaver", metavar="FILE|NAME", help=links.INTERLEAVER_HELP)
+    group.add_argument("--inverse", action="store_true", help="--interleaver maps the other way")
+    group.add_argument("--mode", choices=list(bt.decoder_mode.__members__), default="accurate",
+                       help="log-MAP, or fixed-point max-log (default: accurate)")
+    group.add_argument("--iterations", type=integer(1, 1000), metavar="N",
+                       default=bt.decoder_options().max_iterations,
+                       help="at most this many for a frame (default: %(default)s)")
+    group.add_argument("--skip-failed", action="store_true",
+                       help="leave out the frames that did not decode")
+    group.add_argument("--frames", type=frame_count, metavar="M",
+                       help="frames in each batch for recovery; all frames are decoded")
 
 
 def add_search(parser: argparse.ArgumentParser, methods: bool = True) -> None:
@@ -210,3 +241,56 @@ def method_options(args: argparse.Namespace, code: bt.turbo_code) -> bt.recovery
     elif any((args.A, args.B, args.waste, args.max_waste, args.max_loss)):
         raise ValueError("stopping thresholds are for --method paper only")
     return options
+
+
+def stated_link(args: argparse.Namespace) -> bt.code_file | None:
+    """The code and interleaver as far as they are given; None if the code is to be found."""
+    if args.inverse and not args.interleaver:
+        raise ValueError("--inverse goes with --interleaver")
+    saved = links.as_code_file(args.interleaver) if args.interleaver else None
+    if saved and not args.code:
+        return with_interleaver(links.load_link(args.interleaver, args), args)
+    if args.K is None and args.interleaver and not links.names_rule(args.interleaver):
+        args.K = len(links.named_interleaver(args.interleaver, None))
+    if not args.code or (links.names_preset(args.code) and args.K is None):
+        return None
+    return with_interleaver(links.named_link(args), args)
+
+
+def with_interleaver(link: bt.code_file, args: argparse.Namespace) -> bt.code_file:
+    if not args.interleaver:
+        return link
+    entries = links.named_interleaver(args.interleaver, link.code.information_bits)
+    saved = links.as_code_file(args.interleaver)
+    if saved and saved.code != link.code:
+        warn(f"{args.interleaver} was saved for another code; only its permutation is used")
+    crc = saved.crc if saved and saved.code == link.code and link.crc is None else link.crc
+    if args.inverse:
+        return bt.code_file(link.code, bt.inverse(entries), framing=link.framing, crc=crc)
+    return bt.code_file(link.code, entries, ambiguous=saved.ambiguous if saved else [],
+                        framing=link.framing, crc=crc)
+
+
+def hints_from(args: argparse.Namespace) -> bt.identification_hints:
+    if args.code and not links.names_preset(args.code):
+        hints = bt.identification_hints.from_code(links.load_link(args.code, args).code)
+    else:
+        hints = bt.identification_hints.from_names((args.code or "").lower(), args.poly or "")
+        hints.information_bits = args.K
+    if args.marker:
+        hints.marker = bt.parse_marker(args.marker)
+    elif args.sync is False:
+        hints.marker = []
+    hints.randomized = args.derandomize
+    hints.offset = args.offset
+    hints.recovery = search_options(args)
+    return hints
+
+
+def stated_crc(args: argparse.Namespace, link: bt.code_file | None) -> bt.crc | None:
+    """The flag's, or else the code file's. None leaves it to be recognised."""
+    if args.crc:
+        return None if args.crc == "auto" else bt.crc(args.crc)
+    if not link and args.code and not links.names_preset(args.code):
+        link = links.load_link(args.code, args)
+    return link.crc if link else None

@@ -1,14 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Plays a capture into a receiver."""
+"""Makes a receiver for a capture, and plays the capture into it."""
 
+import argparse
 import time
 from collections.abc import Callable
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import blindturbo_python as bt
+from . import options
 from .console import warn
 from .sources import Source
 
@@ -22,10 +25,40 @@ MIN_PIECE_SYMBOLS = 1 << 19
 # slow, and gets smaller batches.
 FILE_BATCH_FRAMES = 128
 PIPE_BATCH_FRAMES = 32
+PAPER_BATCH_FRAMES = 256  # This method takes each batch by itself, and needs many frames.
 
 
 def batch_frames(source: Source) -> int:
     return PIPE_BATCH_FRAMES if source.is_pipe else FILE_BATCH_FRAMES
+
+
+def decoding_receiver(args: argparse.Namespace, source: Source, link: bt.code_file | None,
+                      framing: bt.framing, **handlers: Any) -> bt.receiver:
+    """As the options of `decode` ask. Without a `link`, it identifies one."""
+    settings: dict[str, Any] = {
+        **handlers,
+        "batch_frames": args.frames or (PAPER_BATCH_FRAMES if args.method == "paper"
+                                        else batch_frames(source)),
+        "decoder": bt.decoder_options(
+            mode=bt.decoder_mode.__members__[args.mode], sigma=args.sigma,
+            max_iterations=args.iterations, threads=args.threads,
+            crc=options.stated_crc(args, link)),
+        "aligned": source.aligned}
+    if link:
+        return bt.receiver(link.code, framing=framing, interleaver=link.permutation,
+                           ambiguous=link.ambiguous,
+                           recovery=options.method_options(args, link.code), **settings)
+
+    def options_that_need_k(found: bt.identification_result) -> dict[str, Any]:
+        recovery = options.method_options(args, found.code)
+        entries = options.with_interleaver(bt.code_file(found.code), args).permutation
+        if "on_identified" in handlers:
+            handlers["on_identified"](found)
+        return {"interleaver": entries, "recovery": recovery}
+
+    settings["on_identified"] = options_that_need_k
+    return bt.receiver(hints=options.hints_from(args), recovery=options.search_options(args),
+                       **settings)
 
 
 def play(source: Source, receiver: bt.receiver, go_on: Callable[[Symbols], bool],

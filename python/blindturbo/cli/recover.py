@@ -10,7 +10,7 @@ from contextlib import closing
 import numpy as np
 
 from .. import blindturbo_python as bt
-from . import captures, links, options, playback, plots, reports, sources
+from . import advice, captures, links, options, playback, plots, reports, sources
 from .console import Exit, note, print_fields, print_json, warn
 
 # A pipe may never end, and the constant bits of telemetry stay tied for ever.
@@ -37,6 +37,7 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
                         help="draw the permutation and the search's confidence (.png, .svg, .pdf)")
     options.add_json(parser)
     options.add_code(parser)
+    options.add_crc(parser)
     options.add_search(parser)
     return parser
 
@@ -44,14 +45,16 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
 class Reception:
     """The first interleaver of a capture, as the receiver finds and refines it."""
 
-    def __init__(self, source: sources.Source, code: bt.turbo_code, framing: bt.framing) -> None:
-        self._source, self._code, self._framing = source, code, framing
+    def __init__(self, source: sources.Source, code: bt.turbo_code, framing: bt.framing,
+                 adviser: advice.Adviser) -> None:
+        self._source, self._code, self._framing, self._adviser = source, code, framing, adviser
         self._period = code.frame_length() + len(framing.marker)
         captures.check_length(source, code, framing)
         self._expected = captures.frames_expected(source, code, framing)
         self._last_gain = 0
         self._success: bt.recovery_result | None = None
         self.counters: bt.sync_counters
+        self.crc: bt.crc | None = None  # as recognised
 
     def _take_result(self, result: bt.recovery_result, first_frame: int) -> None:
         if not result.success:
@@ -61,6 +64,7 @@ class Reception:
         self._success = result
 
     def _go_on(self, piece: playback.Symbols) -> bool:
+        self._adviser.keep(piece)
         symbols = self._source.symbols_read
         self._source.show_frames("reading frames", symbols // self._period, self._expected)
         is_stale = (self._success is not None and self._source.is_pipe and
@@ -81,6 +85,7 @@ class Reception:
             warn("interrupted; later frames might have settled more of the ambiguous entries")
         report = receiver.report()
         self._end_reading(report.sync)
+        self.crc = report.crc
         return self._success or report.recovery or bt.recover(self._code, [], settings)
 
     def recover_from_first(self, count: int, settings: bt.recovery_options) -> bt.recovery_result:
@@ -93,7 +98,8 @@ class Reception:
         frames = np.empty((room, length), np.float32)
         held = 0
         wanted = room * self._period + (0 if source.aligned else LEAD_IN_SYMBOLS)
-        with closing(source.pieces(min(wanted, playback.MIN_PIECE_SYMBOLS))) as pieces:
+        with closing(source.pieces(min(wanted, playback.MIN_PIECE_SYMBOLS))) as stream:
+            pieces = map(self._adviser.keep, stream)
             synchronizer, first = self._synchronize(pieces, min(wanted, MAX_FRAMING_SYMBOLS))
             for found in cut_frames(synchronizer, first, pieces):
                 frames[held:held + len(found)] = found[:room - held]
@@ -106,7 +112,10 @@ class Reception:
         self._end_reading(synchronizer.counters())
         if 0 < held < count:
             warn(f"--frames is {count}, but the capture holds only {held}")
-        return bt.recover(self._code, frames[:held], settings, source.progress)
+        result = bt.recover(self._code, frames[:held], settings, source.progress)
+        if result.success:
+            self.crc = bt.find_crc(self._code, result.permutation, frames[:held])
+        return result
 
     def _synchronize(self, pieces: Iterator[playback.Symbols],
                      count: int) -> tuple[bt.frame_synchronizer, playback.Symbols]:
@@ -130,9 +139,15 @@ class Reception:
         source, self.counters = self._source, counters
         captures.check_end(source, self._code, self._framing)
         captures.warn_of_damage(source, source.bad_symbols, counters)
-        if source.symbols_read and not counters.frames:
-            warn("the sync marker was not found; check the code, K and marker"
-                 if self._framing.marker else "no frame was found; check the code and K")
+
+    def explain(self, result: bt.recovery_result, all_frames: bool) -> reports.Explanation:
+        if result.success:
+            return reports.Explanation()
+        if self.counters.frames:
+            return self._adviser.explain(result.reason, result, none_decode=all_frames,
+                                         symptom="no interleaver was found")
+        return self._adviser.explain("the sync marker was not found" if self._framing.marker
+                                     else "no frames of this code were found", result)
 
 
 def cut_frames(synchronizer: bt.frame_synchronizer, first: playback.Symbols,
@@ -153,26 +168,29 @@ def run(args: argparse.Namespace) -> Exit:
 
     source = sources.open_capture(args)
     framing = captures.chosen_framing(args, link, source)
-    reception = Reception(source, link.code, framing)
+    reception = Reception(source, link.code, framing, advice.Adviser(args, source))
     with source.progress:
         result = (reception.recover_from_first(args.frames, settings) if args.frames
                   else reception.recover(settings))
-    reason = result.reason if result.success else source.explain(result.reason)
+    explanation = reception.explain(result, all_frames=not args.frames)
+    crc = reports.crc_to_save(options.stated_crc(args, link), reception.crc)
 
     if args.json:
-        print_json(source.json() | reports.recovery_json(result) | {"reason": reason}
-                   | reports.arrangement_json(reception.counters))
+        print_json(source.json() | reports.recovery_json(result) | explanation.json()
+                   | reports.crc_json(crc) | reports.arrangement_json(reception.counters))
     elif source.symbols_read:
         print_fields(source.fields() + reports.arrangement_fields(reception.counters)
-                     + reports.recovery_fields(result) + [("seconds", f"{result.seconds:.3f}")])
+                     + reports.recovery_fields(result, explanation)
+                     + (reports.crc_fields(crc) if result.success else [])
+                     + [("seconds", f"{result.seconds:.3f}")])
     if args.output and result.success:
         links.save_link(args.output, bt.code_file(
-            link.code, result.permutation, ambiguous=result.ambiguous,
+            link.code, result.permutation, ambiguous=result.ambiguous, crc=crc,
             structure=result.structure, framing=None if framing == bt.framing() else framing))
     if args.plot:
         plots.plot_recovery(args.plot, result, settings.thresholds)
     if not result.success:
-        is_unsaid = args.json or reason != result.reason
-        note("blindturbo: not recovered" + (f": {reason}" if is_unsaid else "")
+        is_unsaid = args.json or explanation.reason != result.reason
+        note("blindturbo: not recovered" + (f": {explanation.reason}" if is_unsaid else "")
              + (f"; {args.output} was not written" if args.output else ""))
     return Exit.DONE if result.success else Exit.NOT_RECOVERED

@@ -1,16 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Results as JSON and as text."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import blindturbo_python as bt
 from . import locks
-from .console import abridged, counted
+from .console import abridged, counted, warn
 
 SIGNAL_KEYS = ("symbol_rate", "carrier_offset", "doppler_rate", "subcarrier", "roll_off",
                "esn0_db")
+
+
+class Explanation(NamedTuple):
+    """Why a command failed; empty if it did not."""
+
+    reason: str = ""
+    overrules: bool = False  # The flags are at fault, so more frames would not help.
+    advice: dict[str, Any] | None = None
+
+    def json(self) -> dict[str, Any]:
+        return ({"reason": self.reason, "advice": self.advice}
+                | ({"frames_needed": 0} if self.overrules else {}))
 
 
 def recording_json(report: bt.demodulator_report, sample_rate: float, info: bt.capture_info,
@@ -63,6 +75,20 @@ def arrangement_fields(counters: bt.sync_counters) -> list[tuple[str, object]]:
              + (f", after {counted(changes, 'change')}" if changes else ""))]
 
 
+def crc_json(crc: bt.crc | None) -> dict[str, Any]:
+    return {"crc": str(crc) if crc else None}
+
+
+def crc_fields(crc: bt.crc | None) -> list[tuple[str, object]]:
+    return [("CRC", crc or "none")]
+
+
+def crc_to_save(stated: bt.crc | None, recognised: bt.crc | None) -> bt.crc | None:
+    if stated and recognised and str(stated) != str(recognised):
+        warn(f"the frames end in the CRC {recognised}, and not in {stated} as given")
+    return recognised if stated is None else stated
+
+
 def code_json(code: bt.turbo_code) -> dict[str, Any]:
     return {"information_bits": code.information_bits, "first": str(code.first),
             "second": str(code.second), "pattern": code.pattern, "tail": code.tail.name}
@@ -93,12 +119,13 @@ def recovery_json(result: bt.recovery_result) -> dict[str, Any]:
     }
 
 
-def recovery_fields(result: bt.recovery_result) -> list[tuple[str, object]]:
+def recovery_fields(result: bt.recovery_result,
+                    explanation: Explanation = Explanation()) -> list[tuple[str, object]]:
     entries, ambiguous = result.permutation.tolist(), result.ambiguous.tolist()
     fields: list[tuple[str, object]] = [("status", result.status)]
     if result.reason:
-        fields.append(("reason", result.reason))
-    if result.frames_needed and not result.success:
+        fields.append(("reason", explanation.reason if explanation.overrules else result.reason))
+    if result.frames_needed and not (result.success or explanation.overrules):
         fields.append(("needs", f"about {result.frames_needed} frames"))
     if result.status == "stopped":
         reached = np.count_nonzero(result.permutation >= 0)

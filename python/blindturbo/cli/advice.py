@@ -1,0 +1,379 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""After a failure, tries the command with other flags on the start of the capture.
+
+A flag is advised only if frames decode with it, and the command never acts on its own advice.
+"""
+
+from __future__ import annotations
+
+import argparse
+import bisect
+import io
+import os
+import re
+import shlex
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, redirect_stderr, suppress
+from typing import Any
+
+import numpy as np
+
+from .. import blindturbo_python as bt
+from . import captures, options, playback, sources
+from .reports import Explanation
+
+# New values for some arguments. None takes a flag away.
+Change = dict[str, Any]
+
+# This holds 78 of the longest CCSDS frames. More would reach noisier links, but a pipe's sample
+# stays in memory while all goes well.
+SAMPLE_SYMBOLS = 1 << 22
+# Processor time of the main thread, so that a busy machine gives the same advice. Most wrong
+# flags fail at once; more time would only get through the longest searches.
+SECONDS_FOR_A_TRIAL = 4
+SECONDS_FOR_ALL = 10
+# The code shows where frames start in fewer than this at any noise that it can decode.
+OFFSET_FRAMES = 64
+# Each of these can make a right code fail.
+TUNING = ("sigma", "no_structure", "method", "mode", "iterations")
+HINTS = ("code", "K", "poly", "marker", "sync", "derandomize", "offset")
+NO_INTERLEAVER: Change = {"interleaver": None, "inverse": None}
+
+
+class OutOfTime(Exception):
+    pass
+
+
+def decode_defaults() -> dict[str, Any]:
+    """Every trial decodes, so `recover` and `identify` need values for what they lack."""
+    parser = argparse.ArgumentParser()
+    options.add_decoding(parser)
+    options.add_search(parser)
+    return vars(parser.parse_args([]))
+
+
+def as_flags(change: Change) -> tuple[list[str], list[str]]:
+    """The words to add to the command line, and the flags to take from it."""
+    add, remove = [], []
+    for name, value in change.items():
+        flag = "-K" if name == "K" else "--" + name.replace("_", "-")
+        if value is None:
+            remove.append(flag)
+        elif isinstance(value, bool):
+            add.append(flag if value else f"--no-{name}")
+        else:
+            add += [flag, str(value)]
+    return add, remove
+
+
+def in_words(change: Change) -> str:
+    add, remove = as_flags(change)
+    return " and ".join(([f"with {shlex.join(add)}"] if add else [])
+                        + ([f"without {' '.join(remove)}"] if remove else []))
+
+
+def preset_flags(code: bt.turbo_code, favourite: str | None) -> Change | None:
+    """--code, -K and --poly for a code, unless only a code file can hold it."""
+    names = sorted(bt.turbo_code.preset_names(), key=lambda name: name != favourite)
+    both = str(code.first) if code.first == code.second else f"{code.first};{code.second}"
+    for poly in ("", both):
+        for name in names:
+            if bt.turbo_code.preset(name, code.information_bits, poly) == code:
+                return {"code": name, "K": code.information_bits, "poly": poly or None}
+    return None
+
+
+def marker_flags(marker: list[int], code: bt.turbo_code) -> Change:
+    with suppress(ValueError):  # Not every rate has a CCSDS marker.
+        if not marker or marker == bt.ccsds_marker(code):
+            return {"sync": bool(marker), "marker": None}
+    return {"marker": bt.format_marker(marker)}
+
+
+def with_frame_length(code: bt.turbo_code, length: int) -> bt.turbo_code | None:
+    """The code with the K that gives frames of `length` symbols, if there is one."""
+    def resized(bits: int) -> bt.turbo_code:
+        return bt.turbo_code(bits, code.first, code.second, code.pattern, code.tail)
+
+    sizes = range(max(bt.min_information_bits, len(code.pattern)), bt.max_information_bits)
+    index = bisect.bisect_left(sizes, length, key=lambda bits: resized(bits).frame_length())
+    nearest = resized(sizes.start + index)
+    return nearest if nearest.frame_length() == length else None
+
+
+def failed_share(report: bt.receiver_report | None) -> float:
+    if not (report and report.decoder.frames):
+        return 1
+    return 1 - report.decoder.converged / report.decoder.frames
+
+
+def advise(symptom: str, change: Change, report: bt.receiver_report) -> Explanation:
+    add, remove = as_flags(change)
+    decoder = report.decoder
+    # `recover` cannot do without a code.
+    works = "`blindturbo decode` finds another code" if "--code" in remove else "it works"
+    return Explanation(
+        f"{symptom}; {works} {in_words(change)}: {decoder.converged} of the first "
+        f"{decoder.frames} frames then decode", overrules=True,
+        advice={"add": add, "remove": remove, "frames": decoder.frames,
+                "frames_decoded": decoder.converged})
+
+
+def read_sample(args: argparse.Namespace) -> tuple[sources.Source, playback.Symbols]:
+    # Other threads read and demodulate, so this counts their time too.
+    deadline = time.process_time() + SECONDS_FOR_A_TRIAL
+    parts = [np.empty(0, np.float32)]
+    with redirect_stderr(io.StringIO()):
+        source = sources.open_capture(args)
+        with closing(source.pieces(playback.MIN_PIECE_SYMBOLS)) as pieces:
+            for piece in pieces:
+                parts.append(piece)
+                if source.symbols_read >= SAMPLE_SYMBOLS or time.process_time() > deadline:
+                    break
+    return source, np.concatenate(parts)[:SAMPLE_SYMBOLS]
+
+
+class Adviser:
+    """Give it each piece of the capture, and ask it to explain a failure."""
+
+    def __init__(self, args: argparse.Namespace, source: sources.Source,
+                 identifies: bool = False) -> None:
+        """With `identifies`, --code and -K are hints, even when both are given."""
+        self._args, self._source, self._identifies = args, source, identifies
+        # A file of symbols is read again, and so costs nothing until then.
+        self._keeps = source.is_pipe or not source.aligned
+        self._kept: list[playback.Symbols] = []
+        self._room = SAMPLE_SYMBOLS if self._keeps else 0
+
+    def keep(self, piece: playback.Symbols) -> playback.Symbols:
+        if self._room and piece.size:
+            self._kept.append(piece[:self._room])
+            self._room -= self._kept[-1].size
+        return piece
+
+    def explain(self, reason: str, recovery: bt.recovery_result | None, *,
+                symptom: str | None = None, none_decode: bool = True) -> Explanation:
+        """`reason` is the core's. Advice takes the place of all of it but the `symptom`, which
+        by default is its first clause. `none_decode`: the flags as given decode no frame."""
+        source, symptom = self._source, symptom or re.split("[:;] ", reason)[0]
+        if self._trials_could_help(recovery):
+            kept = np.concatenate([np.empty(0, np.float32), *self._kept]) if self._keeps else None
+            with suppress(OutOfTime, KeyboardInterrupt, OSError, ValueError), source.progress:
+                trials = Trials(self._args, source, kept, self._identifies)
+                if found := trials.explain(symptom, none_decode):
+                    return found
+        # Doubts about how the symbols were read are void once the code shows in them.
+        if source.aligned and recovery and (recovery.frames_needed or recovery.success):
+            return Explanation(reason)
+        # Misread bytes look like noise, which is then no cause to name.
+        return Explanation(source.explain(symptom if source.formats.better else reason))
+
+    def _trials_could_help(self, recovery: bt.recovery_result | None) -> bool:
+        lacks_only_frames = recovery and recovery.frames_needed and (
+            recovery.status == "needs_more_data" or recovery.permutation.min() >= 0)
+        if self._source.interrupted or lacks_only_frames:
+            return False
+        # Each trial reads these again, which a pipe does not allow.
+        names = self._args.code, getattr(self._args, "interleaver", None)
+        return not any(name == "-" or (os.path.exists(name) and not os.path.isfile(name))
+                       for name in names if name)
+
+
+class Trials:
+    """The variations of one command, on one sample, within one allowance of time."""
+
+    def __init__(self, args: argparse.Namespace, source: sources.Source,
+                 kept: playback.Symbols | None, identifies: bool) -> None:
+        self._defaults = decode_defaults()
+        self._given: Change = self._defaults | vars(args) | {"frames": None}
+        if "interleaver" not in args:  # Only `decode` can fail for its CRC.
+            self._given["crc"] = "auto"
+        self._source, self._identifies = source, identifies
+        self._capture, self._files = args.capture, ExitStack()
+        self._end = self._deadline = time.thread_time() + SECONDS_FOR_ALL
+        self._reports: dict[str, bt.receiver_report | None] = {}
+        self._sample = read_sample(self._arguments({}))[1] if kept is None else kept
+        self._link, self._framing = self._stated(self._arguments({}))
+        self._period = 0  # The marker's, if it is not what the code and K make it.
+        self._fitting_period: Change = {}
+
+    def explain(self, symptom: str, none_decode: bool) -> Explanation | None:
+        if none_decode:
+            self._reports[in_words({})] = None
+        with self._files, suppress(OutOfTime):
+            for change in filter(None, map(self._news, self._variations())):
+                report = self._try(change)
+                if report and report.success and self._is_far_better(report):
+                    return advise(symptom, change, report)
+        return self._explain_period(symptom)
+
+    def _is_far_better(self, report: bt.receiver_report) -> bool:
+        """The failure may lie beyond the sample, and then any harmless flag succeeds."""
+        as_given = failed_share(self._try({}))
+        return as_given > 0 and failed_share(report) <= as_given / 2
+
+    def _explain_period(self, symptom: str) -> Explanation | None:
+        if not (self._link and self._period):
+            return None
+        expected = self._link.code.frame_length() + len(self._framing.marker)
+        text = (f"{symptom}; the marker repeats every {self._period} symbols, where this code "
+                f"and K make it {expected}")
+        if self._fitting_period:
+            report = self._reports.get(in_words(self._fitting_period))
+            text += f"; that fits {in_words(self._fitting_period)}"
+            text += f", but then {report.reason}" if report and report.reason else ""
+        return Explanation(text, overrules=True)
+
+    def _variations(self) -> Iterator[Change]:
+        """The cheapest and the smallest come first."""
+        given = self._given
+        if given["interleaver"]:
+            yield {"inverse": None if given["inverse"] else True}
+        if options.stated_crc(self._arguments({}), self._link):
+            yield {"crc": "auto"}
+        if self._link:
+            yield from self._guesses(self._link.code)
+        for name in self._other_formats():
+            yield {"format": name}
+        if given["interleaver"]:
+            yield NO_INTERLEAVER
+        for name in TUNING:
+            if given[name] != self._defaults[name]:
+                yield {name: None}
+        if self._link or any(given[name] is not None for name in HINTS):
+            for change in self._identified():
+                yield change
+                if given["interleaver"]:
+                    yield change | NO_INTERLEAVER
+        if self._link and given["K"]:  # It may be in bytes. A wrong guess takes long to fail.
+            yield {"K": 8 * given["K"]}
+
+    def _guesses(self, code: bt.turbo_code) -> Iterator[Change]:
+        """The usual mistakes. These need fewer frames than identification does."""
+        framing = self._framing
+        randomizer: Change = {"derandomize": not framing.randomized}
+        marker: Change = {"sync": not framing.marker, "marker": None}
+        # A recording may give some frames without its marker, and gives all with it.
+        yield from ((randomizer, marker, marker | randomizer) if framing.marker
+                    else (marker, marker | randomizer, randomizer))
+        if self._source.aligned and not framing.marker:
+            start = bt.settle_framing(code, self._sample[:OFFSET_FRAMES * code.frame_length()],
+                                      bt.framing(randomized=framing.randomized), aligned=False)
+            if start and start.offset != framing.offset:
+                yield {"offset": start.offset}
+
+    def _other_formats(self) -> list[str]:
+        source = self._source
+        if self._capture == "-" and not self._given["format"] and source.aligned:
+            # It was read as floats, so the sample is its very bytes.
+            copy = self._files.enter_context(tempfile.NamedTemporaryFile())
+            self._sample.tofile(copy.name)
+            self._capture = copy.name
+            with redirect_stderr(io.StringIO()), suppress(ValueError):
+                source = sources.open_capture(self._arguments({}))
+        return [each.name for each in source.formats.possible]
+
+    def _identified(self) -> Iterator[Change]:
+        """What identification finds: with the stated encoders, which may lie beyond its search,
+        and then with no hint."""
+        if self._link:
+            code, marker = self._link.code, self._framing.marker
+            hints = bt.identification_hints.from_code(code)
+            hints.information_bits, hints.marker = None, marker or None
+            found = self._identify(hints)
+            is_slow = not self._has_time()
+            if found.found:
+                yield self._flags_for(found)
+            elif marker and found.frame_period not in (0, code.frame_length() + len(marker)):
+                self._period = found.frame_period
+                if resized := with_frame_length(code, self._period - len(marker)):
+                    self._fitting_period = self._news(self._code_flags(resized))
+                    yield self._fitting_period
+            if is_slow:  # With fewer hints it would take longer still.
+                raise OutOfTime
+        found = self._identify(bt.identification_hints())
+        if found.found:
+            yield self._flags_for(found)
+
+    def _identify(self, hints: bt.identification_hints) -> bt.identification_result:
+        self._start_clock()
+        hints.recovery = bt.recovery_options(threads=self._given["threads"])
+        return bt.identify(self._sample, hints, lambda _: self._has_time())
+
+    def _code_flags(self, code: bt.turbo_code) -> Change:
+        favourite = (self._given["code"] or "").lower()
+        return preset_flags(code, favourite) or dict.fromkeys(("code", "K", "poly"))
+
+    def _flags_for(self, found: bt.identification_result) -> Change:
+        """The fewest flags that make the command agree with what was found."""
+        framing, given = found.framing, self._given
+        code = self._code_flags(found.code)
+        if not self._link:  # What was left open can stay so.
+            truth = {"sync": bool(framing.marker), "derandomize": framing.randomized,
+                     "offset": framing.offset} | code
+            truth["marker"] = bt.format_marker(framing.marker) or None
+            if given["marker"] and bt.parse_marker(given["marker"]) == framing.marker:
+                del truth["marker"]
+            return {name: value for name, value in truth.items() if given[name] is not None}
+
+        change = code if found.code != self._link.code else {}
+        _, stated = self._stated(self._arguments(change | NO_INTERLEAVER if change else {}))
+        if stated.marker != framing.marker:
+            change |= marker_flags(framing.marker, found.code)
+        if stated.randomized != framing.randomized:
+            change["derandomize"] = framing.randomized
+        if self._source.aligned and not framing.marker and stated.offset != framing.offset:
+            change["offset"] = framing.offset
+        elif stated.offset > framing.offset:
+            change["offset"] = None
+        return change
+
+    def _news(self, change: Change) -> Change:
+        """Without what the command line already says."""
+        return {name: value for name, value in change.items()
+                if self._given[name] != self._value(name, value)}
+
+    def _value(self, name: str, value: Any) -> Any:
+        return self._defaults.get(name) if value is None else value
+
+    def _arguments(self, change: Change) -> argparse.Namespace:
+        values = {name: self._value(name, value) for name, value in change.items()}
+        return argparse.Namespace(**self._given | {"capture": self._capture} | values)
+
+    def _stated(self, args: argparse.Namespace) -> tuple[bt.code_file | None, bt.framing]:
+        with redirect_stderr(io.StringIO()):
+            link = None if self._identifies else options.stated_link(args)
+            return link, captures.chosen_framing(args, link, self._source) if link else bt.framing()
+
+    def _try(self, change: Change) -> bt.receiver_report | None:
+        """No report if the flags do not go together, or the search takes too long."""
+        name = in_words(change)
+        if name not in self._reports:
+            self._reports[name] = None
+            self._start_clock()
+            with suppress(ValueError, OutOfTime):
+                args = self._arguments(change)
+                source, sample = (read_sample(args) if "format" in change
+                                  else (self._source, self._sample))
+                receiver = playback.decoding_receiver(
+                    args, source, *self._stated(args), on_frames=self._check_clock,
+                    progress=self._check_clock)
+                receiver.push(sample)
+                receiver.finish()
+                self._reports[name] = receiver.report()
+        return self._reports[name]
+
+    def _start_clock(self) -> None:
+        if time.thread_time() > self._end:
+            raise OutOfTime
+        self._deadline = time.thread_time() + SECONDS_FOR_A_TRIAL
+
+    def _has_time(self) -> bool:
+        self._source.progress.show("trying other flags", len(self._reports), None)
+        return time.thread_time() < self._deadline
+
+    def _check_clock(self, _: object) -> None:
+        if not self._has_time():
+            raise OutOfTime
