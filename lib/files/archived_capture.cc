@@ -47,6 +47,8 @@ listing list_files(const archive_path& path)
         const bool is_metadata = name.extension() == sigmf_meta_extension;
         if (is_metadata)
             found.metadata = read_small_file(content);
+        if (content.is_cut_short())
+            return;
         auto& names = is_metadata           ? found.metadata_files
                       : is_sigmf_file(name) ? found.data_files
                                             : found.other_files;

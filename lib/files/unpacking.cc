@@ -60,6 +60,20 @@ std::optional<archive_path> enclosing_file(const std::string& path)
     return std::nullopt;
 }
 
+//! libarchive has no error code for it. These are its words, and those for xz and zip.
+bool means_cut_short(std::string_view message)
+{
+    return boost::icontains(message, "truncated") ||
+           boost::contains(message, "No progress") ||
+           boost::contains(message, "decompression failed (-5)");
+}
+
+[[noreturn]] void refuse_damage(std::string_view cause)
+{
+    throw std::invalid_argument("it is damaged, and cannot be unpacked: " +
+                                excerpt(cause, cause.size()));
+}
+
 //! Reads one member after another. A compressed file counts as an archive of one.
 class unpacker : public byte_stream
 {
@@ -77,6 +91,9 @@ public:
         if (kind == content::members) {
             archive_read_support_format_tar(reader);
             archive_read_support_format_zip(reader);
+            // The compression's checksum comes after the tar's end, so read on to it.
+            if (is_compressed(path))
+                archive_read_set_options(reader, "tar:read_concatenated_archives");
         } else {
             archive_read_support_format_raw(reader);
         }
@@ -182,32 +199,20 @@ private:
         ::uselocale(callers_locale);
         if (status == ARCHIVE_OK || status == ARCHIVE_WARN)
             return entry;
-        if (status != ARCHIVE_EOF || !read_gzip_trailer())
+        if (status != ARCHIVE_EOF)
             end_early();
         return nullptr;
-    }
-
-    //! A tar ends before the CRC of its compression does.
-    bool read_gzip_trailer()
-    {
-        const void* ignored = nullptr;
-        while (d_gzip && inflate_block(&ignored) > 0) {
-        }
-        return gzip_status() == Z_OK;
     }
 
     //! After a failure: notes that the file is cut short, or throws if it is damaged.
     void end_early()
     {
         const auto* message = archive_error_string(d_archive.get());
-        std::string cause = message != nullptr ? message : "no cause is known";
-        if (const int status = gzip_status(); status != Z_OK)
-            cause = status == Z_BUF_ERROR ? "truncated" : "gzip's checks fail";
-        // libarchive has no error code for it.
-        if (!boost::icontains(cause, "truncated"))
-            throw std::invalid_argument(
-                "it cannot be unpacked, and so is damaged or cut short: " +
-                excerpt(cause, cause.size()));
+        const int status = gzip_status();
+        if (status != Z_OK && status != Z_BUF_ERROR)
+            refuse_damage("invalid gzip data or checksum");
+        if (status == Z_OK && message != nullptr && !means_cut_short(message))
+            refuse_damage(message);
         d_cut_short = true;
         d_in_member = false;
     }
@@ -242,7 +247,8 @@ std::unique_ptr<byte_stream> open_bytes(const std::string& path)
     if (!is_compressed(path))
         return std::make_unique<descriptor>(descriptor::open_for_reading(path));
     auto reader = std::make_unique<unpacker>(path, unpacker::content::one_file);
-    reader->next();
+    if (!reader->next() && reader->is_cut_short())
+        throw std::invalid_argument("it is cut short, and none of it can be unpacked");
     return reader;
 }
 

@@ -17,6 +17,8 @@ constexpr char any_separator = '\0';
 constexpr std::size_t fewest_wide_rows = 16;
 // Further down, a line without numbers is rather a damaged row than a header.
 constexpr std::size_t most_title_lines = 8;
+// Columns are compared in pairs, so this bounds the time that any file takes.
+constexpr std::size_t max_width = 256;
 
 std::string_view trimmed(std::string_view cell)
 {
@@ -246,7 +248,7 @@ void name_columns(text_table& table, const std::vector<located_text>& lines)
 std::optional<text_table> with_index_columns(row_list rows)
 {
     const auto width = median_width(rows);
-    if (width < 2 || rows.size() < std::min(width, fewest_wide_rows))
+    if (width < 2 || width > max_width || rows.size() < std::min(width, fewest_wide_rows))
         return std::nullopt;
     text_table table{ std::move(rows), {}, width, {} };
     for (std::size_t place = 0; place < width; ++place) {

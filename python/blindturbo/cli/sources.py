@@ -38,6 +38,9 @@ FORMAT_HELP = "if it is IQ give --format cf32, cs16, cs8, cu8 or wav"
 SYMBOLS_HELP = "if it has one sample a symbol, give --sample-rate 1 --symbol-rate 1"
 # These say nothing of the samples, which are then taken to be f32.
 VAGUE_EXTENSIONS = ("", ".bin", ".dat", ".raw")
+# A file's bytes do not show whether its numbers are real samples, or pairs of I and Q.
+COMPLEX_TWINS = {"f32": "cf32", "f64": "cf64", "i8": "cs8", "u8": "cu8", "i16": "cs16",
+                 "f32_be": "cf32_be", "i16_be": "cs16_be"}
 
 
 class Source:
@@ -255,7 +258,10 @@ def shows_a_recording(reader: bt.capture_reader) -> bool:
 def misfit(reader: bt.capture_reader) -> str:
     """The format that the content clearly has, as advice; empty if it is read as that."""
     better = reader.check_format().better
-    return f"its content looks like --format {better.name}" if better else ""
+    if better is None:
+        return ""
+    twin = COMPLEX_TWINS.get(better.name)
+    return f"its content looks like --format {better.name}" + (f" ({twin} for IQ)" if twin else "")
 
 
 def open_reader(args: argparse.Namespace, quiet: bool = False) -> tuple[str, bt.capture_reader]:
