@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel/channel_estimate.h"
 
+#include "channel/gaussian_model.h"
 #include "kernels/moments.h"
 
 #include <boost/math/constants/constants.hpp>
@@ -43,15 +44,16 @@ float typical_peak(const float* symbols, std::size_t count)
     return *decile;
 }
 
+std::size_t count_bad_symbols(const float* symbols, std::size_t count)
+{
+    return std::count_if(symbols, symbols + count,
+                         [](float x) { return !std::isfinite(x); });
+}
+
 struct even_moments {
     double second;
     double fourth;
 };
-
-double upper_tail(double z)
-{
-    return std::erfc(z * boost::math::double_constants::half_root_two) / 2;
-}
 
 //! Of `level * (1 + noise)` clipped to ±1.
 even_moments clipped_moments(double level, double sigma)
@@ -116,6 +118,11 @@ channel_estimate solve_unclipped(even_moments seen)
 
 } // namespace
 
+double upper_tail(double z)
+{
+    return std::erfc(z * boost::math::double_constants::half_root_two) / 2;
+}
+
 channel_survey survey_channel(const float* symbols, std::size_t count)
 {
     const float unit = typical_peak(symbols, count);
@@ -124,8 +131,7 @@ channel_survey survey_channel(const float* symbols, std::size_t count)
 
     channel_survey survey;
     if (sums.rejected != 0)
-        survey.bad_symbols = std::count_if(symbols, symbols + count,
-                                           [](float x) { return !std::isfinite(x); });
+        survey.bad_symbols = count_bad_symbols(symbols, count);
     if (sums.count == 0) {
         survey.channel.level = 0;
         return survey;
@@ -140,6 +146,17 @@ channel_survey survey_channel(const float* symbols, std::size_t count)
         channel = solve_clipped(seen);
     survey.channel = { channel.level * peak * unit, channel.sigma };
     return survey;
+}
+
+channel_survey survey_frame(frames_view frames, std::size_t index)
+{
+    const float* symbols = frames.frame(index);
+    if (!frames.are_llrs)
+        return survey_channel(symbols, frames.length);
+    const auto sigma = equivalent_sigma(symbols, frames.length);
+    return { sigma ? channel_estimate{ 2 / (*sigma * *sigma), *sigma }
+                   : channel_estimate{ 0, 1 },
+             count_bad_symbols(symbols, frames.length) };
 }
 
 channel_estimate estimate_channel(const float* symbols, std::size_t count)

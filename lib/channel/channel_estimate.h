@@ -6,8 +6,8 @@
 #include <cmath>
 #include <optional>
 
-// What the soft values look like: ±level plus Gaussian noise, perhaps clipped, with
-// impulses and gaps. Later stages take their channel LLRs from here.
+// The level and noise of ±level plus Gaussian noise, perhaps clipped, with impulses and
+// gaps. The calibrator turns soft values of any other kind into LLRs first.
 namespace gr::blindturbo {
 
 //! estimate_channel(), and what it had to leave out.
@@ -17,6 +17,12 @@ struct channel_survey {
 };
 
 channel_survey survey_channel(const float* symbols, std::size_t count);
+
+//! For LLRs, it gives the equivalent noise, and the level at which llr_scale() is 1.
+channel_survey survey_frame(frames_view frames, std::size_t index);
+
+//! The chance that Gaussian noise exceeds this many deviations.
+double upper_tail(double z);
 
 //! The Shannon limit: no code of this rate works with more noise.
 inline double sigma_at_capacity(double rate)

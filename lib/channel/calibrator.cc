@@ -1,0 +1,195 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/calibrator.h"
+
+#include "channel/channel_estimate.h"
+
+#include <algorithm>
+
+namespace gr::blindturbo {
+namespace {
+
+// A map from this many symbols is within 0.02 dB of the truth, and takes some tens of
+// milliseconds to learn.
+constexpr std::size_t sample_symbols = 100'000;
+// This many of them show whether they are Gaussian, and a signature needs no more.
+constexpr std::size_t tested_symbols = std::size_t{ 1 } << 14;
+constexpr std::size_t tested_run = 2048;
+// In samples: the time until the next examination. Shorter times would follow a drift
+// sooner, and slow the receiver. After a needless search the time doubles, up to the last.
+constexpr std::size_t gaussian_interval = 4;
+constexpr std::size_t mapped_interval = 8;
+constexpr std::size_t longest_interval = 128;
+
+//! Runs of finite symbols from all over the frames, each scaled to unit power.
+std::vector<float> runs_of(const frame_pointers& frames, std::size_t length)
+{
+    const std::size_t run = std::min(length, tested_run);
+    const std::size_t parts = length / run;
+    const std::size_t available = frames.size() * parts;
+    const std::size_t runs = std::min(available, tested_symbols / run);
+    std::vector<float> symbols;
+    symbols.reserve(runs * run);
+    for (std::size_t index = 0; index < runs; ++index) {
+        const std::size_t part = index * available / runs;
+        const float* first = frames[part / parts] + part % parts * run;
+        const auto start = static_cast<std::ptrdiff_t>(symbols.size());
+        std::copy_if(first, first + run, std::back_inserter(symbols),
+                     [](float x) { return std::isfinite(x); });
+        const double rms = symbol_rms(estimate_channel(first, run));
+        std::for_each(symbols.begin() + start, symbols.end(),
+                      [scale = rms > 0 ? 1 / rms : 0](float& x) { x *= scale; });
+    }
+    return symbols;
+}
+
+bool has_both_signs(const std::vector<float>& symbols)
+{
+    return std::any_of(symbols.begin(), symbols.end(), [](float x) { return x < 0; }) &&
+           std::any_of(symbols.begin(), symbols.end(), [](float x) { return x > 0; });
+}
+
+} // namespace
+
+bool is_constant(const float* symbols, std::size_t count)
+{
+    const float* end = symbols + count;
+    const float* first =
+        std::find_if(symbols, end, [](float x) { return std::isfinite(x); });
+    return std::none_of(first, end, [=](float x) { return x != *first && std::isfinite(x); });
+}
+
+calibrator::calibrator(const turbo_code& code, bool zero_is_known)
+    : d_encoder(code), d_length(d_encoder.frame_length),
+      d_sample_frames(sample_symbols / d_length + 1), d_is_framed(zero_is_known),
+      d_has_both_signs(zero_is_known)
+{
+}
+
+frames_view calibrator::convert(frames_view frames)
+{
+    if (frames.are_llrs)
+        return frames;
+    frame_pointers list(frames.count);
+    for (std::size_t index = 0; index < frames.count; ++index)
+        list[index] = frames.frame(index);
+    return convert(list) ? frames_view{ list.front(), frames.count, d_length, true }
+                         : frames;
+}
+
+bool calibrator::convert(frame_pointers& frames)
+{
+    bool has_llrs = false;
+    const auto llrs_of = [&](std::size_t index) { return &d_llrs[index * d_length]; };
+    for (std::size_t index = 0; index < frames.size(); ++index) {
+        const float* frame = frames[index];
+        const bool says_nothing = is_constant(frame, d_length);
+        if (!says_nothing) {
+            if (d_map && !d_signature->matches(frame, d_length)) {
+                d_recent.clear();
+                d_frames_until_due = 0;
+            }
+            if (d_frames_until_due == 0)
+                examine(frames, index);
+            remember(frame);
+        }
+        // A decoder trusts a constant frame only as LLRs.
+        if (!has_llrs && (d_map || (says_nothing && d_is_framed && *frame != 0))) {
+            has_llrs = true;
+            d_llrs.resize(frames.size() * d_length);
+            for (std::size_t earlier = 0; earlier < index; ++earlier)
+                scale_to_llrs(frames[earlier], llrs_of(earlier));
+        }
+        if (has_llrs && d_map && !says_nothing)
+            d_map->map.apply(frame, d_length, llrs_of(index));
+        else if (has_llrs)
+            scale_to_llrs(frame, llrs_of(index));
+    }
+    for (std::size_t index = 0; has_llrs && index < frames.size(); ++index)
+        frames[index] = llrs_of(index);
+    return has_llrs;
+}
+
+void calibrator::scale_to_llrs(const float* frame, float* llrs) const
+{
+    const channel_estimate channel = estimate_channel(frame, d_length);
+    const bool is_erased =
+        channel.level == 0 || (!d_is_framed && is_constant(frame, d_length));
+    const double scale =
+        is_erased ? 0 : assumed_channel(channel, d_encoder.rate, {}).llr_scale();
+    std::transform(frame, frame + d_length, llrs, [scale](float symbol) {
+        return std::isfinite(symbol)
+                   ? std::clamp<double>(symbol * scale, -max_channel_llr, max_channel_llr)
+                   : symbol;
+    });
+}
+
+void calibrator::remember(const float* frame)
+{
+    if (--d_frames_until_due >= d_sample_frames)
+        return d_recent.clear();
+    if (d_recent.size() == d_sample_frames)
+        d_recent.pop_front();
+    d_recent.emplace_back(frame, frame + d_length);
+}
+
+//! Decides how the frames from `first` on are read, and for how long.
+void calibrator::examine(const frame_pointers& frames, std::size_t first)
+{
+    frame_pointers sample;
+    for (auto index = first; index < frames.size() && sample.size() < d_sample_frames;
+         ++index)
+        if (!is_constant(frames[index], d_length))
+            sample.push_back(frames[index]);
+    for (auto earlier = d_recent.rbegin();
+         earlier != d_recent.rend() && sample.size() < d_sample_frames; ++earlier)
+        sample.push_back(earlier->data());
+
+    const auto tested = runs_of(sample, d_length);
+    const gaussian_fit gaussian = fit_gaussian(tested);
+    d_has_both_signs |= has_both_signs(tested);
+    std::size_t interval = gaussian_interval;
+    std::size_t examined = sample.size();
+    if (gaussian.holds && gaussian.balanced) {
+        d_map.reset();
+    } else {
+        // A fade or another gain needs a map of its own.
+        const quantile_signature own(spread_sample({ frames[first] }, d_length, tested_run));
+        const auto differs = [&](const float* frame) { return !own.matches(frame, d_length); };
+        sample.erase(std::remove_if(sample.begin() + 1, sample.end(), differs),
+                     sample.end());
+        interval = learn(sample, gaussian);
+        if (d_map || !gaussian.holds)
+            examined = sample.size();
+    }
+    // What few frames have shown is checked again when there are twice as many.
+    d_frames_until_due = examined * (examined < d_sample_frames ? 1 : interval);
+}
+
+//! Returns the interval for which the result will do.
+std::size_t calibrator::learn(const frame_pointers& sample, const gaussian_fit& shape)
+{
+    auto [map, code_shows, is_needless] = learn_map(d_encoder, sample, shape.holds);
+    d_signature.emplace(spread_sample(sample, d_length, tested_symbols));
+    if (is_needless) {
+        d_map.reset();
+        d_needless_interval =
+            std::clamp(2 * d_needless_interval, mapped_interval, longest_interval);
+        return d_needless_interval;
+    }
+    d_needless_interval = 0;
+    if (code_shows) {
+        d_map = { std::move(map), true };
+        return mapped_interval;
+    }
+    // Noise, or too little of a weak signal. On one side of zero, it may also be codewords
+    // of zeros, which only what came before can tell from an offset.
+    if (shape.is_lopsided && d_map && d_map->is_proved)
+        return 1;
+    if (shape.is_lopsided ? d_has_both_signs : shape.holds)
+        d_map.reset();
+    else
+        d_map = { std::move(map), false };
+    return 1;
+}
+
+} // namespace gr::blindturbo

@@ -1,0 +1,315 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/map_search.h"
+
+#include "channel/channel_estimate.h"
+#include "channel/gaussian_model.h"
+
+#include <algorithm>
+#include <functional>
+
+namespace gr::blindturbo {
+namespace {
+
+using llr_table = std::vector<float>; //!< [knot]
+
+// These place the median to a hundredth of the noise. More take longer to sort.
+constexpr std::size_t ranked_symbols = std::size_t{ 1 } << 14;
+// The search starts at this share of the Shannon limit, where links are run.
+constexpr double usual_noise = 0.85;
+// Less noise than this makes too few errors to be measured.
+constexpr double least_sigma = 0.4;
+
+// In nats. A change must gain this much, which chance gives one try in forty.
+constexpr double least_gain = 2.5;
+// That of a parameter which every channel has. It steadies what a single frame shows.
+constexpr double slight_gain = 1;
+// In nats. Noise gets about 6 from the choice of polarities and shape, and seldom this.
+constexpr double least_evidence = 16;
+// A map is needed if it gains so many nats, and this share of the evidence. Where a code
+// begins to fail, a hundredth is worth 0.02 dB. The symbols of telemetry are not as
+// random as the evidence assumes, so values that look Gaussian must gain the higher share.
+constexpr double needed_gain = 5;
+constexpr double needed_share = 0.005;
+constexpr double needed_share_if_gaussian = 0.03;
+
+// The shares of the values, from either end, at which the bands meet.
+constexpr std::array band_edges{ 0.0,  0.0003, 0.001, 0.003, 0.007, 0.015, 0.03,
+                                 0.05, 0.08,   0.12,  0.18,  0.27,  0.38,  0.5 };
+// With more impulses than these, the signal would be the lesser part of the values.
+constexpr double most_impulses = 0.08;
+constexpr double most_inner_impulses = 2;
+// Further rounds over all the parameters gain next to nothing.
+constexpr unsigned max_rounds = 3;
+
+// Impulses come in pulses if this many more of them follow another than chance would
+// have. A lower share would blank the symbols between lone impulses.
+constexpr double pulsed_share = 0.15;
+
+//! The knots of some frames' values, and the best LLRs that have been found for them.
+class map_search
+{
+public:
+    map_search(const first_encoder& encoder, const frame_pointers& frames,
+               const std::vector<float>& sorted, bool erases_zero)
+        : d_knots(knots_of(sorted)), d_erases_zero(erases_zero),
+          d_channel{ usual_noise * sigma_at_capacity(encoder.rate) },
+          d_llrs(llrs_by_rank(d_knots, d_channel)), d_judge(encoder, frames, map())
+    {
+    }
+
+    double evidence() const { return d_evidence; }
+    double evidence_as_they_are(double scale) { return d_judge(scaled_values(scale)); }
+
+    value_map map() const
+    {
+        value_map result(d_knots, d_llrs);
+        result.erases_zero = d_erases_zero;
+        return result;
+    }
+
+    //! The values beyond the surest ones, at an end that has impulses.
+    impulse_limits impulses() const
+    {
+        const auto [lowest, highest] = std::minmax_element(d_llrs.begin(), d_llrs.end());
+        impulse_limits limits;
+        if (d_channel.low_impulses > 0)
+            limits.low = d_knots[lowest - d_llrs.begin()].value;
+        if (d_channel.high_impulses > 0)
+            limits.high = d_knots[highest - d_llrs.begin()].value;
+        return limits;
+    }
+
+    void fit_by_rank(bool may_have_impulses)
+    {
+        find_bias();
+        tune_channel(may_have_impulses);
+        if (d_judge.drop_noise(d_llrs)) {
+            d_evidence = d_judge(d_llrs);
+            tune_channel(may_have_impulses);
+        }
+    }
+
+    //! Moves to the values times a factor, near `scale`, if that fits better.
+    void try_as_they_are(double scale)
+    {
+        const auto by_rank = std::pair(d_llrs, d_evidence);
+        d_llrs = scaled_values(scale);
+        d_evidence = d_judge(d_llrs);
+        climb(0, [&](double steps) { return scaled_values(scale * std::pow(1.5, steps)); });
+        if (d_evidence < by_rank.second + slight_gain)
+            std::tie(d_llrs, d_evidence) = by_rank;
+        else
+            d_channel = {};
+    }
+
+    void refine()
+    {
+        for (unsigned round = 0; round < max_rounds; ++round) {
+            const double before = d_evidence;
+            for (std::size_t band = 1; band < band_edges.size(); ++band) {
+                const double outer = band_edges[band - 1];
+                const double inner = band_edges[band];
+                scale_where([&](double rank) { return std::min(rank, 1 - rank) < inner; });
+                scale_where([&](double rank) { return rank >= outer && rank < inner; });
+                scale_where([&](double rank) { return 1 - rank >= outer && 1 - rank < inner; });
+            }
+            climb(least_gain, [llrs = d_llrs](double steps) {
+                return changed(llrs, [&](std::size_t, float llr) { return llr + steps / 5; });
+            });
+            if (d_evidence < before + least_gain)
+                break;
+        }
+    }
+
+private:
+    template <typename Change>
+    static llr_table changed(llr_table llrs, const Change& change)
+    {
+        for (std::size_t knot = 0; knot < llrs.size(); ++knot)
+            llrs[knot] = std::clamp<double>(change(knot, llrs[knot]), -max_channel_llr,
+                                            max_channel_llr);
+        return llrs;
+    }
+
+    llr_table scaled_values(double scale) const
+    {
+        return changed(d_llrs,
+                       [&](std::size_t knot, float) { return d_knots[knot].value * scale; });
+    }
+
+    //! A scan, since far from the truth the evidence leads only to LLRs of 0.
+    void find_bias()
+    {
+        // Without its ends, a table does no harm where there are impulses.
+        constexpr double ends = 0.015;
+        const auto cautious = [&](double ones) {
+            return llrs_by_rank(d_knots, { d_channel.sigma, ones, ends, ends });
+        };
+        double needed = std::max(0.0, d_judge.orient(cautious(0.5))) + least_evidence;
+        for (const double ones : { 0.1, 0.22, 0.36, 0.64, 0.78, 0.9 }) {
+            if (const double evidence = d_judge.orient(cautious(ones)); evidence > needed) {
+                needed = evidence;
+                d_channel.ones = ones;
+            }
+        }
+        d_judge.orient(cautious(d_channel.ones));
+        d_llrs = llrs_by_rank(d_knots, d_channel);
+        d_evidence = d_judge(d_llrs);
+    }
+
+    //! A scan too, since allowing for far too few impulses gains nothing to climb on.
+    void find_impulses()
+    {
+        hidden_channel trial = d_channel;
+        double needed = d_evidence + least_gain;
+        for (const double share : band_edges) {
+            if (share == 0 || share > most_impulses)
+                continue;
+            for (const auto& ends : { std::pair(share, share), { share, 0 }, { 0, share } }) {
+                std::tie(trial.low_impulses, trial.high_impulses) = ends;
+                llr_table llrs = llrs_by_rank(d_knots, trial);
+                if (const double evidence = d_judge(llrs); evidence > needed) {
+                    needed = d_evidence = evidence;
+                    d_llrs = std::move(llrs);
+                    d_channel = trial;
+                }
+            }
+        }
+    }
+
+    void tune_channel(bool may_have_impulses)
+    {
+        for (unsigned round = 0; round < max_rounds; ++round) {
+            const double before = d_evidence;
+            // Impulses come first: beside them, only LLRs near 0 would seem to fit.
+            if (may_have_impulses && round == 0)
+                find_impulses();
+            tune(&hidden_channel::low_impulses, 1.2, 0, most_impulses);
+            tune(&hidden_channel::high_impulses, 1.2, 0, most_impulses);
+            tune(&hidden_channel::inner_impulses, 2, 0, most_inner_impulses);
+            tune(&hidden_channel::sigma, 1.15, least_sigma, HUGE_VAL);
+            tune(&hidden_channel::ones, 1.05, 0.02, 0.98, least_gain);
+            if (d_evidence < before + least_gain)
+                break;
+        }
+    }
+
+    //! Multiplies a parameter by the best power of `factor`.
+    void tune(double hidden_channel::*parameter, double factor, double low, double high,
+              double least = slight_gain)
+    {
+        const auto moved = [&](double steps) {
+            hidden_channel result = d_channel;
+            result.*parameter =
+                std::clamp(result.*parameter * std::pow(factor, steps), low, high);
+            return result;
+        };
+        d_channel = moved(
+            climb(least, [&](double steps) { return llrs_by_rank(d_knots, moved(steps)); }));
+    }
+
+    void scale_where(const std::function<bool(double rank)>& is_in_band)
+    {
+        climb(least_gain, [&, llrs = d_llrs](double steps) {
+            const double factor = std::pow(1.3, steps);
+            return changed(llrs, [&](std::size_t knot, float llr) {
+                return is_in_band(d_knots[knot].middle()) ? factor * llr : llr;
+            });
+        });
+    }
+
+    /*!
+     * A line search among the tables that `table_at` makes from a number of steps, of
+     * which 0 gives the present one. It moves to the best if that gains `least`, and more
+     * for a long way, and returns its steps.
+     */
+    double climb(double least, const std::function<llr_table(double)>& table_at)
+    {
+        constexpr double most_steps = 16;
+        const double toll = least / 8;
+        double best = 0;
+        double record = d_evidence;
+        const auto gains = [&](double steps) {
+            const llr_table llrs = table_at(steps);
+            const double evidence = llrs == d_llrs ? d_evidence : d_judge(llrs);
+            if (evidence - toll * std::abs(steps) <= record - toll * std::abs(best))
+                return false;
+            record = evidence;
+            best = steps;
+            return true;
+        };
+        if (gains(-1) || gains(1))
+            while (std::abs(best) < most_steps && gains(2 * best)) {
+            }
+        // Half a step would seldom gain much where a whole one gains nothing.
+        if (best != 0 || least < least_gain)
+            for (double step = std::max(0.5, std::abs(best) / 4); step >= 0.5; step /= 2)
+                if (const double from = best; !gains(from + step))
+                    gains(from - step);
+        if (record - toll * std::abs(best) <= d_evidence + least)
+            return 0;
+        d_llrs = table_at(best);
+        d_evidence = record;
+        return best;
+    }
+
+    std::vector<knot> d_knots;
+    bool d_erases_zero;
+    hidden_channel d_channel;
+    llr_table d_llrs;
+    parity_evidence d_judge;
+    double d_evidence = 0; //!< of d_llrs
+};
+
+//! The parity checks cannot tell this: within a pulse, none of them says anything.
+bool come_in_pulses(const impulse_limits& limits, const frame_pointers& frames,
+                    std::size_t length)
+{
+    double impulses = 0;
+    double pairs = 0;
+    for (const float* frame : frames)
+        for (std::size_t place = 1; place < length; ++place)
+            if (limits.is_impulse(frame[place])) {
+                ++impulses;
+                pairs += limits.is_impulse(frame[place - 1]) ? 1 : 0;
+            }
+    return pairs > 1 + (pulsed_share + impulses / (frames.size() * length)) * impulses;
+}
+
+} // namespace
+
+learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames,
+                      bool look_gaussian)
+{
+    auto sorted = spread_sample(frames, encoder.frame_length, ranked_symbols);
+    const channel_estimate gaussian = estimate_channel(sorted.data(), sorted.size());
+    std::sort(sorted.begin(), sorted.end());
+    const bool erases_zero = zero_is_erasure(sorted, frames, encoder.frame_length);
+    if (erases_zero)
+        sorted.erase(std::remove(sorted.begin(), sorted.end(), 0.0F), sorted.end());
+    if (sorted.empty())
+        return { value_map({ knot{ 0, 0, 1 } }, { 0 }), false, false };
+
+    map_search search(encoder, frames, sorted, erases_zero);
+    value_map guess = search.map();
+    search.fit_by_rank(!look_gaussian);
+    search.try_as_they_are(assumed_channel(gaussian, encoder.rate, {}).llr_scale());
+    if (search.evidence() < least_evidence)
+        return { std::move(guess), false, false };
+
+    const double enough =
+        search.evidence_as_they_are(
+            with_sigma(gaussian, std::max(gaussian.sigma, least_sigma)).llr_scale()) +
+        needed_gain +
+        (look_gaussian ? needed_share_if_gaussian : needed_share) * search.evidence();
+    if (look_gaussian && search.evidence() < enough)
+        return { search.map(), true, true };
+    const impulse_limits impulses = search.impulses();
+    search.refine();
+    value_map map = search.map();
+    if (come_in_pulses(impulses, frames, encoder.frame_length))
+        map.pulses = impulses;
+    return { std::move(map), true, search.evidence() < enough };
+}
+
+} // namespace gr::blindturbo

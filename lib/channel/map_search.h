@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "channel/parity_evidence.h"
+
+namespace gr::blindturbo {
+
+struct learned_map {
+    //! From soft values to LLRs. Unless the code shows, it is a guess by rank alone.
+    value_map map;
+    bool code_shows; //!< the parity checks hold better than chance would have them
+    //! They hold about as well if the values are taken for a Gaussian channel's.
+    bool is_needless;
+};
+
+/*!
+ * Finds the map under which these frames are likeliest, as parity_evidence judges it.
+ *
+ * It starts from the better of two shapes: the values as they are, which suits the ratios
+ * of a demapper, or llrs_by_rank() of the channel that fits best. It then scales bands of
+ * values up or down for as long as the evidence grows, which corrects what is left.
+ *
+ * If the values `look_gaussian`, it asks for more proof that a map is needed. They must
+ * not all be equal.
+ */
+learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames,
+                      bool look_gaussian);
+
+} // namespace gr::blindturbo

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <vector>
+
+//! What soft values show by their order alone, which no increasing map changes.
+namespace gr::blindturbo {
+
+using frame_pointers = std::vector<const float*>;
+
+//! The finite ones among at most `count` symbols, which are spread over all the frames.
+std::vector<float> spread_sample(const frame_pointers& frames, std::size_t length,
+                                 std::size_t count);
+
+//! Whether the symbol at this place is an exact 0 in all the frames, which must be so many
+//! that no quantizer would make it so.
+bool is_never_sent(const frame_pointers& frames, std::size_t place);
+
+//! Whether an exact 0 in these frames, of which `sorted` is a sample, stands for a bit that
+//! was not heard. If not, it is one of a quantizer's levels, or a clipper's limit.
+bool zero_is_erasure(const std::vector<float>& sorted, const frame_pointers& frames,
+                     std::size_t length);
+
+//! A value of a sample, and its rank.
+struct knot {
+    float value;
+    double below; //!< the share of the sample that is lower
+    double up_to; //!< the share that is lower or equal
+
+    double middle() const { return (below + up_to) / 2; }
+};
+
+/*!
+ * Some values of a sorted sample, in rising order, between which any map of
+ * soft values is nearly straight. They crowd in the tails, where the impulses are. A
+ * value that is common, as at a clipper's limit, comes with its neighbours.
+ */
+std::vector<knot> knots_of(const std::vector<float>& sorted);
+
+//! Tells whether later symbols are distributed like a sample, in the bulk.
+class quantile_signature
+{
+public:
+    //! The sample must not be empty.
+    explicit quantile_signature(std::vector<float> sample);
+
+    bool matches(const float* symbols, std::size_t count) const;
+
+private:
+    struct quantile {
+        float value;
+        double below; //!< shares of the sample
+        double above;
+    };
+
+    std::array<quantile, 4> d_quantiles{};
+    std::size_t d_sample_size;
+};
+
+} // namespace gr::blindturbo
