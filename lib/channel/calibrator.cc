@@ -13,7 +13,6 @@ namespace {
 constexpr std::size_t sample_symbols = 100'000;
 // This many of them show whether they are Gaussian, and a signature needs no more.
 constexpr std::size_t tested_symbols = std::size_t{ 1 } << 14;
-constexpr std::size_t tested_run = 2048;
 // In samples: the time until the next examination. Shorter times would follow a drift
 // sooner, and slow the receiver. After a needless search the time doubles, up to the last.
 constexpr std::size_t gaussian_interval = 4;
@@ -23,7 +22,7 @@ constexpr std::size_t longest_interval = 128;
 //! Runs of finite symbols from all over the frames, each scaled to unit power.
 std::vector<float> runs_of(const frame_pointers& frames, std::size_t length)
 {
-    const std::size_t run = std::min(length, tested_run);
+    const std::size_t run = std::min(length, gaussian_window);
     const std::size_t parts = length / run;
     const std::size_t available = frames.size() * parts;
     const std::size_t runs = std::min(available, tested_symbols / run);
@@ -42,21 +41,7 @@ std::vector<float> runs_of(const frame_pointers& frames, std::size_t length)
     return symbols;
 }
 
-bool has_both_signs(const std::vector<float>& symbols)
-{
-    return std::any_of(symbols.begin(), symbols.end(), [](float x) { return x < 0; }) &&
-           std::any_of(symbols.begin(), symbols.end(), [](float x) { return x > 0; });
-}
-
 } // namespace
-
-bool is_constant(const float* symbols, std::size_t count)
-{
-    const float* end = symbols + count;
-    const float* first =
-        std::find_if(symbols, end, [](float x) { return std::isfinite(x); });
-    return std::none_of(first, end, [=](float x) { return x != *first && std::isfinite(x); });
-}
 
 calibrator::calibrator(const turbo_code& code, bool zero_is_known)
     : d_encoder(code), d_length(d_encoder.frame_length),
@@ -76,11 +61,13 @@ frames_view calibrator::convert(frames_view frames)
                          : frames;
 }
 
-bool calibrator::convert(frame_pointers& frames)
+bool calibrator::convert(frame_pointers& frames, const std::function<void()>& on_frame)
 {
     bool has_llrs = false;
     const auto llrs_of = [&](std::size_t index) { return &d_llrs[index * d_length]; };
     for (std::size_t index = 0; index < frames.size(); ++index) {
+        if (on_frame && d_map)
+            on_frame();
         const float* frame = frames[index];
         const bool says_nothing = is_constant(frame, d_length);
         if (!says_nothing) {
@@ -146,14 +133,14 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first)
 
     const auto tested = runs_of(sample, d_length);
     const gaussian_fit gaussian = fit_gaussian(tested);
-    d_has_both_signs |= has_both_signs(tested);
+    d_has_both_signs |= has_both_signs(tested.data(), tested.size());
     std::size_t interval = gaussian_interval;
     std::size_t examined = sample.size();
     if (gaussian.holds && gaussian.balanced) {
         d_map.reset();
     } else {
         // A fade or another gain needs a map of its own.
-        const quantile_signature own(spread_sample({ frames[first] }, d_length, tested_run));
+        const quantile_signature own(spread_sample({ frames[first] }, d_length, gaussian_window));
         const auto differs = [&](const float* frame) { return !own.matches(frame, d_length); };
         sample.erase(std::remove_if(sample.begin() + 1, sample.end(), differs),
                      sample.end());

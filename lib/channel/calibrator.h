@@ -7,11 +7,9 @@
 #include <gnuradio/blindturbo/core/frames.h>
 
 #include <deque>
+#include <functional>
 
 namespace gr::blindturbo {
-
-//! Whether all the finite symbols are equal. Such a frame says nothing.
-bool is_constant(const float* symbols, std::size_t count);
 
 /*!
  * Turns a link's frames, whose soft values may be of any kind, into LLRs.
@@ -34,7 +32,8 @@ public:
     //! Returns the frames themselves, or their LLRs, which last until the next call.
     frames_view convert(frames_view frames);
     //! The same for scattered frames. If it returns true, they now point at their LLRs.
-    bool convert(frame_pointers& frames);
+    //! `on_frame` is called for each one that takes time, and may throw.
+    bool convert(frame_pointers& frames, const std::function<void()>& on_frame = {});
 
 private:
     struct map_in_force {

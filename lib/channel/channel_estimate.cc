@@ -25,25 +25,6 @@ constexpr float impulse_limit = 4;
 // Without clipping, chance leaves so many missing about once in e^8, or 3000, frames.
 constexpr double missing_peaks = 8;
 
-//! About the ninth decile of the sizes of the usable symbols; 0 if there are none.
-float typical_peak(const float* symbols, std::size_t count)
-{
-    // Enough to place the impulse limit, and few enough to cost nothing beside the sums.
-    std::array<float, 64> sample{};
-    std::size_t taken = 0;
-    const std::size_t stride = count / sample.size() + 1;
-    for (std::size_t first = 0; first < count; first += stride) {
-        const float* end = symbols + std::min(count, first + stride);
-        const float* usable =
-            std::find_if(symbols + first, end, [](float x) { return std::isnormal(x); });
-        if (usable != end)
-            sample[taken++] = std::abs(*usable);
-    }
-    const auto decile = sample.begin() + taken * 9 / 10;
-    std::nth_element(sample.begin(), decile, sample.begin() + taken);
-    return *decile;
-}
-
 std::size_t count_bad_symbols(const float* symbols, std::size_t count)
 {
     return std::count_if(symbols, symbols + count,
@@ -118,6 +99,32 @@ channel_estimate solve_unclipped(even_moments seen)
 
 } // namespace
 
+bool is_constant(const float* symbols, std::size_t count)
+{
+    const float* end = symbols + count;
+    const float* first =
+        std::find_if(symbols, end, [](float x) { return std::isfinite(x); });
+    return std::none_of(first, end, [=](float x) { return x != *first && std::isfinite(x); });
+}
+
+float size_quantile(const float* symbols, std::size_t count, double share)
+{
+    // Enough to place a limit on impulses, and few enough to cost nothing beside a sum.
+    std::array<float, 64> sample{};
+    std::size_t taken = 0;
+    const std::size_t stride = count / sample.size() + 1;
+    for (std::size_t first = 0; first < count; first += stride) {
+        const float* end = symbols + std::min(count, first + stride);
+        const float* usable =
+            std::find_if(symbols + first, end, [](float x) { return std::isnormal(x); });
+        if (usable != end)
+            sample[taken++] = std::abs(*usable);
+    }
+    const auto quantile = sample.begin() + static_cast<std::size_t>(share * taken);
+    std::nth_element(sample.begin(), quantile, sample.begin() + taken);
+    return *quantile;
+}
+
 double upper_tail(double z)
 {
     return std::erfc(z * boost::math::double_constants::half_root_two) / 2;
@@ -125,7 +132,7 @@ double upper_tail(double z)
 
 channel_survey survey_channel(const float* symbols, std::size_t count)
 {
-    const float unit = typical_peak(symbols, count);
+    const float unit = size_quantile(symbols, count, 0.9);
     const float scale = unit > 0 ? 1 / unit : 0;
     const auto sums = kernels::moments(symbols, count, scale, impulse_limit);
 

@@ -21,6 +21,12 @@ channel_survey survey_channel(const float* symbols, std::size_t count);
 //! For LLRs, it gives the equivalent noise, and the level at which llr_scale() is 1.
 channel_survey survey_frame(frames_view frames, std::size_t index);
 
+//! Whether all the finite symbols are equal. Such a frame says nothing.
+bool is_constant(const float* symbols, std::size_t count);
+
+//! About the size that this share of the usable symbols stay below; 0 if there are none.
+float size_quantile(const float* symbols, std::size_t count, double share);
+
 //! The chance that Gaussian noise exceeds this many deviations.
 double upper_tail(double z);
 

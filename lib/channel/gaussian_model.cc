@@ -10,9 +10,6 @@
 namespace gr::blindturbo {
 namespace {
 
-// Level and noise are estimated anew for each so many symbols. Fewer would follow a
-// faster fade, but let the estimates absorb a misfit.
-constexpr std::size_t window_symbols = 2048;
 // A symbol's distance from the level, in deviations, is counted in bins. The last has no
 // end, and chance leaves it empty in all but one of a million samples.
 constexpr double bin_width = 0.5;
@@ -84,7 +81,7 @@ gaussian_fit fit_gaussian(const std::vector<float>& symbols)
     histogram expected{};
     double offset = 0;
     double counted = 0;
-    const std::size_t windows = std::max<std::size_t>(1, symbols.size() / window_symbols);
+    const std::size_t windows = std::max<std::size_t>(1, symbols.size() / gaussian_window);
     for (std::size_t window = 0; window < windows; ++window) {
         const float* first = symbols.data() + window * symbols.size() / windows;
         const float* last = symbols.data() + (window + 1) * symbols.size() / windows;

@@ -12,6 +12,10 @@ namespace gr::blindturbo {
 //! Gaussian noise errs this far once in 10^5.
 constexpr float max_channel_llr = 12;
 
+//! Level and noise are estimated anew for each so many symbols. Fewer would follow a
+//! faster fade, but let the estimates absorb a misfit.
+constexpr std::size_t gaussian_window = 2048;
+
 struct gaussian_fit {
     //! The values are distributed as on such a channel, whose level and noise may drift,
     //! and whose bits need not be 1 as often as 0.

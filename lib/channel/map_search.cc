@@ -67,15 +67,20 @@ public:
         return result;
     }
 
-    //! The values beyond the surest ones, at an end that has impulses.
+    //! At an end that has impulses, the values beyond the last that is half as sure as any.
     impulse_limits impulses() const
     {
         const auto [lowest, highest] = std::minmax_element(d_llrs.begin(), d_llrs.end());
+        const auto is_trusted = [](float surest) {
+            return [=](float llr) { return 2 * llr * surest >= surest * surest; };
+        };
+        const auto first = std::find_if(d_llrs.begin(), lowest, is_trusted(*lowest));
+        const auto after = std::find_if_not(highest, d_llrs.end(), is_trusted(*highest));
         impulse_limits limits;
         if (d_channel.low_impulses > 0)
-            limits.low = d_knots[lowest - d_llrs.begin()].value;
+            limits.low = d_knots[first - d_llrs.begin()].value;
         if (d_channel.high_impulses > 0)
-            limits.high = d_knots[highest - d_llrs.begin()].value;
+            limits.high = d_knots[after - d_llrs.begin() - 1].value;
         return limits;
     }
 

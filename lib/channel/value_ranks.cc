@@ -47,6 +47,12 @@ std::vector<float> spread_sample(const frame_pointers& frames, std::size_t lengt
     return sample;
 }
 
+bool has_both_signs(const float* symbols, std::size_t count)
+{
+    return std::any_of(symbols, symbols + count, [](float x) { return x < 0; }) &&
+           std::any_of(symbols, symbols + count, [](float x) { return x > 0; });
+}
+
 bool is_never_sent(const frame_pointers& frames, std::size_t place)
 {
     return frames.size() >= least_silent_frames &&

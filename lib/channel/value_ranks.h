@@ -14,6 +14,8 @@ using frame_pointers = std::vector<const float*>;
 std::vector<float> spread_sample(const frame_pointers& frames, std::size_t length,
                                  std::size_t count);
 
+bool has_both_signs(const float* symbols, std::size_t count);
+
 //! Whether the symbol at this place is an exact 0 in all the frames, which must be so many
 //! that no quantizer would make it so.
 bool is_never_sent(const frame_pointers& frames, std::size_t place);

@@ -69,6 +69,14 @@ stream_view stream_view::part(std::int64_t first, std::int64_t last) const
     return { symbols + (first - begin), first, std::clamp(last, first, end) };
 }
 
+stream_view stream_view::source_of(std::int64_t first, std::size_t count,
+                                   iq_arrangement arrangement) const
+{
+    const auto last = first + static_cast<std::int64_t>(count);
+    return is_swapped(arrangement) ? part(first - first % 2, last + last % 2)
+                                   : part(first, last);
+}
+
 void stream_window::append(const float* symbols, std::size_t count)
 {
     const std::uint64_t skipped =
@@ -96,13 +104,14 @@ stream_view stream_window::view() const
              static_cast<std::int64_t>(d_end) };
 }
 
-const float* stream_window::restored(std::uint64_t first, std::size_t count,
-                                     iq_arrangement arrangement)
+const float* stream_window::restored(const stream_view& source, std::int64_t first,
+                                     std::size_t count, iq_arrangement arrangement)
 {
-    if (arrangement == iq_arrangement::i_q && first + count <= d_end)
-        return d_symbols.data() + d_symbols.size() - (d_end - first);
+    if (arrangement == iq_arrangement::i_q &&
+        first + static_cast<std::int64_t>(count) <= source.end)
+        return source.symbols + (first - source.begin);
     d_restored.resize(count);
-    view().read(first, count, arrangement, d_restored.data());
+    source.read(first, count, arrangement, d_restored.data());
     return d_restored.data();
 }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/centring.h"
+
 #include <gnuradio/blindturbo/core/framing.h>
 
 #include <array>
@@ -65,6 +67,15 @@ struct stream_view {
                             iq_arrangement arrangement) const;
     //! What the view has of the places from `first` up to `last`.
     stream_view part(std::int64_t first, std::int64_t last) const;
+    //! The part that read() takes these symbols from.
+    stream_view source_of(std::int64_t first, std::size_t count,
+                          iq_arrangement arrangement) const;
+    bool has_one_sign() const { return !has_both_signs(symbols, end - begin); }
+    //! The same places with their values centred, until `centre` is next used.
+    stream_view centred(centring& centre) const
+    {
+        return { centre(symbols, end - begin), begin, end };
+    }
 };
 
 //! The latest symbols of a stream, for as long as they are needed.
@@ -79,9 +90,9 @@ public:
     //! Whether the symbols that belong before `place` have all come.
     bool reaches(std::uint64_t place, iq_arrangement arrangement) const;
     stream_view view() const;
-    //! As stream_view::read(), but valid only until the next call, which saves a copy.
-    const float* restored(std::uint64_t first, std::size_t count,
-                          iq_arrangement arrangement);
+    //! As source.read(), but valid only until the next call, which saves a copy.
+    const float* restored(const stream_view& source, std::int64_t first,
+                          std::size_t count, iq_arrangement arrangement);
 
 private:
     std::vector<float> d_symbols;

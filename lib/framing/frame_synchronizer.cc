@@ -35,12 +35,19 @@ struct marker_lock {
     iq_arrangement arrangement; //!< of the marker at `confirmed`
 };
 
+float strongest(const by_arrangement<float>& scores)
+{
+    const auto [least, most] = std::minmax_element(scores.begin(), scores.end());
+    return std::max(-*least, *most);
+}
+
 } // namespace
 
 /*!
  * Without a marker, frames are counted off from the offset. With one, two modes take
  * turns: search() scores whole periods until the markers stand out, and follow() then
- * delivers frames until a marker is missing. Positions count from the stream's start.
+ * delivers frames until a marker is missing. Values that are off centre may have an
+ * offset, or be of bits that are mostly 0, so a marker is scored both ways. Positions count from the stream's start.
  */
 class frame_synchronizer::state
 {
@@ -106,9 +113,21 @@ private:
             d_window.drop_before(start + count);
         d_window.append(symbols, count);
         if (needs_no_copy)
-            deliver(symbols, start, handler);
+            deliver(is_scrambled() ? d_centring(symbols, count) : symbols, start, handler);
         else
             advance(false, handler);
+    }
+
+    bool is_scrambled() const { return !d_signs[0].empty(); }
+
+    //! The frame at `first`, ready to have its signs changed.
+    const float* restored_frame(std::uint64_t first)
+    {
+        const stream_view source = d_window.view().source_of(first, d_length, d_arrangement);
+        const bool is_centred =
+            is_scrambled() || (alternates(d_arrangement) && source.has_one_sign());
+        return d_window.restored(is_centred ? source.centred(d_centring) : source, first,
+                                 d_length, d_arrangement);
     }
 
     //! At the end, a symbol that was swapped with one that never came counts as 0.
@@ -122,8 +141,7 @@ private:
     {
         if (!d_search) {
             while (has_frame(next_due(), d_arrangement, at_end))
-                deliver(d_window.restored(next_due(), d_length, d_arrangement),
-                        next_due(), handler);
+                deliver(restored_frame(next_due()), next_due(), handler);
             return d_window.drop_before(next_due());
         }
         while (d_lock ? follow(*d_lock, at_end, handler) : search(*d_search, at_end)) {
@@ -149,20 +167,38 @@ private:
         return best;
     }
 
+    by_arrangement<float> marker_scores(const stream_view& stream, std::uint64_t start)
+    {
+        const auto& marker = d_format.marker;
+        const float limit = impulse_limit(stream.symbols + (start - stream.begin), marker.size());
+        by_arrangement<float> scores{};
+        for (const iq_arrangement each : all_arrangements)
+            scores[each] = marker_score(d_window.restored(stream, start, marker.size(), each),
+                                        marker, limit);
+        return scores;
+    }
+
+    by_arrangement<float> due_scores(std::uint64_t start, float needed)
+    {
+        const stream_view period = d_window.view().part(start - start % 2, start + d_period);
+        const auto scores = marker_scores(period, start);
+        if (std::abs(scores[d_arrangement]) >= needed)
+            return scores;
+        const auto centred = marker_scores(period.centred(d_centring), start);
+        return strongest(centred) > strongest(scores) ? centred : scores;
+    }
+
     //! Delivers the next frame, or drops the lock. False if symbols are lacking.
     bool follow(marker_lock& lock, bool at_end, const frame_handler& handler)
     {
         if (d_window.end() < lock.next + d_period)
             return false;
         const auto& marker = d_format.marker;
-        by_arrangement<float> scores{};
-        for (const iq_arrangement each : all_arrangements)
-            scores[each] =
-                marker_score(d_window.restored(lock.next, marker.size(), each), marker);
+        const float needed = std::max(min_due_score, due_share * lock.usual_score);
+        const auto scores = due_scores(lock.next, needed);
         const iq_arrangement arrangement = likeliest(scores, lock);
         const bool has_changed = arrangement != d_arrangement;
         const float score = scores[arrangement];
-        const float needed = std::max(min_due_score, due_share * lock.usual_score);
         // A slip by one symbol looks half like a swap, so only a search can tell them
         // apart.
         if (lock.next > lock.confirmed &&
@@ -178,8 +214,7 @@ private:
             lock.usual_score += score_tracking * (std::abs(score) - lock.usual_score);
         }
         d_search_start = lock.next + marker.size();
-        deliver(d_window.restored(d_search_start, d_length, arrangement), lock.next,
-                handler);
+        deliver(restored_frame(d_search_start), lock.next, handler);
         lock.next += d_period;
         return true;
     }
@@ -199,6 +234,9 @@ private:
             d_search_start += d_period;
         }
         scores.add_row(d_window.view(), row);
+        const stream_view part = d_window.view().part(row - row % 2, row + scores.row_symbols());
+        if (const stream_view centred = part.centred(d_centring); centred.symbols != part.symbols)
+            scores.rescore_row(centred, row);
         if (const auto found = scores.find(d_arrangement);
             found && !scores.is_contested(*found))
             lock_on(scores, found);
@@ -259,6 +297,7 @@ private:
     std::vector<float> d_frame; //!< room for the product
 
     stream_window d_window;
+    centring d_centring;
     std::optional<std::uint64_t> d_last_end; //!< of the last frame delivered
     std::optional<marker_search> d_search;   //!< none without a marker
     std::optional<marker_lock> d_lock;       //!< none while searching

@@ -34,7 +34,10 @@ constexpr float min_share = 0.56F;
 // Each bit of the marker makes a pass over this many sums, which stay in the L1 cache.
 constexpr std::size_t cached_symbols = 2048;
 
-float finite_or_zero(float symbol) { return std::isfinite(symbol) ? symbol : 0.0F; }
+float limited(float symbol, float limit)
+{
+    return std::isfinite(symbol) ? std::clamp(symbol, -limit, limit) : 0.0F;
+}
 
 double energy_of(const float* symbols, std::size_t count)
 {
@@ -77,12 +80,13 @@ struct half_scores {
 
 } // namespace
 
-float marker_score(const float* symbols, const std::vector<std::uint8_t>& marker)
+float marker_score(const float* symbols, const std::vector<std::uint8_t>& marker,
+                   float limit)
 {
     double correlation = 0;
     double energy = 0;
     for (std::size_t i = 0; i < marker.size(); ++i) {
-        const double symbol = finite_or_zero(symbols[i]);
+        const double symbol = limited(symbols[i], limit);
         correlation += marker[i] != 0 ? symbol : -symbol;
         energy += symbol * symbol;
     }
@@ -104,7 +108,9 @@ void marker_search::add_row(const stream_view& stream, std::int64_t start)
          { std::pair(iq_arrangement::i_q, iq_arrangement::i_minus_q),
            std::pair(iq_arrangement::q_i, iq_arrangement::q_minus_i) }) {
         auto clean = stream.read(start, row_symbols(), plain);
-        std::transform(clean.begin(), clean.end(), clean.begin(), finite_or_zero);
+        const float limit = impulse_limit(clean.data(), clean.size());
+        for (float& symbol : clean)
+            symbol = limited(symbol, limit);
         float* sums = (row[plain] = std::vector<float>(columns)).data();
         float* differences = (row[alternating] = std::vector<float>(columns)).data();
         for (std::size_t first = 0; first < columns; first += cached_symbols) {
@@ -116,6 +122,18 @@ void marker_search::add_row(const stream_view& stream, std::int64_t start)
                 differences[first + i] = sign * (even[i] - odd[i]);
             }
         }
+    }
+}
+
+void marker_search::rescore_row(const stream_view& stream, std::int64_t start)
+{
+    const auto before = std::move(d_rows.back());
+    d_rows.pop_back();
+    add_row(stream, start);
+    for (const iq_arrangement each : all_arrangements) {
+        auto& scores = d_rows.back()[each];
+        std::transform(scores.begin(), scores.end(), before[each].begin(), scores.begin(),
+                       [](float a, float b) { return std::abs(a) > std::abs(b) ? a : b; });
     }
 }
 

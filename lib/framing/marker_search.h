@@ -11,9 +11,10 @@ namespace gr::blindturbo {
 /*!
  * The correlation of `symbols` with a marker, divided by their norm. Away from a marker
  * it has deviation 1 at any level, and it is negative for an inverted marker. Non-finite
- * symbols count as 0.
+ * symbols count as 0, and none counts for more than `limit`.
  */
-float marker_score(const float* symbols, const std::vector<std::uint8_t>& marker);
+float marker_score(const float* symbols, const std::vector<std::uint8_t>& marker,
+                   float limit = HUGE_VALF);
 
 /*!
  * A marker partly matches itself in another arrangement, and constant data may match it
@@ -44,6 +45,9 @@ public:
     std::size_t row_symbols() const { return d_period + 2 * d_marker.size(); }
 
     void add_row(const stream_view& stream, std::int64_t start);
+    //! The newest row again, from other values for the same symbols. Each place keeps the
+    //! stronger of its two scores.
+    void rescore_row(const stream_view& stream, std::int64_t start);
     void drop_oldest_row() { d_rows.pop_front(); }
     void clear() { d_rows.clear(); }
     std::size_t rows() const { return d_rows.size(); }

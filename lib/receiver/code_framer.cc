@@ -85,7 +85,10 @@ void code_framer::advance(bool at_end, const frame_handler& handler)
             position.arrangement = d_arrangement;
             set_slip(position, d_next - d_last_end.value_or(d_next), d_length);
             d_last_end = d_next += d_length;
-            handler(d_window.restored(position.symbol, d_length, d_arrangement),
+            const stream_view source =
+                d_window.view().source_of(position.symbol, d_length, d_arrangement);
+            handler(d_window.restored(alternates(d_arrangement) ? about_zero(source) : source,
+                                      position.symbol, d_length, d_arrangement),
                     position);
         } else if (d_tested + d_length <= d_window.end()) {
             d_aligned ? test_frame() : follow_frame();
@@ -98,11 +101,25 @@ void code_framer::advance(bool at_end, const frame_handler& handler)
     d_window.drop_before(d_aligned || d_trial_symbols ? d_next : earliest_restart());
 }
 
+//! Unless the bits are scrambled, values that are off centre may be of bits that are mostly 0.
+stream_view code_framer::about_zero(const stream_view& stream)
+{
+    return d_format.scrambling() || stream.has_one_sign() ? stream.centred(d_centring)
+                                                          : stream;
+}
+
+//! The frame that is next to be tested, in any arrangement.
+stream_view code_framer::untested_frame()
+{
+    return about_zero(d_window.view().part(d_tested - d_tested % 2, d_tested + d_length));
+}
+
 void code_framer::look_for_start(bool at_end)
 {
     const bool is_full =
         *d_trial_symbols >= std::max(max_trial_symbols, max_trial_frames * d_length);
-    const stream_view trial = d_window.view().part(d_next, d_next + *d_trial_symbols);
+    const stream_view trial =
+        about_zero(d_window.view().part(d_next, d_next + *d_trial_symbols));
     const bool is_last = at_end && d_next + *d_trial_symbols >= d_window.end();
     const auto first =
         find_first_frame(d_code, d_format.scrambling(), trial, is_last || is_full);
@@ -133,7 +150,7 @@ void code_framer::look_for_start(bool at_end)
 //! A CUSUM test, which holds the frames for as long as it has any doubt.
 void code_framer::follow_frame()
 {
-    d_doubt -= frame_evidence(d_code, d_format.scrambling(), d_window.view(),
+    d_doubt -= frame_evidence(d_code, d_format.scrambling(), untested_frame(),
                               { static_cast<std::int64_t>(d_tested), d_arrangement });
     d_tested += d_length;
     if (d_doubt >= max_doubt) {
@@ -152,13 +169,13 @@ std::uint64_t code_framer::earliest_restart() const { return d_next - d_length /
 void code_framer::test_frame()
 {
     const auto start = static_cast<std::int64_t>(d_tested);
-    d_tested += d_length;
     if (d_untested > 0) {
         --d_untested;
-        d_released = d_tested;
+        d_released = d_tested += d_length;
         return;
     }
-    const stream_view stream = d_window.view();
+    const stream_view stream = untested_frame();
+    d_tested += d_length;
     std::vector<frame_guess> guesses;
     guesses.reserve(all_arrangements.size());
     for (const iq_arrangement arrangement : all_arrangements)

@@ -32,6 +32,8 @@ public:
 
 private:
     void advance(bool at_end, const frame_handler& handler);
+    stream_view about_zero(const stream_view& stream);
+    stream_view untested_frame();
     void look_for_start(bool at_end);
     void follow_frame();
     std::uint64_t earliest_restart() const;
@@ -47,6 +49,7 @@ private:
     bool d_aligned;
     std::size_t d_length;
     stream_window d_window;
+    centring d_centring;
     //! While the start is sought: the symbols after d_next that the next try takes.
     std::optional<std::uint64_t> d_trial_symbols;
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/calibrator.h"
 #include "decoding/bcjr.h"
 #include "support/worker_team.h"
 
@@ -21,8 +22,8 @@ struct batch_scratch {
 };
 
 /*!
- * What one attempt was asked for, which does not change, and the threads that work on it.
- * It holds nothing that was learned from the frames. The arguments must outlive it.
+ * What one attempt was asked for, the form in which it reads its frames, and the threads
+ * that work on it. The arguments must outlive it.
  */
 class recovery_context
 {
@@ -35,6 +36,15 @@ public:
           d_scratch(d_team.size())
     {
     }
+
+    /*!
+     * The first step: returns the frames or, if their values are not Gaussian, LLRs that
+     * last as long as this. Symbols that are 0 in every frame then count as not sent.
+     */
+    frame_pointers calibrate(frame_pointers frames, bool are_llrs = false);
+    bool has_llrs() const { return d_has_llrs; }
+    //! The steps after which the puncturing repeats.
+    std::size_t puncturing_steps() const;
 
     const turbo_code& code() const { return d_code; }
     std::size_t bits() const { return d_code.information_bits; }
@@ -86,6 +96,9 @@ private:
     const progress_callback& d_progress;
     recovery_effort d_effort;
     symbol_map d_layout;
+    std::optional<calibrator> d_calibrator;
+    bool d_has_llrs = false;
+    bool d_has_unsent_symbols = false;
     std::array<trellis, 2> d_trellises;
     worker_team d_team;
     std::vector<std::optional<batch_scratch>> d_scratch;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/paper/paper_method.h"
 
+#include "channel/calibrator.h"
 #include "channel/channel_estimate.h"
 #include "framing/symbol_map.h"
 #include "recovery/paper/paper_iterations.h"
@@ -62,7 +63,10 @@ recovery_result recover_as_published(const turbo_code& code, frames_view frames,
     recovery_result result;
     result.permutation.assign(length, unknown_entry);
     result.frames_used = frames.count;
-    const auto survey = survey_channel(frames.symbols, frames.count * frames.length);
+    calibrator likelihoods(code);
+    frames = likelihoods.convert(frames);
+    const auto survey = survey_frame(
+        { frames.symbols, 1, frames.count * frames.length, frames.are_llrs }, 0);
     if (survey.bad_symbols > 0) {
         result.reason = "the paper's method needs finite symbols: " +
                         std::to_string(survey.bad_symbols) +
@@ -70,11 +74,11 @@ recovery_result recover_as_published(const turbo_code& code, frames_view frames,
         return result;
     }
     if (survey.channel.level == 0) {
-        result.reason = "every symbol is zero";
+        result.reason = "every symbol is the same";
         return result;
     }
     const auto channel =
-        options.sigma ? with_sigma(survey.channel, *options.sigma) : survey.channel;
+        options.sigma && !frames.are_llrs ? with_sigma(survey.channel, *options.sigma) : survey.channel;
     result.sigma = channel.sigma;
 
     const symbol_map layout(code);

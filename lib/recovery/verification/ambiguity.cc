@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "recovery/verification/ambiguity.h"
 
-#include "framing/puncturing.h"
 #include "recovery/search/column_table.h"
 
 #include <boost/pending/disjoint_sets.hpp>
@@ -240,7 +239,7 @@ private:
     {
         const auto bits = static_cast<std::int32_t>(d_entries.size());
         const auto phases = static_cast<std::int32_t>(
-            std::min<std::size_t>(puncturing_period(d_context.code()).steps, end_steps));
+            std::min<std::size_t>(d_context.puncturing_steps(), end_steps));
         for (std::int32_t gap = 1; gap <= longest_period && gap + phases < bits; ++gap) {
             d_context.report("verifying", gap, longest_period);
             std::size_t weight = SIZE_MAX;

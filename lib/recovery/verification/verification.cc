@@ -99,7 +99,8 @@ frame_list informative_frames(recovery_context& context, const tested_permutatio
     options.max_iterations = rough_iterations;
     options.threads = context.team().size();
     const auto result = frame_decoder(context.code(), known.entries, options)
-                            .decode({ upright.data(), frames.size(), length });
+                            .decode({ upright.data(), frames.size(), length,
+ context.has_llrs() });
 
     // Each frame meets the ties as they are now: one alone seldom splits them decisively.
     const tie_splitter ties(known.entries, known.undecided.groups);

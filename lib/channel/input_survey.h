@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/blindturbo/core/channel.h>
+
+namespace gr::blindturbo {
+
+/*!
+ * Keeps a few runs of symbols from all over a stream, to describe it by. They do not
+ * depend on how the stream is divided among calls.
+ */
+class input_survey
+{
+public:
+    //! Returns whether it took any of them.
+    bool push(const float* symbols, std::size_t count);
+    //! Whether more symbols would hardly sharpen the description.
+    bool has_enough() const;
+    input_description description() const;
+
+private:
+    std::vector<float> d_runs; //!< back to back
+    std::uint64_t d_position = 0;
+    std::uint64_t d_spacing = 1; //!< one run in so many is kept
+};
+
+} // namespace gr::blindturbo
