@@ -11,13 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import blindturbo_python as bt
-from ..simulation import transmit
+from ..simulation import Distortion, transmit
 from . import options, workers
 from .console import Exit, Progress, format_table, print_json
 
 # For `threshold`, the frames and the noise lie on both sides of what recovery needs.
+# `distorted` is the same with soft values of another kind, and `distorted-wrong` is one of the
+# hopeless cases with such values.
+HOPELESS = ("noise", "wrong-polynomials", "wrong-K", "misaligned", "constant")
 CASES = ("noise", "wrong-polynomials", "wrong-K", "misaligned", "repeated-frame", "all-zero",
-         "idle-frames", "threshold")
+         "idle-frames", "threshold", "constant", "distorted", "distorted-wrong")
 OUTCOMES = ("stopped", "needs_more_data", "true_success", "false_success")
 POLYNOMIALS = ("5/7", "15/13", "17/13", "13/15", "21/37", "33/23", "35/23")
 RUNS_PER_TASK = 25
@@ -56,6 +59,9 @@ def make_payload(case: str, shape: tuple[int, int], rng: np.random.Generator) ->
 
 
 def make_capture(case: str, rng: np.random.Generator) -> Capture:
+    if case.startswith("distorted"):
+        capture = make_capture("threshold" if case == "distorted" else rng.choice(HOPELESS), rng)
+        return Capture(capture.code, Distortion.random(rng)(capture.frames, rng), capture.truth)
     preset = str(rng.choice(bt.turbo_code.preset_names()))
     k = int(rng.integers(42, 200))
     count = int(np.exp(rng.uniform(np.log(4), np.log(128))))
@@ -76,13 +82,14 @@ def make_capture(case: str, rng: np.random.Generator) -> Capture:
     symbols = transmit(sent, secret, make_payload(case, (count, k), rng), sigma, rng).ravel()
     if case == "noise":
         symbols = rng.standard_normal(symbols.size, np.float32)
+    elif case == "constant":
+        symbols = (rng.normal() + rng.choice([0, 0.01]) * rng.normal(size=symbols.size)).astype("f4")
     elif case == "misaligned":
         symbols = symbols[rng.choice([1, 2, 3, 4, 6, 12, rng.integers(1, sent.frame_length())]):]
 
     length = told.frame_length()
-    hopeless = case in ("noise", "wrong-polynomials", "wrong-K", "misaligned")
     return Capture(told, symbols[:symbols.size // length * length].reshape(-1, length),
-                   None if hopeless else secret)
+                   None if case in HOPELESS else secret)
 
 
 def judge(result: bt.recovery_result, truth: NDArray[np.int32] | None) -> str:

@@ -7,10 +7,10 @@ from gnuradio.blindturbo.cli import false_success
 
 
 def test_a_share_of_the_campaign(command):
-    report = command("false-success --runs 320 --jobs 2 --json").json
+    report = command("false-success --runs 440 --jobs 2 --json").json
     assert report["false_runs"] == []
-    threshold = report["cases"]["threshold"]
-    assert threshold["true_success"] >= 5 and threshold["stopped"] >= 5
+    for case in "threshold", "distorted":
+        assert report["cases"][case]["true_success"] >= 5 and report["cases"][case]["stopped"] >= 5
 
 
 def test_the_judge_sees_a_false_success():

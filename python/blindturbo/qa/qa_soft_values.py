@@ -1,0 +1,210 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Soft values of every kind give the frames that their true likelihoods would."""
+
+import math
+
+import numpy as np
+import pytest
+from gnuradio import blindturbo as bt
+from gnuradio.blindturbo.simulation import Distortion, transmit
+
+GRID = np.linspace(-12, 12, 4801)
+erfc = np.vectorize(math.erfc)
+
+
+class Link:
+    def __init__(self, preset="lte", k=1024, frames=100, seed=1, marked=False, ones=0.5):
+        self.code, self.seed = bt.turbo_code.preset(preset, k), seed
+        self.rng = np.random.default_rng(seed)
+        self.interleaver = bt.random_interleaver(k, seed)
+        self.bits = (self.rng.random((frames, k)) < ones).astype(np.uint8)
+        self.framing = bt.framing()
+        if marked:
+            self.framing = bt.framing(marker=bt.ccsds_marker(self.code), randomized=True)
+
+    def symbols(self, sigma):
+        """With the same noise at every sigma."""
+        return transmit(self.code, self.interleaver, self.bits, sigma, self.seed + 1000,
+                        self.framing)
+
+    def judge(self, frames, converged):
+        """How many frames are lost, and how many of those pass for good."""
+        wrong = (np.asarray(frames) != np.packbits(self.bits, axis=1)).any(axis=1)
+        return np.sum(wrong | ~np.asarray(converged)), np.sum(wrong & np.asarray(converged))
+
+    def receive(self, symbols, knows="interleaver", piece=1 << 20):
+        frames = []
+        options = {"framing": self.framing} if knows else {}
+        if knows == "interleaver":
+            options["interleaver"] = self.interleaver
+        receiver = bt.receiver(self.code if knows else None, on_frames=frames.extend, **options)
+        for start in range(0, symbols.size, piece):
+            receiver.push(symbols.ravel()[start:start + piece].astype(np.float32))
+        receiver.finish()
+        self.report = receiver.report()
+        assert len(frames) == len(self.bits), self.report.reason
+        return self.judge([np.frombuffer(frame.bytes, np.uint8) for frame in frames],
+                          [frame.report.converged for frame in frames])
+
+    def decode(self, symbols, **options):
+        frames, reports = bt.frame_decoder(self.code, self.interleaver).decode(symbols, **options)
+        return self.judge(frames, [report.converged for report in reports])
+
+
+def likelihoods(distortion, sigma):
+    """For each bit, the chance of each cell between the points of GRID, and beyond them."""
+    def below(centre):
+        share, wide = distortion.impulse_share, math.hypot(sigma, distortion.impulse_size)
+        return ((1 - share) * erfc((centre - GRID) / sigma / 2**0.5)
+                + share * erfc((centre - GRID) / wide / 2**0.5)) / 2
+
+    # Cells that the clipper or the quantizer gives the same value cannot be told apart.
+    middles = np.concatenate([[-13], (GRID[1:] + GRID[:-1]) / 2, [13]]).astype(np.float32)
+    coarse = Distortion(limits=distortion.limits, thresholds=distortion.thresholds)
+    _, group = np.unique(coarse.reshape(middles), return_inverse=True)
+    of_one = np.diff(below(1), prepend=0, append=1)
+    of_zero = np.diff(below(-1), prepend=0, append=1)
+    return [np.bincount(group, each) + 1e-15 for each in (of_zero, of_one)], group
+
+
+def sigma_with_capacity(distortion, capacity):
+    low, high = 0.1, 3
+    for _ in range(9):
+        sigma = math.sqrt(low * high)
+        chances, _ = likelihoods(distortion, sigma)
+        bits = sum(np.sum(each * np.log2(2 * each / sum(chances))) for each in chances) / 2
+        low, high = (sigma, high) if bits > capacity else (low, sigma)
+    return sigma
+
+
+def lost_when_told(link, distortion, sigma):
+    symbols = distortion.add_impulses(link.symbols(sigma), np.random.default_rng(link.seed))
+    (of_zero, of_one), group = likelihoods(distortion, sigma)
+    llrs = np.log(of_one / of_zero)[group[np.searchsorted(GRID, symbols)]].astype(np.float32)
+    llrs = llrs[:, len(link.framing.marker):]
+    signs = 1 - 2.0 * link.framing.scrambling_bits(link.code.frame_length())
+    return link.decode((llrs * signs).astype(np.float32), are_llrs=True)[0]
+
+
+def losses(seed):
+    """Ours, and those of true likelihoods with 0.2 dB less signal, where the code gives out."""
+    rng = np.random.default_rng(seed)
+    preset, k, frames, margin = [("lte", 1024, 80, 1.19), ("ccsds-1/2", 1784, 60, 1.125),
+                                 ("ccsds-1/6", 1784, 30, 1.24)][seed % 3]
+    link = Link(preset, k, frames, seed, marked=preset != "lte" and seed % 2 == 0)
+    distortion = Distortion.random(rng)
+    sigma = sigma_with_capacity(distortion, margin * link.code.rate())
+    lost, passed_wrongly = link.receive(
+        distortion(link.symbols(sigma), np.random.default_rng(seed)))
+    return lost, passed_wrongly, lost_when_told(link, distortion, sigma * 10 ** (0.2 / 20)), frames
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_random_distortions_cost_under_a_fifth_of_a_decibel(seed):
+    lost, passed_wrongly, allowed, frames = losses(seed)
+    assert 0 < allowed < frames  # or the comparison would show nothing
+    assert lost <= allowed and passed_wrongly == 0
+
+
+def with_pulses(symbols, rng):
+    is_hit = np.arange(symbols.size).reshape(symbols.shape) % 997 < 60
+    return symbols + is_hit * rng.normal(0, 12, symbols.shape)
+
+
+def fading_ratios(symbols, rng):
+    """Each symbol's noise is its own, and it is weighted as a demapper would."""
+    signs, quality = np.sign(symbols), rng.exponential(6, symbols.shape)
+    return quality * signs + np.sqrt(2 * quality) * rng.standard_normal(symbols.shape)
+
+
+KINDS = {
+    "bits": (0.55, lambda y, _: y > 0, "hard_decisions"),
+    "three bits": (0.7, lambda y, _: np.clip(np.rint(2 * y + 3.5), 0, 7), "quantized"),
+    "probabilities": (0.7, lambda y, _: 1 / (1 + np.exp(-4 * y)), "probabilities"),
+    "saturated": (0.65, lambda y, _: np.clip(np.rint(300 * y), -127, 127), "clipped"),
+    "offset": (0.7, lambda y, _: 30 * y - 200, "gaussian"),
+    "exponential": (0.7, lambda y, _: np.exp(2 * y), "long_tailed"),
+    "spikes": (0.7, lambda y, rng: np.where(rng.random(y.shape) < 0.003, 40, y), "impulsive"),
+    "pulses": (0.55, with_pulses, "impulsive"),
+    "ratios": (0.01, fading_ratios, "long_tailed"),
+}
+
+
+@pytest.mark.parametrize("knows", ["interleaver", "code", None])
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_is_decoded_recovered_identified_and_named(kind, knows):
+    sigma, change, name = KINDS[kind]
+    link = Link("ccsds-1/3", 400, 120, marked=knows != "code")
+    assert link.receive(change(link.symbols(sigma), link.rng), knows) == (0, 0)
+    assert link.report.success and link.report.input.kind == name
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_frame_alone_is_enough(kind):
+    sigma, change, _ = KINDS[kind]
+    link = Link(frames=6)
+    assert link.decode(change(link.symbols(sigma), link.rng).astype(np.float32)) == (0, 0)
+
+
+@pytest.mark.parametrize("kind", ["bits", "offset", "spikes"])
+def test_bits_that_are_mostly_zero_are_no_offset(kind):
+    sigma, change, _ = KINDS[kind]
+    link = Link(frames=40, ones=0.1)
+    link.bits[10:14] = 0
+    assert link.receive(change(link.symbols(sigma), link.rng)) == (0, 0)
+
+
+def test_a_change_of_kind_is_followed_frame_by_frame():
+    link = Link(frames=120)
+    symbols = link.symbols(0.6)
+    symbols[30:60] = symbols[30:60] > 0
+    symbols[60:90] = np.exp(symbols[60:90]) - 50
+    assert link.receive(symbols, piece=1000) == (0, 0)
+
+
+def test_zeros_for_parities_that_were_not_sent():
+    link = Link(k=256)
+    symbols = link.symbols(0.55)
+    symbols[:, 4:768:6] = symbols[:, 2:768:6] = 0
+    assert link.receive(symbols, "code") == (0, 0)
+    assert link.report.input.zeros == pytest.approx(1 / 3, abs=0.02)
+
+
+@pytest.mark.parametrize("make", [
+    lambda shape, rng: np.full(shape, -1.0), lambda shape, rng: np.full(shape, 200.0),
+    lambda shape, rng: rng.normal(-1, 0.005, shape), lambda shape, rng: rng.integers(0, 2, shape),
+    lambda shape, rng: rng.integers(-128, -120, shape)])
+def test_one_sided_values_without_a_code_are_never_frames(make):
+    link = Link(frames=20, ones=0)
+    symbols = make(link.symbols(0).shape, link.rng).astype(np.float32)
+    assert link.decode(symbols)[0] == link.receive(symbols)[0] == 20
+    assert not link.report.success
+
+
+def test_a_payload_of_zeros_still_decodes():
+    link = Link("ccsds-1/2", 400, 10, ones=0)
+    assert link.decode(link.symbols(0.2)) == link.receive(link.symbols(0.6)) == (0, 0)
+    link = Link("ccsds-1/2", 400, 10, ones=0, marked=True)
+    assert link.receive(link.symbols(0)) == (0, 0)
+
+
+@pytest.mark.parametrize("place", [0, 1, 5])
+def test_a_spike_in_a_marker_loses_no_frame(place):
+    link = Link("ccsds-1/2", 400, 6, marked=True)
+    symbols = link.symbols(0.5)
+    symbols[place, 9] *= -1e4
+    assert link.receive(symbols) == (0, 0)
+
+
+@pytest.mark.parametrize("marked", [False, True])
+def test_hard_decisions_from_a_turned_qpsk_receiver(marked):
+    link = Link("ccsds-1/4", 400, 40, marked=marked)
+    symbols = link.symbols(0.6).reshape(-1, 2)[:, ::-1] * [1, -1]
+    assert link.receive(symbols > 0) == (0, 0)
+
+
+def test_gaussian_symbols_decode_as_if_nothing_were_learned():
+    link = Link(frames=60)
+    symbols = link.symbols(1.13)
+    assert link.receive(symbols) == link.decode(symbols) != (0, 0)
+    assert str(link.report.input) == "soft values in Gaussian noise"
