@@ -36,7 +36,7 @@ std::function<void(const receiver_event&)> log_to(const gr::logger_ptr& logger)
             logger->error("{}", text);
         else if (event.kind == event_kind::new_interleaver ||
                  event.kind == event_kind::no_new_interleaver ||
-                 event.kind == event_kind::crc)
+                 event.kind == event_kind::crc || event.kind == event_kind::input)
             logger->info("{}", text);
         else
             logger->warn("{}", text);

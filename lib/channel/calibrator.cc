@@ -13,6 +13,10 @@ namespace {
 constexpr std::size_t sample_symbols = 100'000;
 // This many of them show whether they are Gaussian, and a signature needs no more.
 constexpr std::size_t tested_symbols = std::size_t{ 1 } << 14;
+// Each frame that fails alone pays for a test, so that one takes fewer.
+constexpr std::size_t lone_tested_symbols = 2 * gaussian_window;
+// A level with less noise on it than this is a constant.
+constexpr double constant_sigma = 0.02;
 // In samples: the time until the next examination. Shorter times would follow a drift
 // sooner, and slow the receiver. After a needless search the time doubles, up to the last.
 constexpr std::size_t gaussian_interval = 4;
@@ -20,12 +24,12 @@ constexpr std::size_t mapped_interval = 8;
 constexpr std::size_t longest_interval = 128;
 
 //! Runs of finite symbols from all over the frames, each scaled to unit power.
-std::vector<float> runs_of(const frame_pointers& frames, std::size_t length)
+std::vector<float> runs_of(const frame_pointers& frames, std::size_t length, std::size_t count)
 {
     const std::size_t run = std::min(length, gaussian_window);
     const std::size_t parts = length / run;
     const std::size_t available = frames.size() * parts;
-    const std::size_t runs = std::min(available, tested_symbols / run);
+    const std::size_t runs = std::min(available, count / run);
     std::vector<float> symbols;
     symbols.reserve(runs * run);
     for (std::size_t index = 0; index < runs; ++index) {
@@ -43,26 +47,30 @@ std::vector<float> runs_of(const frame_pointers& frames, std::size_t length)
 
 } // namespace
 
-calibrator::calibrator(const turbo_code& code, bool zero_is_known)
+calibrator::calibrator(const turbo_code& code)
     : d_encoder(code), d_length(d_encoder.frame_length),
-      d_sample_frames(sample_symbols / d_length + 1), d_is_framed(zero_is_known),
-      d_has_both_signs(zero_is_known)
+      d_sample_frames(sample_symbols / d_length + 1)
 {
 }
 
 frames_view calibrator::convert(frames_view frames)
 {
-    if (frames.are_llrs)
+    if (frames.count == 0)
         return frames;
     frame_pointers list(frames.count);
     for (std::size_t index = 0; index < frames.count; ++index)
         list[index] = frames.frame(index);
-    return convert(list) ? frames_view{ list.front(), frames.count, d_length, true }
-                         : frames;
+    frames.form = convert(list, frames.form);
+    frames.symbols = list.front();
+    return frames;
 }
 
-bool calibrator::convert(frame_pointers& frames, const std::function<void()>& on_frame)
+symbol_form calibrator::convert(frame_pointers& frames, symbol_form form,
+                                const std::function<void()>& on_frame)
 {
+    if (form == symbol_form::llrs)
+        return form;
+    d_is_centred = form == symbol_form::centred;
     bool has_llrs = false;
     const auto llrs_of = [&](std::size_t index) { return &d_llrs[index * d_length]; };
     for (std::size_t index = 0; index < frames.size(); ++index) {
@@ -71,7 +79,7 @@ bool calibrator::convert(frame_pointers& frames, const std::function<void()>& on
         const float* frame = frames[index];
         const bool says_nothing = is_constant(frame, d_length);
         if (!says_nothing) {
-            if (d_map && !d_signature->matches(frame, d_length)) {
+            if (has_changed(frame)) {
                 d_recent.clear();
                 d_frames_until_due = 0;
             }
@@ -79,28 +87,38 @@ bool calibrator::convert(frame_pointers& frames, const std::function<void()>& on
                 examine(frames, index);
             remember(frame);
         }
-        // A decoder trusts a constant frame only as LLRs.
-        if (!has_llrs && (d_map || (says_nothing && d_is_framed && *frame != 0))) {
+        // One call gives one form, so a frame that must be erased takes the rest with it.
+        const bool must_erase =
+            says_nothing && !d_is_centred && size_quantile(frame, d_length, 0) > 0;
+        if (!has_llrs && (d_map || must_erase)) {
             has_llrs = true;
             d_llrs.resize(frames.size() * d_length);
             for (std::size_t earlier = 0; earlier < index; ++earlier)
                 scale_to_llrs(frames[earlier], llrs_of(earlier));
         }
-        if (has_llrs && d_map && !says_nothing)
+        if (d_map && !says_nothing)
             d_map->map.apply(frame, d_length, llrs_of(index));
         else if (has_llrs)
             scale_to_llrs(frame, llrs_of(index));
     }
     for (std::size_t index = 0; has_llrs && index < frames.size(); ++index)
         frames[index] = llrs_of(index);
-    return has_llrs;
+    return has_llrs ? symbol_form::llrs : symbol_form::centred;
+}
+
+bool calibrator::has_changed(const float* frame) const
+{
+    if (d_map)
+        return !d_map->signature.matches(frame, d_length);
+    // This costs next to nothing, and catches the one change that would give wrong frames.
+    return !d_is_centred && !d_has_one_sign && !has_both_signs(frame, d_length);
 }
 
 void calibrator::scale_to_llrs(const float* frame, float* llrs) const
 {
     const channel_estimate channel = estimate_channel(frame, d_length);
     const bool is_erased =
-        channel.level == 0 || (!d_is_framed && is_constant(frame, d_length));
+        channel.level == 0 || (!d_is_centred && is_constant(frame, d_length));
     const double scale =
         is_erased ? 0 : assumed_channel(channel, d_encoder.rate, {}).llr_scale();
     std::transform(frame, frame + d_length, llrs, [scale](float symbol) {
@@ -122,6 +140,8 @@ void calibrator::remember(const float* frame)
 //! Decides how the frames from `first` on are read, and for how long.
 void calibrator::examine(const frame_pointers& frames, std::size_t first)
 {
+    d_has_one_sign = !has_both_signs(frames[first], d_length);
+    d_had_both_signs |= !d_has_one_sign;
     frame_pointers sample;
     for (auto index = first; index < frames.size() && sample.size() < d_sample_frames;
          ++index)
@@ -131,21 +151,25 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first)
          earlier != d_recent.rend() && sample.size() < d_sample_frames; ++earlier)
         sample.push_back(earlier->data());
 
-    const auto tested = runs_of(sample, d_length);
-    const gaussian_fit gaussian = fit_gaussian(tested);
-    d_has_both_signs |= has_both_signs(tested.data(), tested.size());
+    gaussian_fit shape = fit_gaussian(runs_of(sample, d_length, tested_symbols));
     std::size_t interval = gaussian_interval;
     std::size_t examined = sample.size();
-    if (gaussian.holds && gaussian.balanced) {
+    if (shape.holds && (d_is_centred || shape.is_centred)) {
         d_map.reset();
     } else {
-        // A fade or another gain needs a map of its own.
-        const quantile_signature own(spread_sample({ frames[first] }, d_length, gaussian_window));
+        // A fade, another gain or another kind of values needs a map of its own.
+        const quantile_signature own(
+            spread_sample({ frames[first] }, d_length, tested_symbols),
+            d_is_centred || !d_has_one_sign);
         const auto differs = [&](const float* frame) { return !own.matches(frame, d_length); };
         sample.erase(std::remove_if(sample.begin() + 1, sample.end(), differs),
                      sample.end());
-        interval = learn(sample, gaussian);
-        if (d_map || !gaussian.holds)
+        if (sample.size() < examined && !shape.holds) {
+            shape = fit_gaussian(runs_of(sample, d_length, tested_symbols));
+            examined = sample.size();
+        }
+        interval = learn(sample, shape);
+        if (d_map)
             examined = sample.size();
     }
     // What few frames have shown is checked again when there are twice as many.
@@ -155,28 +179,53 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first)
 //! Returns the interval for which the result will do.
 std::size_t calibrator::learn(const frame_pointers& sample, const gaussian_fit& shape)
 {
-    auto [map, code_shows, is_needless] = learn_map(d_encoder, sample, shape.holds);
-    d_signature.emplace(spread_sample(sample, d_length, tested_symbols));
-    if (is_needless) {
+    learned_map found = learn_map(d_encoder, sample, d_is_centred, shape.holds);
+    quantile_signature signature(spread_sample(sample, d_length, tested_symbols),
+                                 found.is_symmetric);
+    if (found.is_needless) {
         d_map.reset();
         d_needless_interval =
             std::clamp(2 * d_needless_interval, mapped_interval, longest_interval);
         return d_needless_interval;
     }
     d_needless_interval = 0;
-    if (code_shows) {
-        d_map = { std::move(map), true };
+    if (found.code_shows) {
+        d_map = { std::move(found.map), signature, !found.is_symmetric };
         return mapped_interval;
     }
-    // Noise, or too little of a weak signal. On one side of zero, it may also be codewords
-    // of zeros, which only what came before can tell from an offset.
-    if (shape.is_lopsided && d_map && d_map->is_proved)
-        return 1;
-    if (shape.is_lopsided ? d_has_both_signs : shape.holds)
+
+    // Noise, or too little of a weak signal. On one side of 0 it may also be codewords of
+    // zeros, which only what came before can tell from an offset.
+    const bool is_in_doubt = shape.is_lopsided && !d_is_centred;
+    if (is_in_doubt && d_map && d_map->has_proved_offset)
+        d_map->signature = signature;
+    else if (is_in_doubt ? d_had_both_signs : shape.holds)
         d_map.reset();
     else
-        d_map = { std::move(map), false };
+        d_map = { std::move(found.map), signature, false };
     return 1;
+}
+
+std::vector<float> llrs_of_lone_frame(const first_encoder& encoder, const float* frame,
+                                      bool may_be_offset)
+{
+    const std::size_t length = encoder.frame_length;
+    if (is_constant(frame, length))
+        return {};
+    const gaussian_fit shape = fit_gaussian(runs_of({ frame }, length, lone_tested_symbols));
+    if (shape.holds && (shape.is_centred || !(may_be_offset || shape.is_lopsided)))
+        return {};
+
+    const learned_map found = learn_map(encoder, { frame }, false, shape.holds);
+    const bool may_be_zeros =
+        shape.is_lopsided &&
+        (has_both_signs(frame, length) ||
+         (shape.holds && estimate_channel(frame, length).sigma > constant_sigma));
+    if (found.is_needless || (!found.code_shows && may_be_offset && may_be_zeros))
+        return {};
+    std::vector<float> llrs(length);
+    found.map.apply(frame, length, llrs.data());
+    return llrs;
 }
 
 } // namespace gr::blindturbo

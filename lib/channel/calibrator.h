@@ -18,29 +18,30 @@ namespace gr::blindturbo {
  * all that they need. For any others it learns a map from the frames at hand and the
  * latest before them, and does so again at intervals and whenever the values change.
  *
- * Values on one side of zero pass every parity check, as the codeword of zeros. So they
- * are read as having an offset, and a constant frame as erased, unless `zero_is_known`.
- * One object serves one thread at a time.
+ * Values on one side of 0 pass every parity check, as the codeword of zeros. Unless they
+ * come as centred, they are read so only after frames with both signs, and a constant
+ * frame is erased. One object serves one thread at a time.
  */
 class BLINDTURBO_API calibrator
 {
 public:
-    //! `zero_is_known` if a marker or a scrambler has shown that the values have two
-    //! signs.
-    explicit calibrator(const turbo_code& code, bool zero_is_known = false);
+    explicit calibrator(const turbo_code& code);
 
-    //! Returns the frames themselves, or their LLRs, which last until the next call.
+    //! Returns the frames as centred, or else their LLRs, which last until the next call.
     frames_view convert(frames_view frames);
-    //! The same for scattered frames. If it returns true, they now point at their LLRs.
-    //! `on_frame` is called for each one that takes time, and may throw.
-    bool convert(frame_pointers& frames, const std::function<void()>& on_frame = {});
+    //! The same in place, for scattered frames. `on_frame` is called for each one that
+    //! takes time, and may throw.
+    symbol_form convert(frame_pointers& frames, symbol_form form,
+                        const std::function<void()>& on_frame = {});
 
 private:
     struct map_in_force {
         value_map map;
-        bool is_proved;
+        quantile_signature signature; //!< of the values that it is for
+        bool has_proved_offset;
     };
 
+    bool has_changed(const float* frame) const;
     void examine(const frame_pointers& frames, std::size_t first);
     std::size_t learn(const frame_pointers& sample, const gaussian_fit& shape);
     void remember(const float* frame);
@@ -49,14 +50,21 @@ private:
     first_encoder d_encoder;
     std::size_t d_length;
     std::size_t d_sample_frames; //!< enough to learn from
-    bool d_is_framed;
-    bool d_has_both_signs;
-    std::optional<map_in_force> d_map;             //!< none while the values are Gaussian
-    std::optional<quantile_signature> d_signature; //!< of the values that d_map is for
-    std::deque<std::vector<float>> d_recent;       //!< frames for the next examination
+    bool d_is_centred = false;   //!< as the latest frames came
+    bool d_had_both_signs = false;
+    bool d_has_one_sign = false;             //!< the frame that was examined last
+    std::optional<map_in_force> d_map;       //!< none while the values are Gaussian
+    std::deque<std::vector<float>> d_recent; //!< frames for the next examination
     std::size_t d_frames_until_due = 0;
     std::size_t d_needless_interval = 0;
     std::vector<float> d_llrs;
 };
+
+/*!
+ * The LLRs that one frame shows by itself; none if its values are Gaussian. `may_be_offset`
+ * if they decode to bits that are all the same, as those of any frame with a large offset do.
+ */
+std::vector<float> llrs_of_lone_frame(const first_encoder& encoder, const float* frame,
+                                      bool may_be_offset);
 
 } // namespace gr::blindturbo

@@ -99,7 +99,7 @@ void centring::examine(const float* symbols, std::size_t count)
     d_map.reset();
     if (is_off_centre(d_sample)) {
         d_map = mirror_map(symbols, count, d_sample);
-        d_signature.emplace(d_sample);
+        d_signature.emplace(d_sample, false);
     }
     if (d_sample.size() >= (d_map ? steady_symbols : sample_symbols)) {
         d_sample.clear();

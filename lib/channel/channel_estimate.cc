@@ -158,7 +158,7 @@ channel_survey survey_channel(const float* symbols, std::size_t count)
 channel_survey survey_frame(frames_view frames, std::size_t index)
 {
     const float* symbols = frames.frame(index);
-    if (!frames.are_llrs)
+    if (!frames.are_llrs())
         return survey_channel(symbols, frames.length);
     const auto sigma = equivalent_sigma(symbols, frames.length);
     return { sigma ? channel_estimate{ 2 / (*sigma * *sigma), *sigma }

@@ -58,6 +58,25 @@ void expect_symbols(double zeros, double ones, double sigma, histogram& counts)
     }
 }
 
+/*!
+ * The third central moment, scaled so that each Gaussian symbol adds a variance of 1, and
+ * signed against the mean. An offset leaves it at 0. Bits that are mostly alike make it
+ * positive, as the other bit forms a tail.
+ */
+double skew_against_mean(const float* first, const float* last, double mean)
+{
+    double squares = 0;
+    double cubes = 0;
+    std::for_each(first, last, [&](float symbol) {
+        const double deviation = symbol - mean;
+        squares += deviation * deviation;
+        cubes += deviation * deviation * deviation;
+    });
+    const double variance = squares / (last - first);
+    return variance > 0 ? (mean < 0 ? cubes : -cubes) / std::sqrt(6 * std::pow(variance, 3))
+                        : 0;
+}
+
 //! The mean of tanh²(LLR / 2), which says how sure a channel's symbols are.
 double soft_power(double sigma)
 {
@@ -80,6 +99,7 @@ gaussian_fit fit_gaussian(const std::vector<float>& symbols)
     histogram seen{};
     histogram expected{};
     double offset = 0;
+    double skew = 0;
     double counted = 0;
     const std::size_t windows = std::max<std::size_t>(1, symbols.size() / gaussian_window);
     for (std::size_t window = 0; window < windows; ++window) {
@@ -94,6 +114,7 @@ gaussian_fit fit_gaussian(const std::vector<float>& symbols)
         count_symbols(first, last - first, channel, seen);
         expect_symbols(count - ones, ones, channel.sigma, expected);
         offset += sum / symbol_rms(channel);
+        skew += skew_against_mean(first, last, sum / count);
         counted += count;
     }
 
@@ -103,9 +124,9 @@ gaussian_fit fit_gaussian(const std::vector<float>& symbols)
         if (seen[bin] > 0)
             misfit += seen[bin] * std::log(seen[bin] / expected[bin]);
     const bool has_impulses = seen[bins - 1] + seen.back() > 0;
+    const double chance = offset_deviations * std::sqrt(counted);
     return { !has_impulses && misfit < chance_misfit + harmless_misfit * counted,
-             std::abs(offset) <=
-                 harmless_offset * counted + offset_deviations * std::sqrt(counted),
+             std::abs(offset) <= harmless_offset * counted + chance || skew > chance,
              std::abs(offset) > lopsided_offset * counted };
 }
 

@@ -20,8 +20,10 @@ struct gaussian_fit {
     //! The values are distributed as on such a channel, whose level and noise may drift,
     //! and whose bits need not be 1 as often as 0.
     bool holds = false;
-    bool balanced = false; //!< their mean is 0, give or take too little to matter
-    bool is_lopsided = false; //!< so many have one sign that they may all be of one bit
+    //! Their mean is 0, or they are skewed as only bits that are mostly alike make them.
+    bool is_centred = false;
+    //! So many have one sign that they may all be of one bit.
+    bool is_lopsided = false;
 };
 
 //! A test of goodness of fit, on finite symbols in the order in which they came.

@@ -128,9 +128,8 @@ input_description describe(std::vector<float> values)
 
 } // namespace
 
-bool input_survey::push(const float* symbols, std::size_t count)
+void input_survey::push(const float* symbols, std::size_t count)
 {
-    bool took_any = false;
     while (count > 0) {
         const std::uint64_t period = d_spacing * gaussian_window;
         const std::uint64_t place = d_position % period;
@@ -139,7 +138,6 @@ bool input_survey::push(const float* symbols, std::size_t count)
             std::min<std::uint64_t>(count, (is_kept ? gaussian_window : period) - place);
         if (is_kept)
             d_runs.insert(d_runs.end(), symbols, symbols + piece);
-        took_any |= is_kept;
         d_position += piece;
         symbols += piece;
         count -= piece;
@@ -151,7 +149,6 @@ bool input_survey::push(const float* symbols, std::size_t count)
             d_spacing *= 2;
         }
     }
-    return took_any;
 }
 
 bool input_survey::has_enough() const { return d_spacing > 1; }

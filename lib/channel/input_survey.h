@@ -12,8 +12,7 @@ namespace gr::blindturbo {
 class input_survey
 {
 public:
-    //! Returns whether it took any of them.
-    bool push(const float* symbols, std::size_t count);
+    void push(const float* symbols, std::size_t count);
     //! Whether more symbols would hardly sharpen the description.
     bool has_enough() const;
     input_description description() const;

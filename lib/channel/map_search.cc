@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel/map_search.h"
 
+#include "channel/centring.h"
 #include "channel/channel_estimate.h"
 #include "channel/gaussian_model.h"
 
@@ -45,18 +46,29 @@ constexpr unsigned max_rounds = 3;
 // have. A lower share would blank the symbols between lone impulses.
 constexpr double pulsed_share = 0.15;
 
+std::vector<float> with_negatives(const std::vector<float>& sorted)
+{
+    std::vector<float> both = sorted;
+    std::transform(sorted.rbegin(), sorted.rend(), std::back_inserter(both), std::negate<>());
+    std::inplace_merge(both.begin(), both.begin() + sorted.size(), both.end());
+    return both;
+}
+
 //! The knots of some frames' values, and the best LLRs that have been found for them.
 class map_search
 {
 public:
     map_search(const first_encoder& encoder, const frame_pointers& frames,
-               const std::vector<float>& sorted, bool erases_zero)
-        : d_knots(knots_of(sorted)), d_erases_zero(erases_zero),
+               const std::vector<float>& sorted, bool erases_zero, bool by_size)
+        : d_knots(knots_of(by_size ? with_negatives(sorted) : sorted)), d_erases_zero(erases_zero), d_by_size(by_size),
           d_channel{ usual_noise * sigma_at_capacity(encoder.rate) },
-          d_llrs(llrs_by_rank(d_knots, d_channel)), d_judge(encoder, frames, map())
+          d_llrs(llrs_by_rank(d_knots, d_channel)), d_judge(encoder, frames, map()),
+ d_guess(map())
     {
     }
 
+    bool is_by_size() const { return d_by_size; }
+    const value_map& guess() const { return d_guess; }
     double evidence() const { return d_evidence; }
     double evidence_as_they_are(double scale) { return d_judge(scaled_values(scale)); }
 
@@ -86,7 +98,11 @@ public:
 
     void fit_by_rank(bool may_have_impulses)
     {
-        find_bias();
+        if (!d_by_size)
+            find_bias();
+        d_judge.orient(cautious_llrs(d_channel.ones));
+        d_llrs = llrs_by_rank(d_knots, d_channel);
+        d_evidence = d_judge(d_llrs);
         tune_channel(may_have_impulses);
         if (d_judge.drop_noise(d_llrs)) {
             d_evidence = d_judge(d_llrs);
@@ -142,24 +158,23 @@ private:
                        [&](std::size_t knot, float) { return d_knots[knot].value * scale; });
     }
 
+    //! Without its ends, a table does no harm where there are impulses.
+    llr_table cautious_llrs(double ones) const
+    {
+        constexpr double ends = 0.015;
+        return llrs_by_rank(d_knots, { d_channel.sigma, ones, ends, ends });
+    }
+
     //! A scan, since far from the truth the evidence leads only to LLRs of 0.
     void find_bias()
     {
-        // Without its ends, a table does no harm where there are impulses.
-        constexpr double ends = 0.015;
-        const auto cautious = [&](double ones) {
-            return llrs_by_rank(d_knots, { d_channel.sigma, ones, ends, ends });
-        };
-        double needed = std::max(0.0, d_judge.orient(cautious(0.5))) + least_evidence;
+        double needed = std::max(0.0, d_judge.orient(cautious_llrs(0.5))) + least_evidence;
         for (const double ones : { 0.1, 0.22, 0.36, 0.64, 0.78, 0.9 }) {
-            if (const double evidence = d_judge.orient(cautious(ones)); evidence > needed) {
+            if (const double evidence = d_judge.orient(cautious_llrs(ones)); evidence > needed) {
                 needed = evidence;
                 d_channel.ones = ones;
             }
         }
-        d_judge.orient(cautious(d_channel.ones));
-        d_llrs = llrs_by_rank(d_knots, d_channel);
-        d_evidence = d_judge(d_llrs);
     }
 
     //! A scan too, since allowing for far too few impulses gains nothing to climb on.
@@ -193,7 +208,8 @@ private:
             tune(&hidden_channel::high_impulses, 1.2, 0, most_impulses);
             tune(&hidden_channel::inner_impulses, 2, 0, most_inner_impulses);
             tune(&hidden_channel::sigma, 1.15, least_sigma, HUGE_VAL);
-            tune(&hidden_channel::ones, 1.05, 0.02, 0.98, least_gain);
+            if (!d_by_size)
+                tune(&hidden_channel::ones, 1.05, 0.02, 0.98, least_gain);
             if (d_evidence < before + least_gain)
                 break;
         }
@@ -260,9 +276,11 @@ private:
 
     std::vector<knot> d_knots;
     bool d_erases_zero;
+    bool d_by_size;
     hidden_channel d_channel;
     llr_table d_llrs;
     parity_evidence d_judge;
+    value_map d_guess; //!< where the search started
     double d_evidence = 0; //!< of d_llrs
 };
 
@@ -284,23 +302,35 @@ bool come_in_pulses(const impulse_limits& limits, const frame_pointers& frames,
 } // namespace
 
 learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames,
-                      bool look_gaussian)
+                      bool centred, bool look_gaussian)
 {
     auto sorted = spread_sample(frames, encoder.frame_length, ranked_symbols);
     const channel_estimate gaussian = estimate_channel(sorted.data(), sorted.size());
+    const bool may_be_symmetric = centred || has_both_signs(sorted.data(), sorted.size());
+    const bool may_have_offset = !may_be_symmetric || (!centred && is_off_centre(sorted));
     std::sort(sorted.begin(), sorted.end());
     const bool erases_zero = zero_is_erasure(sorted, frames, encoder.frame_length);
     if (erases_zero)
         sorted.erase(std::remove(sorted.begin(), sorted.end(), 0.0F), sorted.end());
     if (sorted.empty())
-        return { value_map({ knot{ 0, 0, 1 } }, { 0 }), false, false };
+        return { value_map({ knot{ 0, 0, 1 } }, { 0 }), false, false, true };
 
-    map_search search(encoder, frames, sorted, erases_zero);
-    value_map guess = search.map();
-    search.fit_by_rank(!look_gaussian);
-    search.try_as_they_are(assumed_channel(gaussian, encoder.rate, {}).llr_scale());
+    const auto searched = [&](bool by_size) {
+        map_search result(encoder, frames, sorted, erases_zero, by_size);
+        result.fit_by_rank(!look_gaussian);
+        if (by_size)
+            result.try_as_they_are(assumed_channel(gaussian, encoder.rate, {}).llr_scale());
+        return result;
+    };
+    map_search search = searched(may_be_symmetric);
+    if (may_be_symmetric && may_have_offset) {
+        // With no evidence for either, a sample that is off centre has an offset.
+        if (map_search rival = searched(false);
+            rival.evidence() > search.evidence() + least_gain || search.evidence() < least_evidence)
+            search = std::move(rival);
+    }
     if (search.evidence() < least_evidence)
-        return { std::move(guess), false, false };
+        return { search.guess(), false, false, search.is_by_size() };
 
     const double enough =
         search.evidence_as_they_are(
@@ -308,13 +338,13 @@ learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames
         needed_gain +
         (look_gaussian ? needed_share_if_gaussian : needed_share) * search.evidence();
     if (look_gaussian && search.evidence() < enough)
-        return { search.map(), true, true };
+        return { search.map(), true, true, search.is_by_size() };
     const impulse_limits impulses = search.impulses();
     search.refine();
     value_map map = search.map();
     if (come_in_pulses(impulses, frames, encoder.frame_length))
         map.pulses = impulses;
-    return { std::move(map), true, search.evidence() < enough };
+    return { std::move(map), true, search.evidence() < enough, search.is_by_size() };
 }
 
 } // namespace gr::blindturbo

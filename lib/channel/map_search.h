@@ -11,6 +11,7 @@ struct learned_map {
     bool code_shows; //!< the parity checks hold better than chance would have them
     //! They hold about as well if the values are taken for a Gaussian channel's.
     bool is_needless;
+    bool is_symmetric; //!< it takes 0 to lie between the two bits
 };
 
 /*!
@@ -20,10 +21,11 @@ struct learned_map {
  * of a demapper, or llrs_by_rank() of the channel that fits best. It then scales bands of
  * values up or down for as long as the evidence grows, which corrects what is left.
  *
- * If the values `look_gaussian`, it asks for more proof that a map is needed. They must
- * not all be equal.
+ * Values on both sides of 0 are first ranked by size, as symmetric ones can be whatever
+ * the bits are. Unless they are `centred`, values whose mean is not 0 are also ranked as
+ * they are. If they `look_gaussian`, it takes more proof that a map is needed.
  */
 learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames,
-                      bool look_gaussian);
+                      bool centred, bool look_gaussian);
 
 } // namespace gr::blindturbo

@@ -114,9 +114,11 @@ std::vector<knot> knots_of(const std::vector<float>& sorted)
     return knots;
 }
 
-quantile_signature::quantile_signature(std::vector<float> sample)
-    : d_sample_size(sample.size())
+quantile_signature::quantile_signature(std::vector<float> sample, bool by_size)
+    : d_sample_size(sample.size()), d_by_size(by_size)
 {
+    for (float& value : sample)
+        value = by_size ? std::abs(value) : value;
     const auto share_that = [&](const auto& holds) {
         return static_cast<double>(std::count_if(sample.begin(), sample.end(), holds)) /
                sample.size();
@@ -139,8 +141,9 @@ bool quantile_signature::matches(const float* symbols, std::size_t count) const
         unsigned below = 0;
         unsigned above = 0;
         for (std::size_t index = 0; index < count; ++index) {
-            below += symbols[index] < each.value ? 1 : 0;
-            above += symbols[index] > each.value ? 1 : 0;
+            const float value = d_by_size ? std::abs(symbols[index]) : symbols[index];
+            below += value < each.value ? 1 : 0;
+            above += value > each.value ? 1 : 0;
         }
         return std::abs(below - each.below * count) <= allowed * count &&
                std::abs(above - each.above * count) <= allowed * count;

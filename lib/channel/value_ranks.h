@@ -45,8 +45,9 @@ std::vector<knot> knots_of(const std::vector<float>& sorted);
 class quantile_signature
 {
 public:
-    //! The sample must not be empty.
-    explicit quantile_signature(std::vector<float> sample);
+    //! The sample must not be empty. `by_size` leaves out the signs, which vary with the
+    //! bits.
+    quantile_signature(std::vector<float> sample, bool by_size);
 
     bool matches(const float* symbols, std::size_t count) const;
 
@@ -59,6 +60,7 @@ private:
 
     std::array<quantile, 4> d_quantiles{};
     std::size_t d_sample_size;
+    bool d_by_size;
 };
 
 } // namespace gr::blindturbo

@@ -125,6 +125,13 @@ double alarm_threshold(const moments& usual, std::size_t steps)
            std::max(2.0, usual.variance() / usual.mean());
 }
 
+float llr_scale(const float* symbols, std::size_t count)
+{
+    auto channel = estimate_channel(symbols, count);
+    channel.sigma = std::max(channel.sigma, min_sigma);
+    return channel.level > 0 ? channel.llr_scale() : 0;
+}
+
 } // namespace
 
 codeword_test::codeword_test(const turbo_code& code, permutation interleaver)
@@ -146,9 +153,7 @@ std::vector<bool> codeword_test::run(frames_view frames, const std::uint8_t* byt
     std::vector<decoded_frame> list;
     for (std::size_t index = 0; index < frames.count; ++index) {
         require_frame_length(d_layout, frames.length);
-        auto channel = estimate_channel(frames.frame(index), frames.length);
-        channel.sigma = std::max(channel.sigma, min_sigma);
-        const float scale = channel.level > 0 ? channel.llr_scale() : 0;
+        const float scale = frames.are_llrs() ? 1 : llr_scale(frames.frame(index), frames.length);
         list.push_back({ frames.frame(index),
                          bytes + index * ((d_interleaver.size() + 7) / 8),
                          inverted ? -scale : scale });
@@ -257,7 +262,11 @@ double codeword_test::mean_agreement() const
 
 std::optional<std::size_t> codeword_test::first_misfit() const
 {
+    // A symbol that was 0 in every frame was not sent.
     auto sorted = d_symbol_sums;
+    sorted.erase(std::remove(sorted.begin(), sorted.end(), 0), sorted.end());
+    if (sorted.empty())
+        return std::nullopt;
     std::nth_element(sorted.begin(), sorted.begin() + sorted.size() / 2, sorted.end());
     const double usual = sorted[sorted.size() / 2];
     const double deviation = std::sqrt(2 * usual * kernels::sum_units);
@@ -268,7 +277,7 @@ std::optional<std::size_t> codeword_test::first_misfit() const
     for (const auto& symbols : d_layout.encoders)
         for (const auto* stream : { &symbols.input, &symbols.parity })
             for (const auto symbol : *stream)
-                if (symbol != not_sent && d_symbol_sums[symbol] < least)
+                if (symbol != not_sent && d_symbol_sums[symbol] != 0 && d_symbol_sums[symbol] < least)
                     first = std::min<std::size_t>(symbol, first.value_or(symbol));
     return first;
 }

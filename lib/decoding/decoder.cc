@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindturbo/core/decoder.h>
 
+#include "channel/calibrator.h"
 #include "decoding/bcjr.h"
 #include "decoding/lane_scheduler.h"
 #include "kernels/max_log_pass.h"
@@ -26,6 +27,16 @@ const decoder_options& validated(const decoder_options& options)
     return options;
 }
 
+//! Whether nearly all the bits are the same, as values with an offset decode. An encoder
+//! that starts empty takes a few bits to reach the codeword of ones.
+bool is_one_bit(const std::uint8_t* bytes, std::size_t bits)
+{
+    const std::uint8_t* first = bytes + bits / 32;
+    const std::uint8_t* last = bytes + bits / 8 - bits / 32;
+    return (*first == 0 || *first == UINT8_MAX) &&
+           std::adjacent_find(first, last, std::not_equal_to<>()) == last;
+}
+
 } // namespace
 
 decoding_plan::decoding_plan(const turbo_code& code, const permutation& interleaver)
@@ -42,7 +53,7 @@ class frame_decoder::engine
 public:
     engine(const turbo_code& code, const permutation& interleaver,
            const decoder_options& options)
-        : d_plan(code, interleaver), d_options(validated(options)),
+        : d_plan(code, interleaver), d_first_encoder(code), d_options(validated(options)),
           d_team(options.threads), d_schedulers(d_team.size())
     {
         if (options.crc)
@@ -55,6 +66,47 @@ public:
     {
         if (frames.count != 0)
             require_frame_length(d_plan.layout, frames.length);
+        decoded_frames output = decode_as_they_are(frames);
+        if (frames.form == symbol_form::unknown)
+            decode_again_as_llrs(frames, output);
+        return output;
+    }
+
+private:
+    void decode_again_as_llrs(frames_view frames, decoded_frames& output)
+    {
+        const std::size_t size = d_plan.bytes();
+        std::vector<std::size_t> doubted;
+        for (std::size_t frame = 0; frame < frames.count; ++frame)
+            if (!has_settled(output.reports[frame]) ||
+                is_one_bit(&output.bytes[frame * size], d_plan.bits))
+                doubted.push_back(frame);
+        if (doubted.empty())
+            return;
+        std::vector<std::vector<float>> learned(doubted.size());
+        d_team.for_each(doubted.size(), [&](std::size_t index, unsigned) {
+            const std::size_t frame = doubted[index];
+            learned[index] = llrs_of_lone_frame(d_first_encoder, frames.frame(frame),
+                                                has_settled(output.reports[frame]));
+        });
+
+        std::vector<std::size_t> chosen;
+        std::vector<float> llrs;
+        for (std::size_t index = 0; index < doubted.size(); ++index) {
+            if (!learned[index].empty())
+                chosen.push_back(doubted[index]);
+            llrs.insert(llrs.end(), learned[index].begin(), learned[index].end());
+        }
+        const decoded_frames again = decode_as_they_are(
+            { llrs.data(), chosen.size(), frames.length, symbol_form::llrs });
+        for (std::size_t index = 0; index < chosen.size(); ++index) {
+            output.reports[chosen[index]] = again.reports[index];
+            std::copy_n(&again.bytes[index * size], size, &output.bytes[chosen[index] * size]);
+        }
+    }
+
+    decoded_frames decode_as_they_are(frames_view frames)
+    {
         decoded_frames output{ std::vector<std::uint8_t>(frames.count * d_plan.bytes()),
                                std::vector<frame_report>(frames.count) };
         decoding_job job{ frames, output };
@@ -71,7 +123,6 @@ public:
         return output;
     }
 
-private:
     std::size_t lanes() const
     {
         return d_options.mode == decoder_mode::fast ? kernels::max_log_lanes()
@@ -79,6 +130,7 @@ private:
     }
 
     const decoding_plan d_plan;
+    const first_encoder d_first_encoder;
     const decoder_options d_options;
     worker_team d_team;
     std::vector<std::unique_ptr<lane_scheduler>> d_schedulers;

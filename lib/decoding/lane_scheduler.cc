@@ -88,15 +88,16 @@ bool lane_scheduler::admit_next(std::size_t lane, decoding_job& job)
 {
     for (std::size_t frame = job.next++; frame < job.frames.count; frame = job.next++) {
         const float* symbols = job.frames.frame(frame);
-        const auto survey = survey_channel(symbols, job.frames.length);
+        const auto survey = survey_frame(job.frames, frame);
         auto& report = job.output.reports[frame];
         report.bad_symbols = survey.bad_symbols;
-        if (survey.channel.level == 0)
+        if (survey.channel.level == 0 || (job.frames.form == symbol_form::unknown && is_constant(symbols, job.frames.length)))
             continue;
-        report.sigma = d_options.sigma.value_or(survey.channel.sigma);
+        const bool are_llrs = job.frames.are_llrs();
+        report.sigma = are_llrs ? survey.channel.sigma : d_options.sigma.value_or(survey.channel.sigma);
         const double rate = static_cast<double>(d_plan.bits) / d_plan.layout.length;
         d_occupants[lane] = { frame,
-                              assumed_channel(survey.channel, rate, d_options.sigma) };
+                              are_llrs ? survey.channel : assumed_channel(survey.channel, rate, d_options.sigma) };
         d_decoder->admit(lane, symbols, d_occupants[lane].channel);
         return true;
     }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/gaussian_model.h"
 #include "decoding/bcjr.h"
 #include "decoding/lane_decoder.h"
 #include "kernels/lane_loading.h"
@@ -7,9 +8,6 @@
 
 namespace gr::blindturbo {
 namespace {
-
-// An impulse must not outweigh the code. Gaussian noise errs this far once in 10^5.
-constexpr float max_channel_llr = 12;
 
 class map_decoder final : public lane_decoder
 {

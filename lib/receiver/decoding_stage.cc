@@ -29,6 +29,8 @@ void decoding_stage::use(const known_link& link)
     const frame_decoder trial(
         link.code, random_interleaver(link.code.information_bits, 0), d_options);
     d_code = link.code;
+    d_form = link.form();
+    d_calibrator.emplace(d_code);
     d_history.emplace(d_code, d_options);
     if (!d_options.crc)
         d_recognizer.emplace(d_code.information_bits, std::nullopt);
@@ -67,8 +69,9 @@ std::vector<decoded_frame> decoding_stage::decode_and_recognize(frames_view fram
 void decoding_stage::decode(frames_view frames)
 {
     d_waiting = false;
+    frames.form = d_form;
     try {
-        for (auto& frame : decode_and_recognize(frames))
+        for (auto& frame : decode_and_recognize(d_calibrator->convert(frames)))
             d_decoded.push_back(std::move(frame));
     } catch (const std::exception& error) {
         // Trying again would fail again, and the frames after these would never come.

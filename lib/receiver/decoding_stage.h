@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/calibrator.h"
 #include "receiver/crc_recognizer.h"
 #include "receiver/frame_spool.h"
 #include "receiver/interleaver_history.h"
@@ -65,6 +66,8 @@ private:
     holding_options d_holding;
     event_log& d_events;
     turbo_code d_code;
+    symbol_form d_form = symbol_form::unknown;
+    std::optional<calibrator> d_calibrator;
     std::optional<frame_spool> d_held;
     std::optional<interleaver_history> d_history;
     //! It counts frames as they go, since labels from a message may repeat.

@@ -42,6 +42,7 @@ void framing_stage::use(const known_link& link)
 void framing_stage::push(const float* symbols, std::size_t count,
                          const std::vector<std::size_t>& tagged)
 {
+    survey(symbols, count);
     if (d_synchronizer)
         return d_synchronizer->push(symbols, count, synchronized());
     if (d_code_framer)
@@ -50,13 +51,32 @@ void framing_stage::push(const float* symbols, std::size_t count,
                        [this](const float* frame, std::uint64_t start) {
                            frame_label label;
                            label.symbol_offset = start;
-                           push_frame(frame, label);
+                           descramble(frame, label, {});
                        });
 }
 
 void framing_stage::push_frame(const float* symbols, frame_label label)
 {
+    survey(symbols, d_length);
     descramble(symbols, std::move(label), {});
+}
+
+void framing_stage::survey(const float* symbols, std::size_t count)
+{
+    d_input.push(symbols, count);
+    // Before the first frame, there may be nothing but noise or zeros.
+    if (d_input.has_enough() && d_next_index > 0)
+        describe_input();
+}
+
+void framing_stage::describe_input()
+{
+    if (std::exchange(d_input_is_described, true))
+        return;
+    const input_description seen = input();
+    if (seen.kind != input_kind::none &&
+        (seen.kind != input_kind::gaussian || seen.offset != 0 || seen.zeros > 0))
+        d_events.add(event_kind::input, "the input is ", to_string(seen));
 }
 
 void framing_stage::descramble(const float* symbols, frame_label label,
@@ -129,6 +149,7 @@ std::uint64_t framing_stage::finish_cutting()
 void framing_stage::finish()
 {
     const std::uint64_t leftover = finish_cutting();
+    describe_input();
     d_counters.update(
         [&](sync_counters& counters) { counters.leftover_symbols += leftover; });
     if (d_next_index == 0)

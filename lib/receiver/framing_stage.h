@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/input_survey.h"
 #include "framing/tag_framer.h"
 #include "receiver/code_framer.h"
 #include "receiver/event_log.h"
@@ -39,10 +40,13 @@ public:
 
     std::size_t frame_length() const { return d_length; }
     std::size_t gathered_symbols() const { return d_batch.size(); }
+    input_description input() const { return d_input.description(); }
     //! Any thread may ask.
     sync_counters counters() const { return d_counters.get(); }
 
 private:
+    void survey(const float* symbols, std::size_t count);
+    void describe_input();
     frame_synchronizer::frame_handler synchronized();
     //! Returns the number of symbols left over.
     std::uint64_t finish_cutting();
@@ -60,6 +64,8 @@ private:
     std::optional<tag_framer> d_tag_framer;
     std::optional<code_framer> d_code_framer;
     std::optional<frame_synchronizer> d_descrambler; //!< for frames that are cut already
+    input_survey d_input;
+    bool d_input_is_described = false;
     std::uint64_t d_next_index = 0;
     std::vector<float> d_batch;     //!< the part that has not been handed over
     std::size_t d_batch_frames = 0; //!< in all its parts

@@ -33,6 +33,9 @@ public:
     //! Says so if the stream ends without a code.
     void finish();
 
+    //! Of the symbols that are held.
+    input_description input() const { return describe_input(d_held.data(), d_held.size()); }
+
     bool found() const { return d_found; }
     bool has_symbols_to_release() const;
     //! Gives the next piece of what was held to `take`.

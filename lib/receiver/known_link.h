@@ -14,6 +14,12 @@ struct known_link {
     framing format;
     std::optional<recovery_result> interleaver; //!< given, or found with the code
     bool identified = false;
+
+    //! Of its frames. Values are centred before a scrambler is removed.
+    symbol_form form() const
+    {
+        return format.scrambling() ? symbol_form::centred : symbol_form::unknown;
+    }
 };
 
 //! Throws std::invalid_argument if the options give the interleaver in two ways.

@@ -34,10 +34,13 @@ std::string commonest_cause(const receiver_report& report)
     if (2 * report.sync.slips > report.sync.frames)
         return "the frames slipped " + std::to_string(report.sync.slips) +
                " times, so they may not have the length of this code and K";
-    return decoder.noisy >= others
+    if (decoder.noisy < others)
+        return "they do not fit the code and interleaver, although the signal is strong "
+               "enough";
+    // Only the code shows the noise of other values, and a wrong code shows none.
+    return report.input.kind == input_kind::gaussian || decoder.converged > 0
                ? "the noise is near or beyond what a code of this rate can correct"
-               : "they do not fit the code and interleaver, although the signal is "
-                 "strong enough";
+               : "encoder 1's parities hardly show in them, and the input is " + to_string(report.input);
 }
 
 } // namespace
@@ -45,6 +48,8 @@ std::string commonest_cause(const receiver_report& report)
 std::string reason_for_failure(const receiver_report& report,
                                const receiver_options& options, receiver_goal goal)
 {
+    if (report.input.kind == input_kind::constant && report.decoder.converged == 0)
+        return "there is no signal: the input is " + to_string(report.input);
     if (report.identification && !report.identification->found)
         return report.identification->reason;
     if (report.sync.frames == 0) {

@@ -59,7 +59,7 @@ void decode_again(frames_view frames, std::vector<decoded_frame>& results,
         }
     if (chosen.empty())
         return;
-    auto retried = decode(frames_view{ symbols.data(), chosen.size(), frames.length });
+    auto retried = decode(frames_view{ symbols.data(), chosen.size(), frames.length, frames.form });
     for (std::size_t i = 0; i < chosen.size(); ++i)
         if (retried[i].accepted)
             results[chosen[i]] = std::move(retried[i]);
@@ -123,7 +123,7 @@ bool polarity_decoder::is_proved(const frame_report& report) const
 
 bool polarity_decoder::may_be_flipped(frames_view frame, bool next_was_accepted) const
 {
-    const channel_estimate channel = estimate_channel(frame.symbols, frame.length);
+    const channel_estimate channel = survey_frame(frame, 0).channel;
     if (channel.level == 0)
         return false;
     const float upright = polarity_evidence(d_code, frame, channel).front();
@@ -133,7 +133,7 @@ bool polarity_decoder::may_be_flipped(frames_view frame, bool next_was_accepted)
 bool polarity_decoder::may_be_alternated(frames_view both_ways) const
 {
     const auto fits = identification::first_fits(
-        d_code, both_ways, estimate_channel(both_ways.symbols, both_ways.length));
+        d_code, both_ways, survey_frame(both_ways, 0).channel);
     return fits[0] - fits[1] < unalternated_nats;
 }
 
@@ -171,7 +171,7 @@ void polarity_decoder::reject_alternated(frames_view frames,
             both_ways[place] = (results[i].inverted ? -1 : 1) * frames.frame(i)[place];
             both_ways[length + place] = d_alternation[place] * both_ways[place];
         }
-        if (may_be_alternated({ both_ways.data(), 2, length })) {
+        if (may_be_alternated({ both_ways.data(), 2, length, frames.form })) {
             suspects.push_back(i);
             iterations = std::max(iterations, results[i].report.iterations);
             rivals.insert(rivals.end(), both_ways.begin() + length, both_ways.end());
@@ -183,7 +183,7 @@ void polarity_decoder::reject_alternated(frames_view frames,
     options.max_iterations =
         std::min(options.max_iterations, iterations + spare_iterations);
     const auto [bytes, reports] = frame_decoder(d_code, d_interleaver, options)
-                                      .decode({ rivals.data(), suspects.size(), length });
+                                      .decode({ rivals.data(), suspects.size(), length, frames.form });
     for (std::size_t i = 0; i < suspects.size(); ++i) {
         decoded_frame& result = results[suspects[i]];
         if (reports[i].converged &&

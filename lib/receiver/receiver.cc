@@ -133,6 +133,7 @@ public:
         receiver_report report;
         report.sync = d_framing.counters();
         report.symbols = d_demapper.found();
+        report.input = is_identifying() ? d_identification->input() : d_framing.input();
         if (d_identification)
             report.identification = d_identification->result();
         if (d_recovery) {

@@ -57,6 +57,7 @@ recovery_stage::recovery_stage(const recovery_options& options, std::string file
 std::optional<recovery_result> recovery_stage::use(const known_link& link)
 {
     d_link = link;
+    d_calibrator.emplace(link.code);
     try {
         validate_request(link.code, d_options);
     } catch (const std::invalid_argument& error) {
@@ -156,6 +157,7 @@ void recovery_stage::save()
 
 void recovery_stage::add_frames(frames_view frames, std::uint64_t first_frame)
 {
+    frames.form = d_link.form();
     d_next_frame = first_frame + frames.count;
     if (d_current) {
         std::vector<std::uint64_t> indices(frames.count);
@@ -173,18 +175,19 @@ void recovery_stage::add_frames(frames_view frames, std::uint64_t first_frame)
 void recovery_stage::examine(frames_view frames,
                              const std::vector<std::uint64_t>& indices)
 {
+    const frames_view calibrated = d_calibrator->convert(frames);
     if (d_recognizer && d_current->result.success &&
-        d_recognizer->sample(*d_current->decoder, frames))
+        d_recognizer->sample(*d_current->decoder, calibrated))
         save();
     // With no tie to break, only a change matters, and the last frame would show it.
     if (!has_ties()) {
         const auto last =
-            d_current->decoder->decode(frames.slice(frames.count - 1, 1)).front();
+            d_current->decoder->decode(calibrated.slice(frames.count - 1, 1)).front();
         if (last.accepted)
             return note_decoded(indices.back(), last.inverted);
     }
 
-    const auto results = d_current->decoder->decode(frames);
+    const auto results = d_current->decoder->decode(calibrated);
     std::size_t run = frames.count;
     while (run > 0 && !results[run - 1].accepted)
         --run;
@@ -227,7 +230,7 @@ void recovery_stage::offer_for_ties(frames_view frame, bool inverted)
     std::vector<float> symbols(frame.symbols, frame.frame(1));
     if (inverted != d_current->search_is_inverted)
         std::transform(symbols.begin(), symbols.end(), symbols.begin(), std::negate<>());
-    d_current->search->add_frames({ symbols.data(), 1, frame.length });
+    d_current->search->add_frames({ symbols.data(), 1, frame.length, frame.form });
 }
 
 void recovery_stage::keep_unexplained(const float* frame, std::uint64_t index)
@@ -247,7 +250,8 @@ void recovery_stage::examine_unexplained()
     const auto spool = std::move(d_unexplained);
     forget_search();
     while (spool && spool->size() > 0) {
-        const frames_view frames = spool->front();
+        frames_view frames = spool->front();
+        frames.form = d_link.form();
         std::vector<std::uint64_t> indices;
         for (std::size_t i = 0; i < frames.count; ++i)
             indices.push_back(spool->label(i).index);

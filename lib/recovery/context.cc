@@ -6,9 +6,9 @@
 
 namespace gr::blindturbo {
 
-frame_pointers recovery_context::calibrate(frame_pointers frames, bool are_llrs)
+frame_pointers recovery_context::calibrate(frame_pointers frames, symbol_form form)
 {
-    d_has_llrs = are_llrs || d_calibrator.emplace(d_code).convert(frames, [this] {
+    d_form = d_calibrator.convert(frames, form, [this] {
         report("learning the soft values", 0, 0);
     });
 

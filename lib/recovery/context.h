@@ -41,8 +41,9 @@ public:
      * The first step: returns the frames or, if their values are not Gaussian, LLRs that
      * last as long as this. Symbols that are 0 in every frame then count as not sent.
      */
-    frame_pointers calibrate(frame_pointers frames, bool are_llrs = false);
-    bool has_llrs() const { return d_has_llrs; }
+    frame_pointers calibrate(frame_pointers frames, symbol_form form);
+    //! Of the frames that calibrate() returned.
+    symbol_form form() const { return d_form; }
     //! The steps after which the puncturing repeats.
     std::size_t puncturing_steps() const;
 
@@ -96,8 +97,8 @@ private:
     const progress_callback& d_progress;
     recovery_effort d_effort;
     symbol_map d_layout;
-    std::optional<calibrator> d_calibrator;
-    bool d_has_llrs = false;
+    calibrator d_calibrator{ d_code };
+    symbol_form d_form = symbol_form::centred;
     bool d_has_unsent_symbols = false;
     std::array<trellis, 2> d_trellises;
     worker_team d_team;

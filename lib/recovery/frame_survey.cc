@@ -68,7 +68,7 @@ std::vector<surveyed_frame> measure_levels(recovery_context& context,
     std::vector<surveyed_frame> frames(sources.size());
     std::vector<double> rms(sources.size());
     context.for_each("measuring noise", sources.size(), [&](std::size_t index, unsigned) {
-        const frames_view frame{ sources[index], 1, context.layout().length, context.has_llrs() };
+        const frames_view frame{ sources[index], 1, context.layout().length, context.form() };
         const auto channel = survey_frame(frame, 0).channel;
         frames[index].symbols = sources[index];
         frames[index].index = index;
@@ -82,7 +82,7 @@ std::vector<surveyed_frame> measure_levels(recovery_context& context,
     pool_noise(frames, context.layout().length);
     for (auto& frame : frames) {
         frame.llr_scale = 1;
-        if (context.has_llrs())
+        if (context.form() == symbol_form::llrs)
             continue;
         frame.sigma = context.options().sigma.value_or(frame.sigma);
         const double level = rms[frame.index] / std::sqrt(1 + frame.sigma * frame.sigma);

@@ -105,7 +105,7 @@ recovery_result recover(const turbo_code& code, frames_view frames,
         for (std::size_t index = 0; index < frames.count; ++index)
             sources[index] = frames.frame(index);
         recovery_context context(code, options, progress);
-        return recover_best(context, context.calibrate(sources, frames.are_llrs)).result;
+        return recover_best(context, context.calibrate(sources, frames.form)).result;
     });
 }
 

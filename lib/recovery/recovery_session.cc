@@ -100,7 +100,7 @@ private:
         symbols.reserve(d_held.size() * length);
         for (const auto& frame : d_held)
             symbols.insert(symbols.end(), frame.begin(), frame.end());
-        return recover_as_published(d_code, { symbols.data(), d_held.size(), length, d_has_llrs },
+        return recover_as_published(d_code, { symbols.data(), d_held.size(), length, d_form },
                                     d_options, progress);
     }
 
@@ -108,7 +108,7 @@ private:
                                  recovery_effort effort)
     {
         recovery_context context(d_code, d_options, progress, effort);
-        const auto frames = context.calibrate(sources(), d_has_llrs);
+        const auto frames = context.calibrate(sources(), d_form);
         auto outcome = d_fit ? settle_ties(context, frames, d_kept, d_last, *d_fit)
                              : recover_best(context, frames);
         if (!d_fit)
@@ -131,7 +131,7 @@ private:
             return;
         const progress_callback unwatched;
         recovery_context context(d_code, d_options, unwatched);
-        const frame_survey survey(context, context.calibrate(sources(), d_has_llrs));
+        const frame_survey survey(context, context.calibrate(sources(), d_form));
         std::vector<std::size_t> indices;
         for (const auto* frame : novelty_order(survey, context.bits()).first(most))
             indices.push_back(frame->index);
@@ -145,7 +145,7 @@ private:
     std::optional<earlier_fit> d_fit; //!< of d_last's permutation
 
     std::vector<std::vector<float>> d_held;
-    bool d_has_llrs = false; //!< every frame that is held came as LLRs
+    symbol_form d_form = symbol_form::unknown; //!< what holds for all of them
     std::size_t d_capacity;
     std::size_t d_kept = 0; //!< how many of d_held were chosen; the rest came since
     std::size_t d_passed_over = 0; //!< usable, but too like the others to keep
@@ -171,7 +171,7 @@ void recovery_session::add_frames(frames_view frames)
     for (std::size_t index = 0; index < frames.count && wants_frames(); ++index) {
         if (frames_held() == d_state->d_capacity)
             d_state->make_room();
-        d_state->d_has_llrs = frames.are_llrs && (d_state->d_has_llrs || frames_held() == 0);
+        d_state->d_form = frames_held() == 0 ? frames.form : std::min(frames.form, d_state->d_form);
         d_state->d_held.emplace_back(frames.frame(index), frames.frame(index + 1));
         ++d_state->d_fresh;
     }

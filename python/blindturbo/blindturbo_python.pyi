@@ -84,6 +84,20 @@ def encode(code: turbo_code, interleaver: _Integers, bits: ArrayLike) -> NDArray
 
 # Decoding
 
+class input_description:
+    @property
+    def kind(self) -> str: ...
+    @property
+    def levels(self) -> int: ...
+    @property
+    def offset(self) -> float: ...
+    @property
+    def share(self) -> float: ...
+    @property
+    def zeros(self) -> float: ...
+
+def describe_input(symbols: ArrayLike) -> input_description: ...
+
 class channel_estimate:
     def __init__(self, level: float, sigma: float) -> None: ...
     @property
@@ -142,7 +156,9 @@ class frame_decoder:
     def __init__(
         self, code: turbo_code, interleaver: _Integers, options: decoder_options = ...,
     ) -> None: ...
-    def decode(self, frames: ArrayLike) -> tuple[NDArray[np.uint8], list[frame_report]]: ...
+    def decode(
+        self, frames: ArrayLike, *, are_llrs: bool = ...,
+    ) -> tuple[NDArray[np.uint8], list[frame_report]]: ...
 
 # Recovery
 
@@ -666,6 +682,7 @@ class event_kind(_Enum):
     error: ClassVar[event_kind]
     crc: ClassVar[event_kind]
     arrangement: ClassVar[event_kind]
+    input: ClassVar[event_kind]
 
 class received_frame:
     @property
@@ -692,6 +709,8 @@ class receiver_event:
 def find_crc(code: turbo_code, interleaver: _Integers, frames: ArrayLike) -> crc | None: ...
 
 class receiver_report:
+    @property
+    def input(self) -> input_description: ...
     @property
     def crc(self) -> _Crc | None: ...
     @property

@@ -66,7 +66,7 @@ recovery_result recover_as_published(const turbo_code& code, frames_view frames,
     calibrator likelihoods(code);
     frames = likelihoods.convert(frames);
     const auto survey = survey_frame(
-        { frames.symbols, 1, frames.count * frames.length, frames.are_llrs }, 0);
+        { frames.symbols, 1, frames.count * frames.length, frames.form }, 0);
     if (survey.bad_symbols > 0) {
         result.reason = "the paper's method needs finite symbols: " +
                         std::to_string(survey.bad_symbols) +
@@ -78,7 +78,7 @@ recovery_result recover_as_published(const turbo_code& code, frames_view frames,
         return result;
     }
     const auto channel =
-        options.sigma && !frames.are_llrs ? with_sigma(survey.channel, *options.sigma) : survey.channel;
+        options.sigma && !frames.are_llrs() ? with_sigma(survey.channel, *options.sigma) : survey.channel;
     result.sigma = channel.sigma;
 
     const symbol_map layout(code);

@@ -100,7 +100,7 @@ frame_list informative_frames(recovery_context& context, const tested_permutatio
     options.threads = context.team().size();
     const auto result = frame_decoder(context.code(), known.entries, options)
                             .decode({ upright.data(), frames.size(), length,
- context.has_llrs() });
+ context.form() });
 
     // Each frame meets the ties as they are now: one alone seldom splits them decisively.
     const tie_splitter ties(known.entries, known.undecided.groups);

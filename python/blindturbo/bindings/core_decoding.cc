@@ -20,10 +20,11 @@ struct array_decoder {
     {
     }
 
-    py::tuple decode(const input_array<float>& symbols)
+    py::tuple decode(const input_array<float>& symbols, bool are_llrs)
     {
         const exclusive_use claim(this);
-        const auto frames = to_frames(symbols, code);
+        auto frames = to_frames(symbols, code);
+        frames.form = are_llrs ? symbol_form::llrs : symbol_form::unknown;
         std::vector<std::uint8_t> bytes;
         std::vector<frame_report> reports;
         while (reports.size() < frames.count) {
@@ -44,6 +45,21 @@ struct array_decoder {
 
 void bind_channel(py::module_& module)
 {
+    using input = input_description;
+    py::class_<input>(module, "input_description",
+                      "What some soft values look like. str() says it in words.")
+        .def_property_readonly("kind", [](const input& self) { return to_string(self.kind); })
+        .def_readonly("levels", &input::levels, "Different values, if there are at most 32.")
+        .def_readonly("offset", &input::offset, "Their centre, if that is plainly not 0.")
+        .def_readonly("share", &input::share, "Of the values that are clipped, or are impulses.")
+        .def_readonly("zeros", &input::zeros, "The share of exact zeros that stand for unsent bits.")
+        .def("__str__", [](const input& self) { return to_string(self); });
+    module.def(
+        "describe_input",
+        [](const input_array<float>& symbols) {
+            return describe_input(symbols.data(), symbols.size());
+        },
+        "symbols"_a, "Say what kind of soft values these are.");
     py::class_<channel_estimate>(module, "channel_estimate",
                                  "Symbols are level * (±1 + noise of deviation sigma).")
         .def(py::init<double, double>(), "level"_a, "sigma"_a)
@@ -180,7 +196,7 @@ void bind_decoding(py::module_& module)
     py::class_<array_decoder>(module, "frame_decoder", "The iterative turbo decoder.")
         .def(py::init<const turbo_code&, const permutation&, const decoder_options&>(),
              "code"_a, "interleaver"_a, "options"_a = defaults)
-        .def("decode", &array_decoder::decode, "frames"_a,
+        .def("decode", &array_decoder::decode, "frames"_a, py::kw_only(), "are_llrs"_a = false,
              "Return the bytes, one frame a row and MSB first, and a frame_report for "
-             "each frame.");
+             "each frame. With `are_llrs`, the values are taken as true log-likelihood ratios.");
 }

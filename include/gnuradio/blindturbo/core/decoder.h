@@ -56,7 +56,11 @@ public:
                   const decoder_options& options = {});
     ~frame_decoder();
 
-    //! A frame's result depends neither on the frames around it nor on `threads`.
+    /*!
+     * A frame's result depends neither on the frames around it nor on `threads`. If one
+     * fails and its values are not Gaussian, their likelihoods are learned from it alone,
+     * and it is decoded again. A receiver learns them better, from many frames.
+     */
     decoded_frames decode(frames_view frames);
 
     /*!

@@ -7,21 +7,25 @@
 
 namespace gr::blindturbo {
 
-/*!
- * Soft-symbol frames, back to back, in memory that the caller owns. A higher symbol
- * speaks for bit 1. Scale, offset and shape are learned from the frames.
- */
+//! What is known of some soft symbols. A higher one always speaks for bit 1.
+enum class symbol_form {
+    unknown, //!< offset, scale and shape are learned from the frames
+    centred, //!< 0 lies between the two bits, so even a constant frame is decoded
+    llrs,    //!< true log-likelihood ratios in nats, which are taken as they are
+};
+
+//! Soft-symbol frames, back to back, in memory that the caller owns.
 struct frames_view {
     const float* symbols = nullptr;
     std::size_t count = 0;
     std::size_t length = 0; //!< symbols in one frame
-    //! The symbols are true log-likelihood ratios in nats, so there is nothing to learn.
-    bool are_llrs = false;
+    symbol_form form = symbol_form::unknown;
 
+    bool are_llrs() const { return form == symbol_form::llrs; }
     const float* frame(std::size_t index) const { return symbols + index * length; }
     frames_view slice(std::size_t first, std::size_t frames) const
     {
-        return { frame(first), frames, length, are_llrs };
+        return { frame(first), frames, length, form };
     }
 };
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindturbo/core/channel.h>
 #include <gnuradio/blindturbo/core/identification.h>
 #include <gnuradio/blindturbo/core/receiver_options.h>
 #include <gnuradio/blindturbo/core/symbols.h>
@@ -27,8 +28,9 @@ enum class event_kind {
     frames_lost,
     malformed_message,
     error,
-    crc,         //!< one was recognised, or the frames no longer have it
     arrangement, //!< QPSK's pairs come rotated or mirrored, or in another way than before
+    crc,   //!< one was recognised, or the frames no longer have it
+    input, //!< the soft values are not Gaussian, and of which kind they are
 };
 
 //! Something that an operator would want to see in a log.
@@ -66,6 +68,7 @@ struct receiver_report {
     std::optional<constellation> symbols;     //!< what complex input was found to be
     //! The one that was given, or else that of the latest frames; none if there is none.
     blindturbo::crc crc{};
+    input_description input{}; //!< of the soft values, over the whole stream
 };
 
 /*!
