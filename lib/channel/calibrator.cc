@@ -18,13 +18,15 @@ constexpr std::size_t lone_tested_symbols = 2 * gaussian_window;
 // A level with less noise on it than this is a constant.
 constexpr double constant_sigma = 0.02;
 // In samples: the time until the next examination. Shorter times would follow a drift
-// sooner, and slow the receiver. After a needless search the time doubles, up to the last.
+// sooner, and slow the receiver. After a needless search the time doubles, up to the
+// last.
 constexpr std::size_t gaussian_interval = 4;
 constexpr std::size_t mapped_interval = 8;
 constexpr std::size_t longest_interval = 128;
 
 //! Runs of finite symbols from all over the frames, each scaled to unit power.
-std::vector<float> runs_of(const frame_pointers& frames, std::size_t length, std::size_t count)
+std::vector<float> runs_of(const frame_pointers& frames, std::size_t length,
+                           std::size_t count)
 {
     const std::size_t run = std::min(length, gaussian_window);
     const std::size_t parts = length / run;
@@ -110,7 +112,8 @@ bool calibrator::has_changed(const float* frame) const
 {
     if (d_map)
         return !d_map->signature.matches(frame, d_length);
-    // This costs next to nothing, and catches the one change that would give wrong frames.
+    // This costs next to nothing, and catches the one change that would give wrong
+    // frames.
     return !d_is_centred && !d_has_one_sign && !has_both_signs(frame, d_length);
 }
 
@@ -161,7 +164,9 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first)
         const quantile_signature own(
             spread_sample({ frames[first] }, d_length, tested_symbols),
             d_is_centred || !d_has_one_sign);
-        const auto differs = [&](const float* frame) { return !own.matches(frame, d_length); };
+        const auto differs = [&](const float* frame) {
+            return !own.matches(frame, d_length);
+        };
         sample.erase(std::remove_if(sample.begin() + 1, sample.end(), differs),
                      sample.end());
         if (sample.size() < examined && !shape.holds) {
@@ -212,7 +217,8 @@ std::vector<float> llrs_of_lone_frame(const first_encoder& encoder, const float*
     const std::size_t length = encoder.frame_length;
     if (is_constant(frame, length))
         return {};
-    const gaussian_fit shape = fit_gaussian(runs_of({ frame }, length, lone_tested_symbols));
+    const gaussian_fit shape =
+        fit_gaussian(runs_of({ frame }, length, lone_tested_symbols));
     if (shape.holds && (shape.is_centred || !(may_be_offset || shape.is_lopsided)))
         return {};
 

@@ -61,8 +61,9 @@ private:
 };
 
 /*!
- * The LLRs that one frame shows by itself; none if its values are Gaussian. `may_be_offset`
- * if they decode to bits that are all the same, as those of any frame with a large offset do.
+ * The LLRs that one frame shows by itself; none if its values are Gaussian.
+ * `may_be_offset` if they decode to bits that are all the same, as those of any frame
+ * with a large offset do.
  */
 std::vector<float> llrs_of_lone_frame(const first_encoder& encoder, const float* frame,
                                       bool may_be_offset);

@@ -104,7 +104,8 @@ bool is_constant(const float* symbols, std::size_t count)
     const float* end = symbols + count;
     const float* first =
         std::find_if(symbols, end, [](float x) { return std::isfinite(x); });
-    return std::none_of(first, end, [=](float x) { return x != *first && std::isfinite(x); });
+    return std::none_of(first, end,
+                        [=](float x) { return x != *first && std::isfinite(x); });
 }
 
 float size_quantile(const float* symbols, std::size_t count, double share)

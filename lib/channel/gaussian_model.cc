@@ -73,8 +73,9 @@ double skew_against_mean(const float* first, const float* last, double mean)
         cubes += deviation * deviation * deviation;
     });
     const double variance = squares / (last - first);
-    return variance > 0 ? (mean < 0 ? cubes : -cubes) / std::sqrt(6 * std::pow(variance, 3))
-                        : 0;
+    return variance > 0
+               ? (mean < 0 ? cubes : -cubes) / std::sqrt(6 * std::pow(variance, 3))
+               : 0;
 }
 
 //! The mean of tanh²(LLR / 2), which says how sure a channel's symbols are.
@@ -101,7 +102,8 @@ gaussian_fit fit_gaussian(const std::vector<float>& symbols)
     double offset = 0;
     double skew = 0;
     double counted = 0;
-    const std::size_t windows = std::max<std::size_t>(1, symbols.size() / gaussian_window);
+    const std::size_t windows =
+        std::max<std::size_t>(1, symbols.size() / gaussian_window);
     for (std::size_t window = 0; window < windows; ++window) {
         const float* first = symbols.data() + window * symbols.size() / windows;
         const float* last = symbols.data() + (window + 1) * symbols.size() / windows;
@@ -136,10 +138,13 @@ std::vector<float> llrs_by_rank(const std::vector<knot>& knots,
     const auto [sigma, ones, low, high, inner] = channel;
     constexpr std::size_t points = 256;
     constexpr double reach = 5.5; // in deviations
-    const auto place_of = [](std::size_t point) { return 2.0 * point / (points - 1) - 1; };
+    const auto place_of = [](std::size_t point) {
+        return 2.0 * point / (points - 1) - 1;
+    };
     std::array<double, points> noisy_one{};
     for (std::size_t point = 0; point < points; ++point)
-        noisy_one[point] = upper_tail((1 - (1 + reach * sigma) * place_of(point)) / sigma);
+        noisy_one[point] =
+            upper_tail((1 - (1 + reach * sigma) * place_of(point)) / sigma);
 
     // The share of the 1s, and of all values, below each point. The ends are at infinity.
     std::array<double, points + 2> of_one{};
@@ -156,7 +161,8 @@ std::vector<float> llrs_by_rank(const std::vector<knot>& knots,
     const auto ones_below = [&](double rank) {
         const std::size_t next =
             std::upper_bound(of_all.begin() + 1, of_all.end() - 1, rank) - of_all.begin();
-        const double onward = (rank - of_all[next - 1]) / (of_all[next] - of_all[next - 1]);
+        const double onward =
+            (rank - of_all[next - 1]) / (of_all[next] - of_all[next - 1]);
         return of_one[next - 1] + onward * (of_one[next] - of_one[next - 1]);
     };
 
@@ -167,7 +173,8 @@ std::vector<float> llrs_by_rank(const std::vector<knot>& knots,
         const double if_zero =
             std::max(0.0, each.up_to - each.below - ones * if_one) / (1 - ones);
         const double floor = (if_one + if_zero) * std::exp(-max_channel_llr);
-        llrs.push_back(static_cast<float>(std::log((if_one + floor) / (if_zero + floor))));
+        llrs.push_back(
+            static_cast<float>(std::log((if_one + floor) / (if_zero + floor))));
     }
     return llrs;
 }

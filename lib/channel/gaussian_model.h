@@ -32,7 +32,7 @@ gaussian_fit fit_gaussian(const std::vector<float>& symbols);
 //! A Gaussian channel whose values have gone through an increasing map that is not known.
 struct hidden_channel {
     double sigma = 1;
-    double ones = 0.5;        //!< the share of the bits that are 1
+    double ones = 0.5; //!< the share of the bits that are 1
     //! The shares of the values that are impulses beyond the noise's reach, at each end.
     double low_impulses = 0;
     double high_impulses = 0;

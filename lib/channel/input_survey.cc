@@ -69,7 +69,8 @@ void describe_shape(std::vector<float> values, const std::vector<float>& sorted,
     const bool has_one_sign = sorted.front() >= 0 || sorted.back() <= 0;
     if (is_off_centre(values) && (has_one_sign || !fit_gaussian(values).holds)) {
         const std::size_t quarter = sorted.size() / 4;
-        const float centre = sorted[quarter] / 2 + sorted[sorted.size() - 1 - quarter] / 2;
+        const float centre =
+            sorted[quarter] / 2 + sorted[sorted.size() - 1 - quarter] / 2;
         // A few impulses of one sign are no offset.
         if (std::abs(centre) > (sorted[sorted.size() - 1 - quarter] - centre) / 20)
             result.offset = centre;
@@ -175,9 +176,10 @@ input_description describe_input(const float* symbols, std::size_t count)
 
 std::string to_string(input_kind kind)
 {
-    constexpr std::array names{ "none",      "constant",  "gaussian",    "hard_decisions",
-                                "quantized", "probabilities", "clipped", "impulsive",
-                                "long_tailed", "distorted" };
+    constexpr std::array names{ "none",           "constant",  "gaussian",
+                                "hard_decisions", "quantized", "probabilities",
+                                "clipped",        "impulsive", "long_tailed",
+                                "distorted" };
     return names.at(static_cast<std::size_t>(kind));
 }
 

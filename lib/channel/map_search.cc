@@ -28,7 +28,8 @@ constexpr double slight_gain = 1;
 constexpr double least_evidence = 16;
 // A map is needed if it gains so many nats, and this share of the evidence. Where a code
 // begins to fail, a hundredth is worth 0.02 dB. The symbols of telemetry are not as
-// random as the evidence assumes, so values that look Gaussian must gain the higher share.
+// random as the evidence assumes, so values that look Gaussian must gain the higher
+// share.
 constexpr double needed_gain = 5;
 constexpr double needed_share = 0.005;
 constexpr double needed_share_if_gaussian = 0.03;
@@ -49,7 +50,8 @@ constexpr double pulsed_share = 0.15;
 std::vector<float> with_negatives(const std::vector<float>& sorted)
 {
     std::vector<float> both = sorted;
-    std::transform(sorted.rbegin(), sorted.rend(), std::back_inserter(both), std::negate<>());
+    std::transform(sorted.rbegin(), sorted.rend(), std::back_inserter(both),
+                   std::negate<>());
     std::inplace_merge(both.begin(), both.begin() + sorted.size(), both.end());
     return both;
 }
@@ -60,10 +62,11 @@ class map_search
 public:
     map_search(const first_encoder& encoder, const frame_pointers& frames,
                const std::vector<float>& sorted, bool erases_zero, bool by_size)
-        : d_knots(knots_of(by_size ? with_negatives(sorted) : sorted)), d_erases_zero(erases_zero), d_by_size(by_size),
-          d_channel{ usual_noise * sigma_at_capacity(encoder.rate) },
+        : d_knots(knots_of(by_size ? with_negatives(sorted) : sorted)),
+          d_erases_zero(erases_zero),
+          d_by_size(by_size), d_channel{ usual_noise * sigma_at_capacity(encoder.rate) },
           d_llrs(llrs_by_rank(d_knots, d_channel)), d_judge(encoder, frames, map()),
- d_guess(map())
+          d_guess(map())
     {
     }
 
@@ -79,7 +82,8 @@ public:
         return result;
     }
 
-    //! At an end that has impulses, the values beyond the last that is half as sure as any.
+    //! At an end that has impulses, the values beyond the last that is half as sure as
+    //! any.
     impulse_limits impulses() const
     {
         const auto [lowest, highest] = std::minmax_element(d_llrs.begin(), d_llrs.end());
@@ -116,7 +120,8 @@ public:
         const auto by_rank = std::pair(d_llrs, d_evidence);
         d_llrs = scaled_values(scale);
         d_evidence = d_judge(d_llrs);
-        climb(0, [&](double steps) { return scaled_values(scale * std::pow(1.5, steps)); });
+        climb(0,
+              [&](double steps) { return scaled_values(scale * std::pow(1.5, steps)); });
         if (d_evidence < by_rank.second + slight_gain)
             std::tie(d_llrs, d_evidence) = by_rank;
         else
@@ -130,12 +135,15 @@ public:
             for (std::size_t band = 1; band < band_edges.size(); ++band) {
                 const double outer = band_edges[band - 1];
                 const double inner = band_edges[band];
-                scale_where([&](double rank) { return std::min(rank, 1 - rank) < inner; });
+                scale_where(
+                    [&](double rank) { return std::min(rank, 1 - rank) < inner; });
                 scale_where([&](double rank) { return rank >= outer && rank < inner; });
-                scale_where([&](double rank) { return 1 - rank >= outer && 1 - rank < inner; });
+                scale_where(
+                    [&](double rank) { return 1 - rank >= outer && 1 - rank < inner; });
             }
             climb(least_gain, [llrs = d_llrs](double steps) {
-                return changed(llrs, [&](std::size_t, float llr) { return llr + steps / 5; });
+                return changed(llrs,
+                               [&](std::size_t, float llr) { return llr + steps / 5; });
             });
             if (d_evidence < before + least_gain)
                 break;
@@ -154,8 +162,8 @@ private:
 
     llr_table scaled_values(double scale) const
     {
-        return changed(d_llrs,
-                       [&](std::size_t knot, float) { return d_knots[knot].value * scale; });
+        return changed(
+            d_llrs, [&](std::size_t knot, float) { return d_knots[knot].value * scale; });
     }
 
     //! Without its ends, a table does no harm where there are impulses.
@@ -168,9 +176,11 @@ private:
     //! A scan, since far from the truth the evidence leads only to LLRs of 0.
     void find_bias()
     {
-        double needed = std::max(0.0, d_judge.orient(cautious_llrs(0.5))) + least_evidence;
+        double needed =
+            std::max(0.0, d_judge.orient(cautious_llrs(0.5))) + least_evidence;
         for (const double ones : { 0.1, 0.22, 0.36, 0.64, 0.78, 0.9 }) {
-            if (const double evidence = d_judge.orient(cautious_llrs(ones)); evidence > needed) {
+            if (const double evidence = d_judge.orient(cautious_llrs(ones));
+                evidence > needed) {
                 needed = evidence;
                 d_channel.ones = ones;
             }
@@ -185,7 +195,8 @@ private:
         for (const double share : band_edges) {
             if (share == 0 || share > most_impulses)
                 continue;
-            for (const auto& ends : { std::pair(share, share), { share, 0 }, { 0, share } }) {
+            for (const auto& ends :
+                 { std::pair(share, share), { share, 0 }, { 0, share } }) {
                 std::tie(trial.low_impulses, trial.high_impulses) = ends;
                 llr_table llrs = llrs_by_rank(d_knots, trial);
                 if (const double evidence = d_judge(llrs); evidence > needed) {
@@ -225,8 +236,8 @@ private:
                 std::clamp(result.*parameter * std::pow(factor, steps), low, high);
             return result;
         };
-        d_channel = moved(
-            climb(least, [&](double steps) { return llrs_by_rank(d_knots, moved(steps)); }));
+        d_channel = moved(climb(
+            least, [&](double steps) { return llrs_by_rank(d_knots, moved(steps)); }));
     }
 
     void scale_where(const std::function<bool(double rank)>& is_in_band)
@@ -280,7 +291,7 @@ private:
     hidden_channel d_channel;
     llr_table d_llrs;
     parity_evidence d_judge;
-    value_map d_guess; //!< where the search started
+    value_map d_guess;     //!< where the search started
     double d_evidence = 0; //!< of d_llrs
 };
 
@@ -319,14 +330,16 @@ learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames
         map_search result(encoder, frames, sorted, erases_zero, by_size);
         result.fit_by_rank(!look_gaussian);
         if (by_size)
-            result.try_as_they_are(assumed_channel(gaussian, encoder.rate, {}).llr_scale());
+            result.try_as_they_are(
+                assumed_channel(gaussian, encoder.rate, {}).llr_scale());
         return result;
     };
     map_search search = searched(may_be_symmetric);
     if (may_be_symmetric && may_have_offset) {
         // With no evidence for either, a sample that is off centre has an offset.
         if (map_search rival = searched(false);
-            rival.evidence() > search.evidence() + least_gain || search.evidence() < least_evidence)
+            rival.evidence() > search.evidence() + least_gain ||
+            search.evidence() < least_evidence)
             search = std::move(rival);
     }
     if (search.evidence() < least_evidence)

@@ -41,7 +41,7 @@ private:
 
     position locate(float value) const;
 
-    std::vector<float> d_values; //!< padded with infinities, to a power of two
+    std::vector<float> d_values;  //!< padded with infinities, to a power of two
     std::vector<float> d_results; //!< with the last one twice
 };
 

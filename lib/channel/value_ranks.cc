@@ -104,13 +104,15 @@ std::vector<knot> knots_of(const std::vector<float>& sorted)
             if (high - low > 1 && high < sorted.size())
                 add(high);
         }
-        rank += 1 + static_cast<std::size_t>(std::min(bulk_step * size, tail_step * rank));
+        rank +=
+            1 + static_cast<std::size_t>(std::min(bulk_step * size, tail_step * rank));
     }
     std::sort(knots.begin(), knots.end(),
               [](const knot& a, const knot& b) { return a.value < b.value; });
-    knots.erase(std::unique(knots.begin(), knots.end(),
-                            [](const knot& a, const knot& b) { return a.value == b.value; }),
-                knots.end());
+    knots.erase(
+        std::unique(knots.begin(), knots.end(),
+                    [](const knot& a, const knot& b) { return a.value == b.value; }),
+        knots.end());
     return knots;
 }
 

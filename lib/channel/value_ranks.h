@@ -16,12 +16,12 @@ std::vector<float> spread_sample(const frame_pointers& frames, std::size_t lengt
 
 bool has_both_signs(const float* symbols, std::size_t count);
 
-//! Whether the symbol at this place is an exact 0 in all the frames, which must be so many
-//! that no quantizer would make it so.
+//! Whether the symbol at this place is an exact 0 in all the frames, which must be so
+//! many that no quantizer would make it so.
 bool is_never_sent(const frame_pointers& frames, std::size_t place);
 
-//! Whether an exact 0 in these frames, of which `sorted` is a sample, stands for a bit that
-//! was not heard. If not, it is one of a quantizer's levels, or a clipper's limit.
+//! Whether an exact 0 in these frames, of which `sorted` is a sample, stands for a bit
+//! that was not heard. If not, it is one of a quantizer's levels, or a clipper's limit.
 bool zero_is_erasure(const std::vector<float>& sorted, const frame_pointers& frames,
                      std::size_t length);
 

@@ -153,7 +153,8 @@ std::vector<bool> codeword_test::run(frames_view frames, const std::uint8_t* byt
     std::vector<decoded_frame> list;
     for (std::size_t index = 0; index < frames.count; ++index) {
         require_frame_length(d_layout, frames.length);
-        const float scale = frames.are_llrs() ? 1 : llr_scale(frames.frame(index), frames.length);
+        const float scale =
+            frames.are_llrs() ? 1 : llr_scale(frames.frame(index), frames.length);
         list.push_back({ frames.frame(index),
                          bytes + index * ((d_interleaver.size() + 7) / 8),
                          inverted ? -scale : scale });
@@ -277,7 +278,8 @@ std::optional<std::size_t> codeword_test::first_misfit() const
     for (const auto& symbols : d_layout.encoders)
         for (const auto* stream : { &symbols.input, &symbols.parity })
             for (const auto symbol : *stream)
-                if (symbol != not_sent && d_symbol_sums[symbol] != 0 && d_symbol_sums[symbol] < least)
+                if (symbol != not_sent && d_symbol_sums[symbol] != 0 &&
+                    d_symbol_sums[symbol] < least)
                     first = std::min<std::size_t>(symbol, first.value_or(symbol));
     return first;
 }

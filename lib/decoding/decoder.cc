@@ -101,7 +101,8 @@ private:
             { llrs.data(), chosen.size(), frames.length, symbol_form::llrs });
         for (std::size_t index = 0; index < chosen.size(); ++index) {
             output.reports[chosen[index]] = again.reports[index];
-            std::copy_n(&again.bytes[index * size], size, &output.bytes[chosen[index] * size]);
+            std::copy_n(&again.bytes[index * size], size,
+                        &output.bytes[chosen[index] * size]);
         }
     }
 

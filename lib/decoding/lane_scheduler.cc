@@ -91,13 +91,16 @@ bool lane_scheduler::admit_next(std::size_t lane, decoding_job& job)
         const auto survey = survey_frame(job.frames, frame);
         auto& report = job.output.reports[frame];
         report.bad_symbols = survey.bad_symbols;
-        if (survey.channel.level == 0 || (job.frames.form == symbol_form::unknown && is_constant(symbols, job.frames.length)))
+        if (survey.channel.level == 0 || (job.frames.form == symbol_form::unknown &&
+                                          is_constant(symbols, job.frames.length)))
             continue;
         const bool are_llrs = job.frames.are_llrs();
-        report.sigma = are_llrs ? survey.channel.sigma : d_options.sigma.value_or(survey.channel.sigma);
+        report.sigma = are_llrs ? survey.channel.sigma
+                                : d_options.sigma.value_or(survey.channel.sigma);
         const double rate = static_cast<double>(d_plan.bits) / d_plan.layout.length;
-        d_occupants[lane] = { frame,
-                              are_llrs ? survey.channel : assumed_channel(survey.channel, rate, d_options.sigma) };
+        d_occupants[lane] = { frame, are_llrs ? survey.channel
+                                              : assumed_channel(survey.channel, rate,
+                                                                d_options.sigma) };
         d_decoder->admit(lane, symbols, d_occupants[lane].channel);
         return true;
     }

@@ -14,6 +14,12 @@ namespace gr::blindturbo {
 //! more wrong frames than the decoders' agreement does, so it only adds to that.
 inline bool is_conclusive(const crc& check) { return check.width() >= 16; }
 
+//! Whether the decoder came to one word, be its CRC right or wrong.
+inline bool has_settled(const frame_report& report)
+{
+    return report.converged || report.crc_failed;
+}
+
 //! One call's frames, which any number of schedulers take in turn.
 struct decoding_job {
     frames_view frames;

@@ -47,7 +47,8 @@ float strongest(const by_arrangement<float>& scores)
  * Without a marker, frames are counted off from the offset. With one, two modes take
  * turns: search() scores whole periods until the markers stand out, and follow() then
  * delivers frames until a marker is missing. Values that are off centre may have an
- * offset, or be of bits that are mostly 0, so a marker is scored both ways. Positions count from the stream's start.
+ * offset, or be of bits that are mostly 0, so a marker is scored both ways. Positions
+ * count from the stream's start.
  */
 class frame_synchronizer::state
 {
@@ -113,7 +114,8 @@ private:
             d_window.drop_before(start + count);
         d_window.append(symbols, count);
         if (needs_no_copy)
-            deliver(is_scrambled() ? d_centring(symbols, count) : symbols, start, handler);
+            deliver(is_scrambled() ? d_centring(symbols, count) : symbols, start,
+                    handler);
         else
             advance(false, handler);
     }
@@ -123,7 +125,8 @@ private:
     //! The frame at `first`, ready to have its signs changed.
     const float* restored_frame(std::uint64_t first)
     {
-        const stream_view source = d_window.view().source_of(first, d_length, d_arrangement);
+        const stream_view source =
+            d_window.view().source_of(first, d_length, d_arrangement);
         const bool is_centred =
             is_scrambled() || (alternates(d_arrangement) && source.has_one_sign());
         return d_window.restored(is_centred ? source.centred(d_centring) : source, first,
@@ -170,17 +173,19 @@ private:
     by_arrangement<float> marker_scores(const stream_view& stream, std::uint64_t start)
     {
         const auto& marker = d_format.marker;
-        const float limit = impulse_limit(stream.symbols + (start - stream.begin), marker.size());
+        const float limit =
+            impulse_limit(stream.symbols + (start - stream.begin), marker.size());
         by_arrangement<float> scores{};
         for (const iq_arrangement each : all_arrangements)
-            scores[each] = marker_score(d_window.restored(stream, start, marker.size(), each),
-                                        marker, limit);
+            scores[each] = marker_score(
+                d_window.restored(stream, start, marker.size(), each), marker, limit);
         return scores;
     }
 
     by_arrangement<float> due_scores(std::uint64_t start, float needed)
     {
-        const stream_view period = d_window.view().part(start - start % 2, start + d_period);
+        const stream_view period =
+            d_window.view().part(start - start % 2, start + d_period);
         const auto scores = marker_scores(period, start);
         if (std::abs(scores[d_arrangement]) >= needed)
             return scores;
@@ -234,8 +239,10 @@ private:
             d_search_start += d_period;
         }
         scores.add_row(d_window.view(), row);
-        const stream_view part = d_window.view().part(row - row % 2, row + scores.row_symbols());
-        if (const stream_view centred = part.centred(d_centring); centred.symbols != part.symbols)
+        const stream_view part =
+            d_window.view().part(row - row % 2, row + scores.row_symbols());
+        if (const stream_view centred = part.centred(d_centring);
+            centred.symbols != part.symbols)
             scores.rescore_row(centred, row);
         if (const auto found = scores.find(d_arrangement);
             found && !scores.is_contested(*found))

@@ -132,8 +132,9 @@ void marker_search::rescore_row(const stream_view& stream, std::int64_t start)
     add_row(stream, start);
     for (const iq_arrangement each : all_arrangements) {
         auto& scores = d_rows.back()[each];
-        std::transform(scores.begin(), scores.end(), before[each].begin(), scores.begin(),
-                       [](float a, float b) { return std::abs(a) > std::abs(b) ? a : b; });
+        std::transform(
+            scores.begin(), scores.end(), before[each].begin(), scores.begin(),
+            [](float a, float b) { return std::abs(a) > std::abs(b) ? a : b; });
     }
 }
 

@@ -87,9 +87,10 @@ void code_framer::advance(bool at_end, const frame_handler& handler)
             d_last_end = d_next += d_length;
             const stream_view source =
                 d_window.view().source_of(position.symbol, d_length, d_arrangement);
-            handler(d_window.restored(alternates(d_arrangement) ? about_zero(source) : source,
-                                      position.symbol, d_length, d_arrangement),
-                    position);
+            handler(
+                d_window.restored(alternates(d_arrangement) ? about_zero(source) : source,
+                                  position.symbol, d_length, d_arrangement),
+                position);
         } else if (d_tested + d_length <= d_window.end()) {
             d_aligned ? test_frame() : follow_frame();
         } else if (at_end && d_released < d_tested) {
@@ -101,7 +102,8 @@ void code_framer::advance(bool at_end, const frame_handler& handler)
     d_window.drop_before(d_aligned || d_trial_symbols ? d_next : earliest_restart());
 }
 
-//! Unless the bits are scrambled, values that are off centre may be of bits that are mostly 0.
+//! Unless the bits are scrambled, values that are off centre may be of bits that are
+//! mostly 0.
 stream_view code_framer::about_zero(const stream_view& stream)
 {
     return d_format.scrambling() || stream.has_one_sign() ? stream.centred(d_centring)

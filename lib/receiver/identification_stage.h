@@ -34,7 +34,10 @@ public:
     void finish();
 
     //! Of the symbols that are held.
-    input_description input() const { return describe_input(d_held.data(), d_held.size()); }
+    input_description input() const
+    {
+        return describe_input(d_held.data(), d_held.size());
+    }
 
     bool found() const { return d_found; }
     bool has_symbols_to_release() const;

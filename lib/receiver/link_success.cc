@@ -40,7 +40,8 @@ std::string commonest_cause(const receiver_report& report)
     // Only the code shows the noise of other values, and a wrong code shows none.
     return report.input.kind == input_kind::gaussian || decoder.converged > 0
                ? "the noise is near or beyond what a code of this rate can correct"
-               : "encoder 1's parities hardly show in them, and the input is " + to_string(report.input);
+               : "encoder 1's parities hardly show in them, and the input is " +
+                     to_string(report.input);
 }
 
 } // namespace

@@ -2,7 +2,6 @@
 #include "receiver/polarity_decoder.h"
 
 #include "channel/channel_estimate.h"
-#include "decoding/lane_scheduler.h"
 #include "identification/encoders/first_trellis.h"
 
 #include <gnuradio/blindturbo/core/encoder.h>
@@ -59,7 +58,8 @@ void decode_again(frames_view frames, std::vector<decoded_frame>& results,
         }
     if (chosen.empty())
         return;
-    auto retried = decode(frames_view{ symbols.data(), chosen.size(), frames.length, frames.form });
+    auto retried =
+        decode(frames_view{ symbols.data(), chosen.size(), frames.length, frames.form });
     for (std::size_t i = 0; i < chosen.size(); ++i)
         if (retried[i].accepted)
             results[chosen[i]] = std::move(retried[i]);
@@ -132,8 +132,8 @@ bool polarity_decoder::may_be_flipped(frames_view frame, bool next_was_accepted)
 
 bool polarity_decoder::may_be_alternated(frames_view both_ways) const
 {
-    const auto fits = identification::first_fits(
-        d_code, both_ways, survey_frame(both_ways, 0).channel);
+    const auto fits =
+        identification::first_fits(d_code, both_ways, survey_frame(both_ways, 0).channel);
     return fits[0] - fits[1] < unalternated_nats;
 }
 
@@ -182,8 +182,9 @@ void polarity_decoder::reject_alternated(frames_view frames,
     decoder_options options = d_options;
     options.max_iterations =
         std::min(options.max_iterations, iterations + spare_iterations);
-    const auto [bytes, reports] = frame_decoder(d_code, d_interleaver, options)
-                                      .decode({ rivals.data(), suspects.size(), length, frames.form });
+    const auto [bytes, reports] =
+        frame_decoder(d_code, d_interleaver, options)
+            .decode({ rivals.data(), suspects.size(), length, frames.form });
     for (std::size_t i = 0; i < suspects.size(); ++i) {
         decoded_frame& result = results[suspects[i]];
         if (reports[i].converged &&

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "decoding/codeword_test.h"
+#include "decoding/lane_scheduler.h"
 
 #include <gnuradio/blindturbo/core/decoder.h>
 
@@ -16,12 +16,6 @@ struct decoded_frame {
     bool is_codeword = false; //!< it has settled, and did not fail the codeword test
     blindturbo::crc crc{};    //!< that it was judged by
 };
-
-//! Whether the decoder came to one word, be its CRC right or wrong.
-inline bool has_settled(const frame_report& report)
-{
-    return report.converged || report.crc_failed;
-}
 
 inline bool worth_retrying(const decoded_frame& frame)
 {

@@ -98,7 +98,7 @@ private:
     decltype(receiver_handlers::result) d_handler;
     progress_callback d_progress;
     known_link d_link;
-    std::optional<calibrator> d_calibrator; //!< for its decoder; a search has its own
+    std::optional<calibrator> d_calibrator;     //!< for its decoder; a search has its own
     std::optional<crc_recognizer> d_recognizer; //!< only if the CRC is to be saved
 
     std::optional<current_interleaver> d_current;

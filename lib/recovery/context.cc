@@ -8,13 +8,13 @@ namespace gr::blindturbo {
 
 frame_pointers recovery_context::calibrate(frame_pointers frames, symbol_form form)
 {
-    d_form = d_calibrator.convert(frames, form, [this] {
-        report("learning the soft values", 0, 0);
-    });
+    d_form = d_calibrator.convert(frames, form,
+                                  [this] { report("learning the soft values", 0, 0); });
 
     frame_pointers heard;
-    std::copy_if(frames.begin(), frames.end(), std::back_inserter(heard),
-                 [&](const float* frame) { return !is_constant(frame, d_layout.length); });
+    std::copy_if(
+        frames.begin(), frames.end(), std::back_inserter(heard),
+        [&](const float* frame) { return !is_constant(frame, d_layout.length); });
     for (encoder_symbols& own : d_layout.encoders)
         for (auto* stream : { &own.input, &own.parity })
             for (std::int32_t& symbol : *stream)

@@ -68,7 +68,8 @@ std::vector<surveyed_frame> measure_levels(recovery_context& context,
     std::vector<surveyed_frame> frames(sources.size());
     std::vector<double> rms(sources.size());
     context.for_each("measuring noise", sources.size(), [&](std::size_t index, unsigned) {
-        const frames_view frame{ sources[index], 1, context.layout().length, context.form() };
+        const frames_view frame{ sources[index], 1, context.layout().length,
+                                 context.form() };
         const auto channel = survey_frame(frame, 0).channel;
         frames[index].symbols = sources[index];
         frames[index].index = index;

@@ -100,7 +100,8 @@ private:
         symbols.reserve(d_held.size() * length);
         for (const auto& frame : d_held)
             symbols.insert(symbols.end(), frame.begin(), frame.end());
-        return recover_as_published(d_code, { symbols.data(), d_held.size(), length, d_form },
+        return recover_as_published(d_code,
+                                    { symbols.data(), d_held.size(), length, d_form },
                                     d_options, progress);
     }
 
@@ -171,7 +172,8 @@ void recovery_session::add_frames(frames_view frames)
     for (std::size_t index = 0; index < frames.count && wants_frames(); ++index) {
         if (frames_held() == d_state->d_capacity)
             d_state->make_room();
-        d_state->d_form = frames_held() == 0 ? frames.form : std::min(frames.form, d_state->d_form);
+        d_state->d_form =
+            frames_held() == 0 ? frames.form : std::min(frames.form, d_state->d_form);
         d_state->d_held.emplace_back(frames.frame(index), frames.frame(index + 1));
         ++d_state->d_fresh;
     }

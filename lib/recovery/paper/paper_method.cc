@@ -65,8 +65,8 @@ recovery_result recover_as_published(const turbo_code& code, frames_view frames,
     result.frames_used = frames.count;
     calibrator likelihoods(code);
     frames = likelihoods.convert(frames);
-    const auto survey = survey_frame(
-        { frames.symbols, 1, frames.count * frames.length, frames.form }, 0);
+    const auto survey =
+        survey_frame({ frames.symbols, 1, frames.count * frames.length, frames.form }, 0);
     if (survey.bad_symbols > 0) {
         result.reason = "the paper's method needs finite symbols: " +
                         std::to_string(survey.bad_symbols) +
@@ -77,8 +77,9 @@ recovery_result recover_as_published(const turbo_code& code, frames_view frames,
         result.reason = "every symbol is the same";
         return result;
     }
-    const auto channel =
-        options.sigma && !frames.are_llrs() ? with_sigma(survey.channel, *options.sigma) : survey.channel;
+    const auto channel = options.sigma && !frames.are_llrs()
+                             ? with_sigma(survey.channel, *options.sigma)
+                             : survey.channel;
     result.sigma = channel.sigma;
 
     const symbol_map layout(code);

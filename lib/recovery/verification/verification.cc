@@ -98,9 +98,9 @@ frame_list informative_frames(recovery_context& context, const tested_permutatio
     options.mode = decoder_mode::fast;
     options.max_iterations = rough_iterations;
     options.threads = context.team().size();
-    const auto result = frame_decoder(context.code(), known.entries, options)
-                            .decode({ upright.data(), frames.size(), length,
- context.form() });
+    const auto result =
+        frame_decoder(context.code(), known.entries, options)
+            .decode({ upright.data(), frames.size(), length, context.form() });
 
     // Each frame meets the ties as they are now: one alone seldom splits them decisively.
     const tie_splitter ties(known.entries, known.undecided.groups);

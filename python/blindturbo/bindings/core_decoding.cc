@@ -48,11 +48,15 @@ void bind_channel(py::module_& module)
     using input = input_description;
     py::class_<input>(module, "input_description",
                       "What some soft values look like. str() says it in words.")
-        .def_property_readonly("kind", [](const input& self) { return to_string(self.kind); })
-        .def_readonly("levels", &input::levels, "Different values, if there are at most 32.")
+        .def_property_readonly("kind",
+                               [](const input& self) { return to_string(self.kind); })
+        .def_readonly("levels", &input::levels,
+                      "Different values, if there are at most 32.")
         .def_readonly("offset", &input::offset, "Their centre, if that is plainly not 0.")
-        .def_readonly("share", &input::share, "Of the values that are clipped, or are impulses.")
-        .def_readonly("zeros", &input::zeros, "The share of exact zeros that stand for unsent bits.")
+        .def_readonly("share", &input::share,
+                      "Of the values that are clipped, or are impulses.")
+        .def_readonly("zeros", &input::zeros,
+                      "The share of exact zeros that stand for unsent bits.")
         .def("__str__", [](const input& self) { return to_string(self); });
     module.def(
         "describe_input",
@@ -196,7 +200,9 @@ void bind_decoding(py::module_& module)
     py::class_<array_decoder>(module, "frame_decoder", "The iterative turbo decoder.")
         .def(py::init<const turbo_code&, const permutation&, const decoder_options&>(),
              "code"_a, "interleaver"_a, "options"_a = defaults)
-        .def("decode", &array_decoder::decode, "frames"_a, py::kw_only(), "are_llrs"_a = false,
+        .def("decode", &array_decoder::decode, "frames"_a, py::kw_only(),
+             "are_llrs"_a = false,
              "Return the bytes, one frame a row and MSB first, and a frame_report for "
-             "each frame. With `are_llrs`, the values are taken as true log-likelihood ratios.");
+             "each frame. With `are_llrs`, the values are taken as true log-likelihood "
+             "ratios.");
 }

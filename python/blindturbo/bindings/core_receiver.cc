@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "conversions.h"
 
-#include <gnuradio/blindturbo/core/files.h>
 #include <gnuradio/blindturbo/core/frame_writer.h>
 #include <gnuradio/blindturbo/core/receiver.h>
 
@@ -288,18 +287,6 @@ void bind_receiver(py::module_& module)
     bind_symbols(module);
     bind_outputs(module);
     bind_frame_writer(module);
-    py::class_<code_file>(module.attr("code_file"))
-        .def(py::init([](turbo_code code, permutation entries, permutation ambiguous,
-                         std::optional<interleaver_structure> structure,
-                         std::optional<framing> format, const py::object& check) {
-                 return code_file{ std::move(code),      std::move(entries),
-                                   std::move(ambiguous), std::move(structure),
-                                   std::move(format),    to_crc(check) };
-             }),
-             "code"_a, "permutation"_a = permutation(), py::kw_only(),
-             "ambiguous"_a = permutation(), "structure"_a = py::none(),
-             "framing"_a = py::none(), "crc"_a)
-        .def_readonly("crc", &code_file::crc);
     module.def(
         "find_crc",
         [](const turbo_code& code, const permutation& interleaver,

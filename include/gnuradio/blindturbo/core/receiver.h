@@ -29,8 +29,8 @@ enum class event_kind {
     malformed_message,
     error,
     arrangement, //!< QPSK's pairs come rotated or mirrored, or in another way than before
-    crc,   //!< one was recognised, or the frames no longer have it
-    input, //!< the soft values are not Gaussian, and of which kind they are
+    crc,         //!< one was recognised, or the frames no longer have it
+    input,       //!< the soft values are not Gaussian, and of which kind they are
 };
 
 //! Something that an operator would want to see in a log.
