@@ -23,10 +23,7 @@ constexpr float impulse_ratio = 3;
 
 value_map mirror_map(const float* symbols, std::size_t count, std::vector<float> sorted)
 {
-    std::sort(sorted.begin(), sorted.end());
-    const bool erases_zero = zero_is_erasure(sorted, { symbols }, count);
-    if (erases_zero)
-        sorted.erase(std::remove(sorted.begin(), sorted.end(), 0.0F), sorted.end());
+    const bool erases_zero = sort_for_ranks(sorted, { symbols }, count);
     const auto knots = knots_of(sorted);
     const auto from_top = [&](double rank) {
         return sorted.rbegin() + std::lround(rank * sorted.size());

@@ -162,8 +162,7 @@ channel_survey survey_frame(frames_view frames, std::size_t index)
     if (!frames.are_llrs())
         return survey_channel(symbols, frames.length);
     const auto sigma = equivalent_sigma(symbols, frames.length);
-    return { sigma ? channel_estimate{ 2 / (*sigma * *sigma), *sigma }
-                   : channel_estimate{ 0, 1 },
+    return { sigma ? channel_of_llrs(*sigma) : channel_estimate{ 0, 1 },
              count_bad_symbols(symbols, frames.length) };
 }
 

@@ -18,7 +18,13 @@ struct channel_survey {
 
 channel_survey survey_channel(const float* symbols, std::size_t count);
 
-//! For LLRs, it gives the equivalent noise, and the level at which llr_scale() is 1.
+//! The channel with this noise whose symbols are their own LLRs.
+inline channel_estimate channel_of_llrs(double sigma)
+{
+    return { 2 / (sigma * sigma), sigma };
+}
+
+//! For LLRs, it gives the equivalent noise.
 channel_survey survey_frame(frames_view frames, std::size_t index);
 
 //! Whether all the finite symbols are equal. Such a frame says nothing.

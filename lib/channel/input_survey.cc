@@ -82,13 +82,18 @@ void describe_shape(std::vector<float> values, const std::vector<float>& sorted,
     auto bulk = values;
     const double impulses =
         remove_share(bulk, [=](float value) { return std::abs(value) > limit; });
+    // Long tails thin out, where impulses lie mostly far beyond the rest.
+    const double nearly = static_cast<double>(std::count_if(
+                              bulk.begin(), bulk.end(),
+                              [=](float value) { return std::abs(value) > limit / 2; })) /
+                          values.size();
     if (const double clipped = clipped_share(sorted); clipped > least_share) {
         result.kind = input_kind::clipped;
         result.share = clipped;
     } else if (fit_gaussian(values).holds) {
         result.kind = input_kind::gaussian;
-    } else if (impulses > 0 && kurtosis(bulk) < long_tail_kurtosis + 10 * impulses &&
-               2 * kurtosis(bulk) < kurtosis(values) + 3) {
+    } else if (impulses > 0 &&
+               (impulses > nearly || kurtosis(bulk) < long_tail_kurtosis)) {
         result.kind = input_kind::impulsive;
         result.share = impulses;
     } else {
@@ -104,10 +109,8 @@ input_description describe(std::vector<float> values)
     if (values.empty())
         return result;
     auto sorted = values;
-    std::sort(sorted.begin(), sorted.end());
-    if (zero_is_erasure(sorted, {}, 1)) {
+    if (sort_for_ranks(sorted, {}, 1)) {
         const auto is_zero = [](float value) { return value == 0; };
-        remove_share(sorted, is_zero);
         if (const double zeros = remove_share(values, is_zero); zeros > least_share)
             result.zeros = zeros;
     }
@@ -137,8 +140,10 @@ void input_survey::push(const float* symbols, std::size_t count)
         const bool is_kept = place < gaussian_window;
         const std::size_t piece =
             std::min<std::uint64_t>(count, (is_kept ? gaussian_window : period) - place);
-        if (is_kept)
+        if (is_kept) {
             d_runs.insert(d_runs.end(), symbols, symbols + piece);
+            d_description.reset();
+        }
         d_position += piece;
         symbols += piece;
         count -= piece;
@@ -156,6 +161,8 @@ bool input_survey::has_enough() const { return d_spacing > 1; }
 
 input_description input_survey::description() const
 {
+    if (d_description)
+        return *d_description;
     // A gap says nothing of the signal, unless there is nothing else.
     std::vector<float> values;
     for (std::size_t first = 0; first < d_runs.size(); first += gaussian_window) {
@@ -164,7 +171,7 @@ input_description input_survey::description() const
         if (!is_constant(run, count))
             values.insert(values.end(), run, run + count);
     }
-    return describe(values.empty() ? d_runs : values);
+    return d_description.emplace(describe(values.empty() ? d_runs : values));
 }
 
 input_description describe_input(const float* symbols, std::size_t count)

@@ -15,6 +15,8 @@ using llr_table = std::vector<float>; //!< [knot]
 
 // These place the median to a hundredth of the noise. More take longer to sort.
 constexpr std::size_t ranked_symbols = std::size_t{ 1 } << 14;
+// Without a code, so many share their ranks. Fewer would follow a gain more closely.
+constexpr std::size_t stretch_symbols = std::size_t{ 1 } << 16;
 // The search starts at this share of the Shannon limit, where links are run.
 constexpr double usual_noise = 0.85;
 // Less noise than this makes too few errors to be measured.
@@ -319,10 +321,7 @@ learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames
     const channel_estimate gaussian = estimate_channel(sorted.data(), sorted.size());
     const bool may_be_symmetric = centred || has_both_signs(sorted.data(), sorted.size());
     const bool may_have_offset = !may_be_symmetric || (!centred && is_off_centre(sorted));
-    std::sort(sorted.begin(), sorted.end());
-    const bool erases_zero = zero_is_erasure(sorted, frames, encoder.frame_length);
-    if (erases_zero)
-        sorted.erase(std::remove(sorted.begin(), sorted.end(), 0.0F), sorted.end());
+    const bool erases_zero = sort_for_ranks(sorted, frames, encoder.frame_length);
     if (sorted.empty())
         return { value_map({ knot{ 0, 0, 1 } }, { 0 }), false, false, true };
 
@@ -358,6 +357,28 @@ learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames
     if (come_in_pulses(impulses, frames, encoder.frame_length))
         map.pulses = impulses;
     return { std::move(map), true, search.evidence() < enough, search.is_by_size() };
+}
+
+std::vector<float> guess_llrs(const float* symbols, std::size_t count, double sigma)
+{
+    // Nothing shows whether the outermost values are impulses, and it costs little to
+    // distrust so few.
+    constexpr double ends = 0.003;
+    std::vector<float> llrs(count);
+    const std::size_t stretches = count / stretch_symbols + 1;
+    for (std::size_t stretch = 0; stretch < stretches; ++stretch) {
+        const std::size_t first = stretch * count / stretches;
+        const std::size_t length = (stretch + 1) * count / stretches - first;
+        auto sorted = spread_sample({ symbols + first }, length, ranked_symbols / 4);
+        const bool erases_zero = sort_for_ranks(sorted, { symbols + first }, length);
+        if (sorted.empty() || sorted.front() == sorted.back())
+            continue;
+        const auto knots = knots_of(sorted);
+        value_map map(knots, llrs_by_rank(knots, { sigma, 0.5, ends, ends }));
+        map.erases_zero = erases_zero;
+        map.apply(symbols + first, length, &llrs[first]);
+    }
+    return llrs;
 }
 
 } // namespace gr::blindturbo

@@ -28,4 +28,11 @@ struct learned_map {
 learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames,
                       bool centred, bool look_gaussian);
 
+/*!
+ * LLRs for a stream whose code is not known, so that only the values' ranks can speak.
+ * They are right if the bits are 1 as often as 0, and the noise was `sigma` before the
+ * values were reshaped. The ranks are taken anew in each stretch, to follow a gain.
+ */
+std::vector<float> guess_llrs(const float* symbols, std::size_t count, double sigma);
+
 } // namespace gr::blindturbo

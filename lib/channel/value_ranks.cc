@@ -24,6 +24,30 @@ constexpr double tail_step = 0.3;
 constexpr double rank_tolerance = 0.03;
 constexpr double rank_deviations = 4;
 
+bool zero_is_erasure(const std::vector<float>& sorted, const frame_pointers& frames,
+                     std::size_t length)
+{
+    const auto share_of = [&](float value) {
+        const auto [first, last] = std::equal_range(sorted.begin(), sorted.end(), value);
+        return static_cast<double>(last - first) / sorted.size();
+    };
+    const auto [first, last] = std::equal_range(sorted.begin(), sorted.end(), 0.0F);
+    if (first == last)
+        return true;
+    // Beside a single other value, it is one of a hard decision's two.
+    if ((first == sorted.begin() && (last == sorted.end() || *last == sorted.back())) ||
+        (last == sorted.end() && *(first - 1) == sorted.front()))
+        return false;
+    std::size_t unsent = 0;
+    for (std::size_t place = 0; place < length; ++place)
+        unsent += is_never_sent(frames, place) ? 1 : 0;
+    if (2.0 * unsent / length > share_of(0))
+        return true;
+    return first != sorted.begin() && last != sorted.end() &&
+           share_of(0) >
+               lone_level_ratio * std::max(share_of(*(first - 1)), share_of(*last));
+}
+
 } // namespace
 
 std::vector<float> spread_sample(const frame_pointers& frames, std::size_t length,
@@ -60,28 +84,14 @@ bool is_never_sent(const frame_pointers& frames, std::size_t place)
                        [=](const float* frame) { return frame[place] == 0; });
 }
 
-bool zero_is_erasure(const std::vector<float>& sorted, const frame_pointers& frames,
-                     std::size_t length)
+bool sort_for_ranks(std::vector<float>& sample, const frame_pointers& frames,
+                    std::size_t length)
 {
-    const auto share_of = [&](float value) {
-        const auto [first, last] = std::equal_range(sorted.begin(), sorted.end(), value);
-        return static_cast<double>(last - first) / sorted.size();
-    };
-    const auto [first, last] = std::equal_range(sorted.begin(), sorted.end(), 0.0F);
-    if (first == last)
-        return true;
-    // Beside a single other value, it is one of a hard decision's two.
-    if ((first == sorted.begin() && (last == sorted.end() || *last == sorted.back())) ||
-        (last == sorted.end() && *(first - 1) == sorted.front()))
+    std::sort(sample.begin(), sample.end());
+    if (!zero_is_erasure(sample, frames, length))
         return false;
-    std::size_t unsent = 0;
-    for (std::size_t place = 0; place < length; ++place)
-        unsent += is_never_sent(frames, place) ? 1 : 0;
-    if (2.0 * unsent / length > share_of(0))
-        return true;
-    return first != sorted.begin() && last != sorted.end() &&
-           share_of(0) >
-               lone_level_ratio * std::max(share_of(*(first - 1)), share_of(*last));
+    sample.erase(std::remove(sample.begin(), sample.end(), 0.0F), sample.end());
+    return true;
 }
 
 std::vector<knot> knots_of(const std::vector<float>& sorted)

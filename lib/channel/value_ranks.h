@@ -20,10 +20,10 @@ bool has_both_signs(const float* symbols, std::size_t count);
 //! many that no quantizer would make it so.
 bool is_never_sent(const frame_pointers& frames, std::size_t place);
 
-//! Whether an exact 0 in these frames, of which `sorted` is a sample, stands for a bit
-//! that was not heard. If not, it is one of a quantizer's levels, or a clipper's limit.
-bool zero_is_erasure(const std::vector<float>& sorted, const frame_pointers& frames,
-                     std::size_t length);
+//! Sorts a sample of these frames, and takes out its zeros if they stand for bits that
+//! were not heard. It returns false if 0 is a quantizer's level, or a clipper's limit.
+bool sort_for_ranks(std::vector<float>& sample, const frame_pointers& frames,
+                    std::size_t length);
 
 //! A value of a sample, and its rank.
 struct knot {

@@ -9,6 +9,7 @@
 #include "support/worker_team.h"
 
 #include <algorithm>
+#include <bitset>
 #include <cmath>
 #include <numeric>
 
@@ -27,14 +28,19 @@ const decoder_options& validated(const decoder_options& options)
     return options;
 }
 
-//! Whether nearly all the bits are the same, as values with an offset decode. An encoder
-//! that starts empty takes a few bits to reach the codeword of ones.
-bool is_one_bit(const std::uint8_t* bytes, std::size_t bits)
+//! Values with an offset decode to a word in which nearly all the bits are the same.
+bool is_nearly_constant(const std::uint8_t* bytes, std::size_t bits)
 {
-    const std::uint8_t* first = bytes + bits / 32;
-    const std::uint8_t* last = bytes + bits / 8 - bits / 32;
-    return (*first == 0 || *first == UINT8_MAX) &&
-           std::adjacent_find(first, last, std::not_equal_to<>()) == last;
+    // A higher share would have more frames of sparse telemetry looked at again.
+    constexpr std::size_t bits_for_each_exception = 64;
+    const std::size_t most = 1 + bits / bits_for_each_exception;
+    std::size_t ones = 0;
+    std::size_t zeros = 0;
+    for (std::size_t byte = 0; byte < bits / 8 && std::min(ones, zeros) <= most; ++byte) {
+        ones += std::bitset<8>(bytes[byte]).count();
+        zeros = 8 * (byte + 1) - ones;
+    }
+    return std::min(ones, zeros) <= most;
 }
 
 } // namespace
@@ -79,7 +85,8 @@ private:
         std::vector<std::size_t> doubted;
         for (std::size_t frame = 0; frame < frames.count; ++frame)
             if (!has_settled(output.reports[frame]) ||
-                is_one_bit(&output.bytes[frame * size], d_plan.bits))
+                is_nearly_constant(&output.bytes[frame * size], d_plan.bits) ||
+                !has_both_signs(frames.frame(frame), frames.length))
                 doubted.push_back(frame);
         if (doubted.empty())
             return;

@@ -5,6 +5,7 @@
 #include "identification/findings.h"
 #include "identification/framing/frame_search.h"
 #include "identification/hints.h"
+#include "identification/readings.h"
 #include "identification/verification.h"
 
 #include <algorithm>
@@ -359,7 +360,8 @@ identification_result identify(const float* symbols, std::size_t count,
     try {
         if (std::any_of(symbols, symbols + count,
                         [](float symbol) { return std::isnormal(symbol); }))
-            identification::find_link(context, result);
+            identification::search_each_reading(context, identification::find_link,
+                                                result);
         else
             result.reason =
                 count == 0 ? "no turbo code found: there are no symbols"

@@ -33,6 +33,8 @@ struct search_context {
     std::size_t count;
     const identification_hints& hints;
     const progress_callback& progress;
+    //! If the symbols are LLRs, the noise that they were made for.
+    std::optional<double> assumed_sigma{};
 
     stream_view stream() const
     {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/soft_signs.h"
 
+#include "channel/channel_estimate.h"
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -96,9 +98,17 @@ channel_estimate cautious_channel(const float* symbols, std::size_t count)
              std::max(channel.sigma, least_sigma) };
 }
 
-double sign_reliability(const float* symbols, std::size_t count)
+channel_estimate cautious_channel(const search_context& context, const float* symbols,
+                                  std::size_t count)
 {
-    const double half_scale = cautious_channel(symbols, count).llr_scale() / 2;
+    return context.assumed_sigma ? channel_of_llrs(*context.assumed_sigma)
+                                 : cautious_channel(symbols, count);
+}
+
+double sign_reliability(const search_context& context, const float* symbols,
+                        std::size_t count)
+{
+    const double half_scale = cautious_channel(context, symbols, count).llr_scale() / 2;
     const std::size_t used = std::min(count, reliability_symbols);
     symbols += (count - used) / 2;
     const auto signs = soft_signs(symbols, used);

@@ -26,8 +26,12 @@ aligned_vector<float> side_by_side(const std::vector<std::vector<float>>& pieces
 
 //! The channel estimate, but never so clean that a few wrong symbols would be fatal.
 channel_estimate cautious_channel(const float* symbols, std::size_t count);
+//! The same for symbols of the stream, unless its noise is assumed.
+channel_estimate cautious_channel(const search_context& context, const float* symbols,
+                                  std::size_t count);
 
 //! The mean of a soft sign times the bit sent. A check of w symbols has its w-th power.
-double sign_reliability(const float* symbols, std::size_t count);
+double sign_reliability(const search_context& context, const float* symbols,
+                        std::size_t count);
 
 } // namespace gr::blindturbo::identification

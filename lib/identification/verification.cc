@@ -93,8 +93,8 @@ link_frames::link_frames(const search_context& context, const alignment& where,
     synchronizer.finish(keep);
 
     const frames_view all{ d_symbols.data(), positions.size(), length };
-    const auto channel =
-        cautious_channel(context.symbols + where.signal.begin, where.signal.size());
+    const auto channel = cautious_channel(context, context.symbols + where.signal.begin,
+                                          where.signal.size());
     const interval real = real_frames(first_fits(body, all, channel));
     d_frames = all.slice(real.begin, real.size());
     if (real.size() == 0)

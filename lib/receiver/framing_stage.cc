@@ -74,8 +74,7 @@ void framing_stage::describe_input()
     if (std::exchange(d_input_is_described, true))
         return;
     const input_description seen = input();
-    if (seen.kind != input_kind::none &&
-        (seen.kind != input_kind::gaussian || seen.offset != 0 || seen.zeros > 0))
+    if (seen.kind != input_kind::none && !is_plain_gaussian(seen))
         d_events.add(event_kind::input, "the input is ", to_string(seen));
 }
 

@@ -28,6 +28,7 @@ identification_stage::identification_stage(identification_hints hints, bool alig
 
 void identification_stage::hold(const float* symbols, std::size_t count)
 {
+    d_input.push(symbols, count);
     const std::size_t kept = std::min(count, capacity_symbols - d_held.size());
     d_held.insert(d_held.end(), symbols, symbols + kept);
     d_zeros_after += count - kept;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/input_survey.h"
 #include "receiver/event_log.h"
 #include "support/guarded.h"
 
@@ -33,12 +34,7 @@ public:
     //! Says so if the stream ends without a code.
     void finish();
 
-    //! Of the symbols that are held.
-    input_description input() const
-    {
-        return describe_input(d_held.data(), d_held.size());
-    }
-
+    input_description input() const { return d_input.description(); }
     bool found() const { return d_found; }
     bool has_symbols_to_release() const;
     //! Gives the next piece of what was held to `take`.
@@ -52,6 +48,7 @@ private:
     bool d_aligned;
     event_log& d_events;
     found_handler d_on_found;
+    input_survey d_input;
     std::uint64_t d_zeros_before = 0;
     std::vector<float> d_held; //!< never reallocated, as a trial reads it while it grows
     std::uint64_t d_zeros_after = 0;

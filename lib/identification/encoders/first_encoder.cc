@@ -57,7 +57,7 @@ std::vector<parity_check> checks_between_slots(const search_context& context,
     }
 
     const double reliability =
-        sign_reliability(frames.symbols, frames.count * frames.length);
+        sign_reliability(context, frames.symbols, frames.count * frames.length);
     std::map<std::array<unsigned, 5>, std::pair<double, parity_check>> best;
     for (std::size_t index = 0; index < checks.size(); ++index) {
         const parity_check& check = checks[index];

@@ -190,7 +190,7 @@ void locate(const search_context& context, found_check& found, std::size_t block
         }
     }
     const double reliability =
-        sign_reliability(context.symbols + signal.begin, signal.size());
+        sign_reliability(context, context.symbols + signal.begin, signal.size());
     // Cancelling a scrambler doubles the symbols in a check.
     const double mean =
         std::pow(reliability, (found.scrambling ? 2 : 1) * check.taps().size());

@@ -53,7 +53,7 @@ frame_sample::frame_sample(const search_context& context, const alignment& where
                            return std::isfinite(symbol) ? polarity * sign * symbol : 0;
                        });
     }
-    d_channel = cautious_channel(d_symbols.data(), d_symbols.size());
+    d_channel = cautious_channel(context, d_symbols.data(), d_symbols.size());
 }
 
 } // namespace gr::blindturbo::identification

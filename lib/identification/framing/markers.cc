@@ -258,9 +258,10 @@ bits constant_bytes_before(const search_context& context, const alignment& start
         ++frames;
     }
     // Halfway between the sums of a varying symbol and of a constant one.
-    const double level =
-        frames *
-        sign_reliability(context.symbols + start.signal.begin, start.signal.size()) / 2;
+    const double level = frames *
+                         sign_reliability(context, context.symbols + start.signal.begin,
+                                          start.signal.size()) /
+                         2;
     const auto varying = std::find_if(sums.rbegin(), sums.rend(),
                                       [&](double sum) { return std::abs(sum) <= level; });
     bits marker;

@@ -86,7 +86,8 @@ public:
     start_folder(const search_context& context, const found_check& found)
         : d_context(context), d_scrambler_bits(found.scrambling.bits(max_check_span)),
           d_size(std::min(found.signal.size(), max_folded_symbols) - max_check_span),
-          d_reliability(sign_reliability(context.symbols + found.signal.begin, d_size)),
+          d_reliability(
+              sign_reliability(context, context.symbols + found.signal.begin, d_size)),
           d_expected(expected_score(found.check, d_reliability)),
           d_rows(std::clamp<double>(std::pow(scan_deviations / d_expected, 2),
                                     min_scan_rows, max_scan_rows)),

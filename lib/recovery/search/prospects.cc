@@ -93,7 +93,9 @@ diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
 {
     const std::size_t count = survey.frames.size();
     if (count == 0)
-        return { "there is no signal: every symbol is zero, NaN or infinite" };
+        return {
+            "there is no signal: in each frame, every symbol is the same, NaN or infinite"
+        };
     if (closest && closest->misfit)
         return { misfit_reason(context.code(), *closest->misfit) };
     if (exceeds_capacity(context.code().rate(), survey.sigma))

@@ -81,6 +81,9 @@ class Decoding:
         if event.kind == bt.event_kind.crc:
             if event.count > 1:  # The first says that there is one, as the report does.
                 warn(event.text)
+        elif event.kind == bt.event_kind.input:
+            if self._source.is_pipe:
+                note(event.text)
         elif event.kind == bt.event_kind.error or (self._code_is_known and self._source.is_pipe):
             warn(event.text + (f" ({event.count} so far)" if event.count > 1 else ""))
 
@@ -112,7 +115,7 @@ class Decoding:
 
 def summarize(report: bt.receiver_report) -> dict[str, Any]:
     decoder = report.decoder
-    return {
+    counts = {
         "success": report.success,
         "frames": decoder.frames,
         "frames_decoded": decoder.converged,
@@ -125,7 +128,9 @@ def summarize(report: bt.receiver_report) -> dict[str, Any]:
         "interleavers": report.interleavers,
         "crc_passed": decoder.crc_passed,
         "crc_failed": decoder.crc_failed,
-    } | reports.crc_json(report.crc) | reports.arrangement_json(report.sync)
+    }
+    return (counts | reports.input_json(report.input) | reports.crc_json(report.crc)
+            | reports.arrangement_json(report.sync))
 
 
 def print_report(args: argparse.Namespace, source: sources.Source, report: bt.receiver_report,
@@ -139,7 +144,8 @@ def print_report(args: argparse.Namespace, source: sources.Source, report: bt.re
                    | (reports.recovery_json(result) if result else {}) | summarize(report)
                    | explanation.json() | {"seconds": seconds}, stream)
     elif decoder.frames:
-        fields = source.fields() + (identify.link_fields(identified) if identified else [])
+        fields = source.fields() + reports.input_fields(report.input)
+        fields += identify.link_fields(identified) if identified else []
         fields += reports.arrangement_fields(report.sync)
         fields += reports.recovery_fields(result, explanation) if result else []
         if report.interleavers > 1:

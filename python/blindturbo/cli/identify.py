@@ -113,12 +113,12 @@ def run(args: argparse.Namespace) -> Exit:
     if args.json:
         print_json(source.json() | link_json(result) | reports.recovery_json(recovery)
                    | reports.arrangement_json(report.sync) | reports.crc_json(crc)
-                   | explanation.json() | {"success": success,
-                                           "seconds": time.perf_counter() - start})
+                   | reports.input_json(report.input) | explanation.json()
+                   | {"success": success, "seconds": time.perf_counter() - start})
         if not success:
             note(f"blindturbo: {explanation.reason}")
     else:
-        print_fields(source.fields())
+        print_fields(source.fields() + reports.input_fields(report.input))
         if result.found:
             print_fields(link_fields(result) + reports.arrangement_fields(report.sync)
                          + reports.recovery_fields(recovery) + reports.crc_fields(crc))

@@ -54,6 +54,7 @@ class Reception:
         self._last_gain = 0
         self._success: bt.recovery_result | None = None
         self.counters: bt.sync_counters
+        self.input: bt.input_description
         self.crc: bt.crc | None = None  # as recognised
 
     def _take_result(self, result: bt.recovery_result, first_frame: int) -> None:
@@ -85,7 +86,7 @@ class Reception:
             warn("interrupted; later frames might have settled more of the ambiguous entries")
         report = receiver.report()
         self._end_reading(report.sync)
-        self.crc = report.crc
+        self.input, self.crc = report.input, report.crc
         return self._success or report.recovery or bt.recover(self._code, [], settings)
 
     def recover_from_first(self, count: int, settings: bt.recovery_options) -> bt.recovery_result:
@@ -101,6 +102,7 @@ class Reception:
         with closing(source.pieces(min(wanted, playback.MIN_PIECE_SYMBOLS))) as stream:
             pieces = map(self._adviser.keep, stream)
             synchronizer, first = self._synchronize(pieces, min(wanted, MAX_FRAMING_SYMBOLS))
+            self.input = bt.describe_input(first)
             for found in cut_frames(synchronizer, first, pieces):
                 frames[held:held + len(found)] = found[:room - held]
                 held = min(held + len(found), room)
@@ -177,9 +179,11 @@ def run(args: argparse.Namespace) -> Exit:
 
     if args.json:
         print_json(source.json() | reports.recovery_json(result) | explanation.json()
-                   | reports.crc_json(crc) | reports.arrangement_json(reception.counters))
+                   | reports.input_json(reception.input) | reports.crc_json(crc)
+                   | reports.arrangement_json(reception.counters))
     elif source.symbols_read:
-        print_fields(source.fields() + reports.arrangement_fields(reception.counters)
+        print_fields(source.fields() + reports.input_fields(reception.input)
+                     + reports.arrangement_fields(reception.counters)
                      + reports.recovery_fields(result, explanation)
                      + (reports.crc_fields(crc) if result.success else [])
                      + [("seconds", f"{result.seconds:.3f}")])

@@ -75,6 +75,15 @@ def arrangement_fields(counters: bt.sync_counters) -> list[tuple[str, object]]:
              + (f", after {counted(changes, 'change')}" if changes else ""))]
 
 
+def input_json(seen: bt.input_description) -> dict[str, Any]:
+    return {"input": {"kind": seen.kind, "levels": seen.levels or None, "offset": seen.offset,
+                      "share": seen.share, "zeros": seen.zeros, "text": str(seen)}}
+
+
+def input_fields(seen: bt.input_description) -> list[tuple[str, object]]:
+    return [] if seen.kind == "none" else [("input", seen)]
+
+
 def crc_json(crc: bt.crc | None) -> dict[str, Any]:
     return {"crc": str(crc) if crc else None}
 

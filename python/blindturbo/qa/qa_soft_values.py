@@ -13,10 +13,14 @@ erfc = np.vectorize(math.erfc)
 
 
 class Link:
-    def __init__(self, preset="lte", k=1024, frames=100, seed=1, marked=False, ones=0.5):
+    def __init__(self, preset="lte", k=1024, frames=100, seed=1, marked=False, ones=0.5,
+                 secret=False):
         self.code, self.seed = bt.turbo_code.preset(preset, k), seed
         self.rng = np.random.default_rng(seed)
-        self.interleaver = bt.random_interleaver(k, seed)
+        # A random interleaver leaves codewords so close that any decoder mistakes a few.
+        rule = "lte" if preset == "lte" else "ccsds" if k == 1784 else None
+        self.interleaver = (bt.standard_interleaver(rule, k) if rule and not secret
+                            else bt.random_interleaver(k, seed))
         self.bits = (self.rng.random((frames, k)) < ones).astype(np.uint8)
         self.framing = bt.framing()
         if marked:
@@ -89,8 +93,8 @@ def lost_when_told(link, distortion, sigma):
 def losses(seed):
     """Ours, and those of true likelihoods with 0.2 dB less signal, where the code gives out."""
     rng = np.random.default_rng(seed)
-    preset, k, frames, margin = [("lte", 1024, 80, 1.19), ("ccsds-1/2", 1784, 60, 1.125),
-                                 ("ccsds-1/6", 1784, 30, 1.24)][seed % 3]
+    preset, k, frames, margin = [("lte", 1024, 80, 1.18), ("ccsds-1/2", 1784, 60, 1.125),
+                                 ("ccsds-1/6", 1784, 30, 1.19)][seed % 3]
     link = Link(preset, k, frames, seed, marked=preset != "lte" and seed % 2 == 0)
     distortion = Distortion.random(rng)
     sigma = sigma_with_capacity(distortion, margin * link.code.rate())
@@ -107,7 +111,7 @@ def test_random_distortions_cost_under_a_fifth_of_a_decibel(seed):
 
 
 def with_pulses(symbols, rng):
-    is_hit = np.arange(symbols.size).reshape(symbols.shape) % 997 < 60
+    is_hit = np.arange(symbols.size).reshape(symbols.shape) % 499 > 479
     return symbols + is_hit * rng.normal(0, 12, symbols.shape)
 
 
@@ -163,7 +167,7 @@ def test_a_change_of_kind_is_followed_frame_by_frame():
 
 
 def test_zeros_for_parities_that_were_not_sent():
-    link = Link(k=256)
+    link = Link(k=256, secret=True)
     symbols = link.symbols(0.55)
     symbols[:, 4:768:6] = symbols[:, 2:768:6] = 0
     assert link.receive(symbols, "code") == (0, 0)
@@ -205,6 +209,6 @@ def test_hard_decisions_from_a_turned_qpsk_receiver(marked):
 
 def test_gaussian_symbols_decode_as_if_nothing_were_learned():
     link = Link(frames=60)
-    symbols = link.symbols(1.13)
+    symbols = link.symbols(1.18)
     assert link.receive(symbols) == link.decode(symbols) != (0, 0)
     assert str(link.report.input) == "soft values in Gaussian noise"
