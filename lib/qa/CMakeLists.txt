@@ -14,6 +14,8 @@ foreach(source IN LISTS suites)
     get_filename_component(suite ${source} NAME_WE)
     add_executable(${suite} ${source})
     target_link_libraries(${suite} PRIVATE qa-main core-objects)
+    # Tests spend their time in the core, so optimising them costs more than it saves.
+    target_compile_options(${suite} PRIVATE -Og)
     add_test(NAME ${suite} COMMAND ${suite})
 endforeach()
 
