@@ -1,23 +1,60 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-# Compiles the two libraries in batches of sources, which parse their headers and
-# instantiate their templates once. That suits a tree that is built once and never edited.
-cmake_minimum_required(VERSION 3.19)
+# A batch of sources, compiled as one unit, parses its headers and instantiates their
+# templates once.
 
-foreach(target core-objects gnuradio-blindturbo)
-    if(NOT TARGET ${target})
-        continue()
-    endif()
+# Sets `sources` to the target's, with full paths.
+function(compile_in_batches target)
     get_target_property(folder ${target} SOURCE_DIR)
     get_target_property(sources ${target} SOURCES)
     list(TRANSFORM sources PREPEND ${folder}/ REGEX "^[^/]")
-    execute_process(COMMAND .ci/lone-sources ${sources} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
-        OUTPUT_VARIABLE lone OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+    set(sources ${sources} PARENT_SCOPE)
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON ${ARGN})
+    # GCC takes an included source for a header, where a file-local type would be a mistake.
+    if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+        set_property(TARGET ${target} PROPERTY UNITY_BUILD_CODE_BEFORE_INCLUDE
+            [[#pragma GCC diagnostic ignored "-Wsubobject-linkage"]])
+    endif()
+endfunction()
+
+# Editors and clang-tidy look up each source in compile_commands.json, where a batch hides
+# it. This lists the sources there, in a target that is never built.
+function(list_commands target)
+    add_library(${target}-commands OBJECT EXCLUDE_FROM_ALL ${ARGN})
+    foreach(property COMPILE_DEFINITIONS COMPILE_OPTIONS INCLUDE_DIRECTORIES)
+        set_property(TARGET ${target}-commands PROPERTY ${property}
+            $<TARGET_PROPERTY:${target},${property}>)
+    endforeach()
+endfunction()
+
+# GNU Radio's and pybind11's headers are most of the work in the blocks and the bindings,
+# so these are always joined, and their file-local names must differ.
+if(ENABLE_BLOCKS)
+    compile_in_batches(gnuradio-blindturbo UNITY_BUILD_BATCH_SIZE 16)
+    list_commands(gnuradio-blindturbo ${sources})
+    # One batch would be the last job by far. module.cc has flags of its own, and stays alone.
+    compile_in_batches(blindturbo_python UNITY_BUILD_BATCH_SIZE 5)
+    list(FILTER sources EXCLUDE REGEX "/module\\.cc$")
+    list_commands(blindturbo_python ${sources})
+endif()
+
+# For the core, batches suit only a tree that is built once and never edited.
+if(ENABLE_UNITY)
+    cmake_minimum_required(VERSION 3.19)
+    compile_in_batches(core-objects UNITY_BUILD_MODE GROUP)
     # Any edit can bring a clash.
     set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sources})
-    string(REPLACE "\n" ";" lone "${lone}")
-    set_property(SOURCE ${lone} TARGET_DIRECTORY ${target} PROPERTY SKIP_UNITY_BUILD_INCLUSION ON)
-    # Larger batches would share more, but leave a core idle at the end.
-    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 24)
-    # GCC takes an included source for a header, where a file-local type would be a mistake.
-    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
-endforeach()
+    # Batches are cut after 30 sources. Larger ones compile no sooner, and need more memory.
+    execute_process(COMMAND .ci/batches ${sources} COMMAND sed -E [[s/([^ ]+ ){30}/&\n/g]]
+        WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} OUTPUT_VARIABLE batches COMMAND_ERROR_IS_FATAL ANY)
+    string(REPLACE "\n" ";" batches "${batches}")
+    foreach(batch IN LISTS batches)
+        separate_arguments(batch)
+        list(LENGTH batch size)
+        if(size GREATER 1)
+            list(GET batch 0 first)
+            string(MAKE_C_IDENTIFIER ${first} name)
+            list(TRANSFORM batch PREPEND ${PROJECT_SOURCE_DIR}/)
+            set_property(SOURCE ${batch} TARGET_DIRECTORY core-objects PROPERTY UNITY_GROUP ${name})
+        endif()
+    endforeach()
+endif()

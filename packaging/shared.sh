@@ -23,6 +23,11 @@ available_names() {
     done
 }
 
+# Clang and clang-tidy jump about in memory, and take up to a quarter less time with huge pages.
+use_huge_pages() {
+    export GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.top_pad=$((64 << 20))
+}
+
 # Usage: with_progress TITLE COMMAND...
 # Shows progress in place of the command's output, which is printed only if it fails.
 with_progress() (
