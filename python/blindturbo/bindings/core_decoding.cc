@@ -91,6 +91,13 @@ void bind_channel(py::module_& module)
         "For each frame, the log-likelihood ratio of upright against inverted.");
 }
 
+std::string to_bytes(const py::buffer& frame)
+{
+    if (const auto layout = frame.request(); layout.itemsize != 1 || layout.ndim != 1)
+        throw py::type_error("a frame is bytes, or one row of uint8");
+    return py::memoryview(frame).attr("tobytes")().cast<std::string>();
+}
+
 void bind_crc(py::module_& module)
 {
     const auto frame_bits = [](const crc& self, const std::string& frame,
@@ -116,18 +123,18 @@ void bind_crc(py::module_& module)
         .def_property_readonly("width", &crc::width, "In bits.")
         .def(
             "passes",
-            [=](const crc& self, const py::bytes& packed,
+            [=](const crc& self, const py::buffer& packed,
                 std::optional<std::size_t> bits) {
-                const std::string frame = packed;
+                const std::string frame = to_bytes(packed);
                 return self.passes(reinterpret_cast<const std::uint8_t*>(frame.data()),
                                    frame_bits(self, frame, bits));
             },
             "frame"_a, "bits"_a = py::none(), "`bits` is K, if that is not whole bytes.")
         .def(
             "written",
-            [=](const crc& self, const py::bytes& packed,
+            [=](const crc& self, const py::buffer& packed,
                 std::optional<std::size_t> bits) {
-                std::string frame = packed;
+                std::string frame = to_bytes(packed);
                 self.write(reinterpret_cast<std::uint8_t*>(frame.data()),
                            frame_bits(self, frame, bits));
                 return py::bytes(frame);
@@ -137,6 +144,7 @@ void bind_crc(py::module_& module)
         .def(py::pickle(name, from_text))
         .def("__bool__", &crc::operator bool)
         .def("__eq__", &crc::operator==, py::is_operator())
+        .def("__hash__", [=](const crc& self) { return py::hash(py::str(name(self))); })
         .def("__str__", name)
         .def("__repr__",
              [](const crc& self) { return "crc('" + to_string(self) + "')"; });
