@@ -26,14 +26,16 @@ std::string folded(const std::string& text)
     return boost::to_lower_copy(boost::trim_copy(text));
 }
 
-//! Whether they are the same but for one letter that is added or left out.
+//! Whether they are the same but for their letters' order, or one letter more or less.
 bool is_slip_of(std::string_view typed, std::string_view meant)
 {
+    if (typed.size() == meant.size())
+        return std::is_permutation(typed.begin(), typed.end(), meant.begin());
     if (typed.size() < meant.size())
         std::swap(typed, meant);
     const std::size_t same =
         std::mismatch(meant.begin(), meant.end(), typed.begin()).first - meant.begin();
-    return typed == meant || typed.substr(same + 1) == meant.substr(same);
+    return typed.substr(same + 1) == meant.substr(same);
 }
 
 //! A JSON value that knows its name, so that a complaint can give it.

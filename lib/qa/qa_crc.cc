@@ -45,8 +45,9 @@ decoded_frames decode(const test_link& link, const std::optional<crc>& check)
 
 /*!
  * Shows a recognizer one frame for each letter, `piece` at a time: a, b and c pass lte-a,
- * lte-b and ccsds, r repeats one frame that passes ccsds, 0 is zeros and x passes none.
- * Returns each frame's fate: the letter of its CRC, '.' for none, or '!' if it failed.
+ * lte-b and ccsds, r repeats one frame that passes ccsds, 0 is zeros, x passes none
+ * and - does not decode. Returns each frame's fate: the letter of its CRC, '.' for none,
+ * or '!' if it failed.
  */
 std::string fates(const std::string& sent, std::size_t piece = SIZE_MAX / 2)
 {
@@ -60,12 +61,11 @@ std::string fates(const std::string& sent, std::size_t piece = SIZE_MAX / 2)
         for (const char letter : sent.substr(first, piece)) {
             const std::uint64_t seed = 1 + first + frames.size();
             decoded_frame& frame = frames.emplace_back();
-            frame.report.converged = frame.accepted = frame.is_codeword = true;
-            frame.bytes = letter == '0' ? bytes(frame_bits / 8)
-                          : letter == 'r'
-                              ? random_frame(crc::ccsds(), frame_bits, 0)
-                              : random_frame(crcs.at(letter == 'x' ? '.' : letter),
-                                             frame_bits, seed);
+            frame.report.converged = frame.accepted = frame.is_codeword = letter != '-';
+            const crc check = crcs.count(letter) != 0 ? crcs.at(letter) : crc();
+            frame.bytes = letter == '0'   ? bytes(frame_bits / 8)
+                          : letter == 'r' ? random_frame(crc::ccsds(), frame_bits, 0)
+                                          : random_frame(check, frame_bits, seed);
         }
         recognizer.observe(frames, first);
         for (decoded_frame& frame : frames) {
@@ -103,6 +103,7 @@ class qa_crc : public CppUnit::TestFixture
     CPPUNIT_TEST(a_crc_is_recognised_at_once);
     CPPUNIT_TEST(chance_gives_a_link_no_crc);
     CPPUNIT_TEST(a_crc_may_come_and_go);
+    CPPUNIT_TEST(rare_codewords_among_lost_frames_do_not_end_a_crc);
     CPPUNIT_TEST(a_code_file_holds_the_crc);
     CPPUNIT_TEST_SUITE_END();
 
@@ -245,6 +246,15 @@ class qa_crc : public CppUnit::TestFixture
         expect_fates(changing, changing);
     }
 
+    void rare_codewords_among_lost_frames_do_not_end_a_crc()
+    {
+        std::string fade;
+        for (unsigned i = 0; i < 40; ++i)
+            fade += "-x-";
+        expect_fates("cccc" + fade, "cccc" + run_of(fade.size(), '!'));
+        expect_fates("ccccxxxx-" + run_of(15, 'x'), "cccc....!" + run_of(15, '.'));
+    }
+
     void a_code_file_holds_the_crc()
     {
         code_file file;
@@ -257,7 +267,8 @@ class qa_crc : public CppUnit::TestFixture
             return parse_code_file(std::string(text).replace(text.find("crc"), 3, key));
         };
         CPPUNIT_ASSERT(!with_key("note").crc);
-        for (const char* slip : { "CRC", "crc ", "crcs", "framming", "permutaton" })
+        for (const char* slip :
+             { "CRC", "crc ", "crcs", "framming", "framign", "permutaton" })
             assert_refused("unknown key", [&] { with_key(slip); });
     }
 };

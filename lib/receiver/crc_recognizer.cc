@@ -49,12 +49,14 @@ void crc_recognizer::observe(const std::vector<decoded_frame>& frames,
     for (auto frame = std::max(first_frame, d_next_frame);
          frame < first_frame + frames.size(); ++frame) {
         const decoded_frame& result = frames[frame - first_frame];
-        if (!has_settled(result.report) || is_all_zeros(result.bytes) ||
-            (frame % lapsed_stride != 0 &&
-             std::all_of(d_candidates.begin(), d_candidates.end(), has_lapsed)))
-            continue;
-        count(result, frame);
-        choose();
+        if (!has_settled(result.report)) {
+            count_undecoded();
+        } else if (!is_all_zeros(result.bytes) &&
+                   (frame % lapsed_stride == 0 ||
+                    !std::all_of(d_candidates.begin(), d_candidates.end(), has_lapsed))) {
+            count(result, frame);
+            choose();
+        }
     }
 }
 
@@ -63,11 +65,30 @@ bool crc_recognizer::sample(polarity_decoder& decoder, frames_view frames)
     if (d_candidates.empty() || d_counted >= failures_to_lapse ||
         d_sampled >= max_sampled_frames)
         return false;
-    const crc before = current();
+    const crc before = to_save();
     frames.count = std::min(frames.count, sample_frames);
     observe(decoder.decode(frames), d_sampled);
     d_sampled += frames.count;
-    return current() != before;
+    return to_save() != before;
+}
+
+crc crc_recognizer::to_save() const
+{
+    const auto is_also_needed = [this](const candidate& each) {
+        return each.passes > 0 && each.check != current() &&
+               each.check.width() >= current().width();
+    };
+    return d_chosen && most_pass(d_candidates[*d_chosen]) &&
+                   std::none_of(d_candidates.begin(), d_candidates.end(), is_also_needed)
+               ? current()
+               : crc();
+}
+
+void crc_recognizer::count_undecoded()
+{
+    for (candidate& each : d_candidates)
+        if (each.failures > 0 && each.failures < failures_to_lapse)
+            --each.failures;
 }
 
 void crc_recognizer::count(const decoded_frame& result, std::uint64_t frame)
@@ -103,8 +124,7 @@ void crc_recognizer::count_pass(candidate& passed, const decoded_frame& result,
 
 bool crc_recognizer::holds(const candidate& each) const
 {
-    return each.failures < failures_to_lapse &&
-           (each.is_proved || 2 * each.passes >= d_counted);
+    return each.failures < failures_to_lapse && (each.is_proved || most_pass(each));
 }
 
 void crc_recognizer::choose()
@@ -166,7 +186,7 @@ crc find_crc(const turbo_code& code, const permutation& interleaver, frames_view
     for (std::size_t first = 0; first < frames.count;
          first += crc_recognizer::sample_frames)
         recognizer.sample(decoder, frames.slice(first, frames.count - first));
-    return recognizer.current();
+    return recognizer.to_save();
 }
 
 } // namespace gr::blindturbo

@@ -14,7 +14,8 @@ namespace gr::blindturbo {
  * A CRC is in force while at least half of all frames so far have passed it, so that the
  * first frame is enough. It is also in force once so many different frames have passed it
  * that chance would not do so however long the link ran. A run of codewords that fail it
- * ends that. Each change is dated back to the frame at which its evidence began.
+ * ends that, unless as many frames among them do not decode: those codewords may well be
+ * wrong. Each change is dated back to the frame at which its evidence began.
  *
  * If a CRC is given, it is the only candidate.
  */
@@ -29,11 +30,14 @@ public:
     //! Frames up to the last one that counted are ignored, so they may be decoded again.
     void observe(const std::vector<decoded_frame>& frames, std::uint64_t first_frame);
     //! Decodes and observes the first of `frames`, unless it has seen enough already.
-    //! Returns whether that changed current().
+    //! Returns whether that changed to_save().
     bool sample(polarity_decoder& decoder, frames_view frames);
 
     //! In force after the last frame; none if there is none.
     const crc& current() const { return d_changes.rbegin()->second; }
+    //! current(), if most frames pass it and none needs another. A saved CRC is held
+    //! against every frame, so it would otherwise fail a link that decodes without it.
+    crc to_save() const;
     //! Forgets the changes before `frame`, which must not be asked for again.
     const crc& advance_to(std::uint64_t frame);
 
@@ -46,14 +50,16 @@ private:
         std::uint64_t passes = 0;
         std::uint64_t first_frame = 0; //!< after its last run of failures
         std::uint64_t last_pass = 0;
-        unsigned failures = 0;         //!< in a row
+        unsigned failures = 0; //!< since last_pass, less the frames that did not decode
         std::set<std::size_t> words{}; //!< hashes of those that passed since first_frame
         bool is_proved = false;
     };
 
+    void count_undecoded();
     void count(const decoded_frame& result, std::uint64_t frame);
     void count_pass(candidate& passed, const decoded_frame& result,
                     std::uint64_t frame) const;
+    bool most_pass(const candidate& each) const { return 2 * each.passes >= d_counted; }
     bool holds(const candidate& each) const;
     void choose();
 

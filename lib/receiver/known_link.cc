@@ -17,10 +17,15 @@ bool needs_recovery(const receiver_options& options)
     return options.interleaver.empty() || !options.ambiguous.empty();
 }
 
+std::optional<crc> saved_crc(const std::string& path)
+{
+    return std::filesystem::exists(path) ? load_code_file(path).crc : std::nullopt;
+}
+
 receiver_options with_saved_crc(receiver_options options)
 {
-    if (!options.decoder.crc && std::filesystem::exists(options.interleaver_file))
-        options.decoder.crc = load_code_file(options.interleaver_file).crc;
+    if (!options.decoder.crc)
+        options.decoder.crc = saved_crc(options.interleaver_file);
     return options;
 }
 
@@ -87,16 +92,14 @@ std::optional<recovery_result> load_link(const std::string& path, const turbo_co
 }
 
 std::string save_link(const std::string& path, const known_link& link,
-                      const recovery_result& result, const crc& check)
+                      const recovery_result& result, const std::optional<crc>& check)
 {
     try {
-        code_file file{ link.code, result.permutation, result.ambiguous, result.structure,
-                        link.format };
-        const code_file before =
-            std::filesystem::exists(path) ? load_code_file(path) : code_file();
+        code_file file{ link.code,        result.permutation, result.ambiguous,
+                        result.structure, link.format,        check };
         if (!link.identified)
-            file.format = before.format;
-        file.crc = check ? check : before.crc;
+            file.format = std::filesystem::exists(path) ? load_code_file(path).format
+                                                        : std::nullopt;
         save_code_file(path, file);
         return "";
     } catch (const std::exception& error) {

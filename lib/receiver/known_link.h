@@ -25,6 +25,8 @@ struct known_link {
 //! Throws std::invalid_argument if the options give the interleaver in two ways.
 BLINDTURBO_API bool needs_recovery(const receiver_options& options);
 
+//! What an interleaver file says of the CRC, if it exists.
+std::optional<crc> saved_crc(const std::string& path);
 //! `options`, with the CRC in their interleaver file unless they give one.
 BLINDTURBO_API receiver_options with_saved_crc(receiver_options options);
 
@@ -42,9 +44,8 @@ starting_point(identification_hints hints, const receiver_options& options);
 //! The permutation in an interleaver file, if it exists. Throws if it is for another
 //! code.
 std::optional<recovery_result> load_link(const std::string& path, const turbo_code& code);
-//! Returns why it could not be saved, or an empty string. Without a CRC, the file keeps
-//! its own.
+//! Returns why it could not be saved, or an empty string.
 std::string save_link(const std::string& path, const known_link& link,
-                      const recovery_result& result, const crc& check);
+                      const recovery_result& result, const std::optional<crc>& check);
 
 } // namespace gr::blindturbo

@@ -44,7 +44,8 @@ std::vector<float> hidden_alternation(const turbo_code& code)
     return {};
 }
 
-//! Decodes again the frames that `is_chosen`, and keeps the results that are accepted.
+//! Decodes again the frames that `is_chosen`, and keeps the results that are better. A
+//! codeword that fails the CRC is better than none: it may show that the CRC is wrong.
 template <typename Choice, typename Decoder>
 void decode_again(frames_view frames, std::vector<decoded_frame>& results,
                   const Choice& is_chosen, const Decoder& decode)
@@ -61,7 +62,8 @@ void decode_again(frames_view frames, std::vector<decoded_frame>& results,
     auto retried =
         decode(frames_view{ symbols.data(), chosen.size(), frames.length, frames.form });
     for (std::size_t i = 0; i < chosen.size(); ++i)
-        if (retried[i].accepted)
+        if (retried[i].accepted ||
+            (retried[i].is_codeword && !results[chosen[i]].is_codeword))
             results[chosen[i]] = std::move(retried[i]);
 }
 
@@ -154,7 +156,7 @@ void polarity_decoder::reject_alternated(frames_view frames,
                                          std::vector<decoded_frame>& results)
 {
     // Most alternated frames fail, so a conclusive run vouches for all of its frames.
-    const auto is_accepted = [](const decoded_frame& each) { return each.accepted; };
+    const auto is_codeword = [](const decoded_frame& each) { return each.is_codeword; };
     const std::size_t length = frames.length;
     std::vector<std::size_t> suspects;
     std::vector<float> rivals;
@@ -162,10 +164,10 @@ void polarity_decoder::reject_alternated(frames_view frames,
     unsigned iterations = 0;
     for (std::size_t i = 0; i < frames.count; ++i) {
         const std::size_t last = std::min(i + conclusive_run_frames, frames.count);
-        if (!results[i].accepted || is_proved(results[i].report) ||
+        if (!results[i].is_codeword || is_proved(results[i].report) ||
             (last >= conclusive_run_frames &&
              std::all_of(results.begin() + (last - conclusive_run_frames),
-                         results.begin() + last, is_accepted)))
+                         results.begin() + last, is_codeword)))
             continue;
         for (std::size_t place = 0; place < length; ++place) {
             both_ways[place] = (results[i].inverted ? -1 : 1) * frames.frame(i)[place];
@@ -187,12 +189,12 @@ void polarity_decoder::reject_alternated(frames_view frames,
             .decode({ rivals.data(), suspects.size(), length, frames.form });
     for (std::size_t i = 0; i < suspects.size(); ++i) {
         decoded_frame& result = results[suspects[i]];
-        if (reports[i].converged &&
+        if (has_settled(reports[i]) &&
             correlation(&rivals[i * length], &bytes[i * d_code.frame_bytes()]) >
                 (result.inverted ? -1 : 1) *
                     correlation(frames.frame(suspects[i]), result.bytes.data()))
             result.accepted = result.is_codeword = result.report.converged =
-                result.report.crc_passed = false;
+                result.report.crc_passed = result.report.crc_failed = false;
     }
 }
 

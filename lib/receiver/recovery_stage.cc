@@ -57,6 +57,7 @@ recovery_stage::recovery_stage(const recovery_options& options, std::string file
 std::optional<recovery_result> recovery_stage::use(const known_link& link)
 {
     d_link = link;
+    d_saved_crc = saved_crc(d_file);
     d_calibrator.emplace(link.code);
     try {
         validate_request(link.code, d_options);
@@ -92,7 +93,8 @@ void recovery_stage::reset()
     d_suspects.clear();
     d_result.set({});
     if (d_goal == receiver_goal::interleaver || !d_file.empty())
-        d_recognizer.emplace(d_link.code.information_bits, d_given_crc);
+        d_recognizer.emplace(d_link.code.information_bits,
+                             d_given_crc ? d_given_crc : d_saved_crc);
 }
 
 recovery_horizon recovery_stage::horizon() const
@@ -150,7 +152,8 @@ void recovery_stage::save()
 {
     if (d_file.empty() || !is_published() || !d_current->result.success)
         return;
-    d_error.set(save_link(d_file, d_link, d_current->result, crc()));
+    d_error.set(
+        save_link(d_file, d_link, d_current->result, crc() ? crc() : d_saved_crc));
     if (!error().empty())
         d_events.add(event_kind::error, "the interleaver is not saved: ", error());
 }

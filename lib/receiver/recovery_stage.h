@@ -16,7 +16,8 @@ namespace gr::blindturbo {
  *
  * The handler gets each permutation, and each failed search while there is none. The
  * stage starts from the interleaver `file`, if there is one, and saves successes to it,
- * with the CRC that their first frames pass: the `given_crc`, or else a standard one.
+ * with the CRC that their first frames pass: the `given_crc`, or else the file's, or
+ * else a standard one. If they pass none, the file keeps the CRC that it began with.
  */
 class BLINDTURBO_API recovery_stage
 {
@@ -45,7 +46,7 @@ public:
     bool is_done() const;
     blindturbo::crc crc() const
     {
-        return d_recognizer ? d_recognizer->current() : blindturbo::crc();
+        return d_recognizer ? d_recognizer->to_save() : blindturbo::crc();
     }
 
     // Any thread may ask these.
@@ -93,6 +94,7 @@ private:
     recovery_options d_options;
     std::string d_file;
     std::optional<blindturbo::crc> d_given_crc;
+    std::optional<blindturbo::crc> d_saved_crc; //!< before this stage saved anything
     receiver_goal d_goal;
     event_log& d_events;
     decltype(receiver_handlers::result) d_handler;
