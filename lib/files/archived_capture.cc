@@ -52,6 +52,11 @@ listing list_files(const archive_path& path)
         auto& names = is_metadata           ? found.metadata_files
                       : is_sigmf_file(name) ? found.data_files
                                             : found.other_files;
+        // tar appends a newer version, and the first of a name is the one that is read.
+        if (!is_metadata && names.count(name) != 0)
+            throw std::invalid_argument("the archive holds several versions of " +
+                                        excerpt(name.string(), longest_name_shown) +
+                                        "; unpack the one that you want");
         if (names.size() < max_names)
             names.insert(name);
     });

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Formats whose samples are not whole bytes each: packed bits, and numbers as text.
+#include "files/index_lists/index_text.h"
 #include "files/segmented_file.h"
 #include "files/text_file.h"
-
-#include <boost/algorithm/string/predicate.hpp>
 
 #include <functional>
 
@@ -50,7 +49,10 @@ private:
     std::string_view d_unread; //!< of d_converted
 };
 
-//! Makes floats of text, in blocks that may end anywhere.
+/*!
+ * Makes floats of text, in blocks that may end anywhere. One sample too few or too many
+ * would shift all later frames, so it refuses what may be a damaged or a divided number.
+ */
 class number_parser
 {
 public:
@@ -58,7 +60,8 @@ public:
     {
         d_floats.clear();
         for (const char c : block.empty() ? "\n" : block)
-            take(c);
+            if (c != '\0' || !d_is_utf16)
+                take(c);
         return d_floats;
     }
 
@@ -66,45 +69,95 @@ private:
     static constexpr std::string_view separators = " \t\r\n,;[]\"";
     static constexpr std::size_t longest_word = 64; // more than any number needs
 
+    //! What the line has shown so far.
+    struct line_state {
+        std::string name; //!< its first word, if it is a header
+        bool in_comment = false;
+        bool cell_is_empty = true;
+        bool has_empty_cell = false;
+        bool has_several_cells = false;
+    };
+
     void take(char c)
     {
-        if (c == '#' || c == '%' || separators.find(c) != separators.npos)
+        if (separators.find(c) != separators.npos) {
             end_word();
-        else if (!d_in_comment)
+            take_separator(c);
+        } else if (!d_seen.in_comment) {
             d_word += c;
-        if (d_word.size() > longest_word)
-            refuse_word();
-        d_in_comment = c != '\n' && (d_in_comment || c == '#' || c == '%');
-        d_line += c == '\n' ? 1 : 0;
+            if (d_word.size() > longest_word)
+                end_word();
+        }
+        if (d_word == "\xFF\xFE" || d_word == "\xFE\xFF") {
+            d_is_utf16 = true;
+            d_word.clear();
+        } else if (d_word == byte_order_mark) {
+            d_word.clear();
+        }
+    }
+
+    void take_separator(char c)
+    {
+        if (c == ',' || c == ';') {
+            d_seen.has_empty_cell |= d_seen.cell_is_empty;
+            d_seen.cell_is_empty = true;
+        }
+        d_seen.has_several_cells |= c == ',' || c == ';' || c == '\t';
+        if (c == '\r' || c == '\n')
+            d_seen = {};
+        d_line += c == '\r' || (c == '\n' && d_separator != '\r') ? 1 : 0;
+        d_separator = c;
     }
 
     void end_word()
     {
-        if (boost::starts_with(d_word, byte_order_mark))
-            d_word.erase(0, byte_order_mark.size());
         if (d_word.empty())
             return;
-        if (const auto number = parse_number(d_word)) {
-            const auto value = static_cast<float>(*number);
-            d_floats.append(reinterpret_cast<const char*>(&value), sizeof value);
-            d_has_numbers = true;
-        } else if (d_line == 1 && !d_has_numbers && std::isalpha(d_word[0] & 0xFF) != 0) {
-            d_in_comment = true; // a column's name
-        } else {
-            refuse_word();
-        }
+        const auto number = parse_number(d_word);
+        if ((d_word[0] == '#' || d_word[0] == '%') && !looks_damaged(d_word))
+            d_seen.in_comment = true;
+        else if (number && d_word.size() <= longest_word)
+            take_number(static_cast<float>(*number));
+        else
+            take_name();
+        d_seen.cell_is_empty = false;
         d_word.clear();
     }
 
-    [[noreturn]] void refuse_word() const
+    void take_number(float value)
     {
-        throw std::invalid_argument("line " + std::to_string(d_line) + ": " +
-                                    excerpt(d_word) + " is not a number");
+        if (!d_seen.name.empty())
+            refuse_line(d_line, excerpt(d_seen.name) + " is not a number");
+        if (d_seen.has_empty_cell)
+            refuse_line(d_line, "a cell is empty, where a number was expected");
+        // Only a fraction has leading zeros, and one in ten has.
+        if (d_separator == ',' && d_word.size() > 1 && d_word[0] == '0' &&
+            std::isdigit(d_word[1] & 0xFF) != 0)
+            refuse_line(d_line, excerpt("," + d_word) +
+                                    " looks like a decimal comma; write points instead");
+        d_floats.append(reinterpret_cast<const char*>(&value), sizeof value);
+        d_has_numbers = true;
+    }
+
+    void take_name()
+    {
+        const bool starts_header = d_seen.name.empty();
+        if (d_has_numbers || d_word.size() > longest_word ||
+            (starts_header &&
+             (std::isalpha(d_word[0] & 0xFF) == 0 || looks_damaged(d_word))))
+            refuse_line(d_line, excerpt(d_word) + " is not a number");
+        if (starts_header)
+            d_seen.name = d_word;
+        else if (d_seen.has_several_cells)
+            refuse_line(d_line, "it names several columns, but every number would be a "
+                                "sample; keep only the samples");
     }
 
     std::string d_word, d_floats;
     std::uint64_t d_line = 1;
-    bool d_in_comment = false;
+    line_state d_seen;
+    char d_separator = '\n'; //!< the last one
+    bool d_is_utf16 = false; //!< then its digits are those of ASCII, with zero bytes
     bool d_has_numbers = false;
 };
 

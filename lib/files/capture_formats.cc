@@ -129,6 +129,10 @@ std::optional<capture_format> format_from_header(const std::string& path)
 
 sample_source open_file(const std::string& path, capture_format format)
 {
+    if (stays_packed(path))
+        throw std::invalid_argument("it holds compressed data or an archive, which is "
+                                    "unpacked only if it is a file "
+                                    "of its own, given by its name");
     if (format == capture_format::automatic)
         format = detect_format(path);
     auto source = open_as(path, format);

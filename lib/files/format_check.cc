@@ -234,23 +234,26 @@ format_check check_format(const std::string& path, capture_format format)
     if (starts_like_text(std::string_view(head).substr(0, max_pieces * piece_bytes)))
         return format == capture_format::text ? format_check{}
                                               : only(capture_format::text);
+    format_check check;
+    if (packed) // the bytes do not show their bit order
+        check.possible = { format == capture_format::packed ? capture_format::packed_lsb
+                                                            : capture_format::packed };
     const auto bytes = pieces_of(head, 1);
     if (bytes.size() < min_pieces * piece_bytes)
-        return {};
+        return check;
 
     const auto ranking = rank_formats(bytes, raw && raw->complex);
     double own = -HUGE_VAL; // of text, which it is not
     for (const auto& each : ranking)
         if (each.format == format)
             own = each.score;
-    format_check check;
     // The bits of idle frames are regular enough to pass for anything.
     if (ranking[0].score > own + clear_lead && !packed)
         check.better = ranking[0].format;
     for (const auto& each : ranking)
         if (each.format != format && check.possible.size() < max_possible &&
-            (each.score > ranking[0].score - plausible_lead ||
-             (packed && !describe_format(each.format).raw)))
+            each.score > ranking[0].score - plausible_lead &&
+            (!packed || describe_format(each.format).raw))
             check.possible.push_back(each.format);
     return check;
 }

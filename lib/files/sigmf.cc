@@ -182,6 +182,8 @@ sample_source open_sigmf(std::string_view metadata, const std::string& meta_path
 
 sample_source open_sigmf(const std::string& path)
 {
+    if (path == "-")
+        throw std::invalid_argument("SigMF cannot come through a pipe; name its file");
     const fs::path name = without_compression(path);
     if (name.extension() == ".sigmf") {
         const auto start = open_bytes(path)->read_up_to(signature_bytes);

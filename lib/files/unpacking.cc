@@ -42,12 +42,21 @@ bool is_regular(const fs::path& path)
     return path != "-" && fs::is_regular_file(path, ignored);
 }
 
+bool starts_compressed(std::string_view head)
+{
+    return gzip.is_in(head) || xz.is_in(head) || bzip2.is_in(head) || zstd.is_in(head);
+}
+
+bool starts_like_archive(std::string_view head)
+{
+    return tar.is_in(head) || zip.is_in(head);
+}
+
 bool is_compressed(const std::string& path)
 {
-    if (!is_regular(path))
-        return false;
-    const auto head = descriptor::open_for_reading(path).read_up_to(tar_header_bytes);
-    return gzip.is_in(head) || xz.is_in(head) || bzip2.is_in(head) || zstd.is_in(head);
+    return is_regular(path) &&
+           starts_compressed(
+               descriptor::open_for_reading(path).read_up_to(tar_header_bytes));
 }
 
 //! The regular file that stands where `path` has a folder.
@@ -262,6 +271,12 @@ std::string first_bytes(const std::string& path, std::size_t count)
     return open_bytes(path)->read_up_to(count);
 }
 
+bool stays_packed(const std::string& path)
+{
+    const auto head = first_bytes(path, tar_header_bytes);
+    return starts_compressed(head) || starts_like_archive(head);
+}
+
 std::string without_compression(const std::string& path)
 {
     for (const auto* extension : { ".gz", ".xz", ".bz2", ".zst" })
@@ -273,10 +288,8 @@ std::string without_compression(const std::string& path)
 std::optional<archive_path> find_archive(const std::string& path)
 {
     auto found = enclosing_file(path).value_or(archive_path{ path, {} });
-    if (!is_regular(found.archive))
-        return std::nullopt;
-    const auto head = first_bytes(found.archive, tar_header_bytes);
-    if (!tar.is_in(head) && !zip.is_in(head))
+    if (!is_regular(found.archive) ||
+        !starts_like_archive(first_bytes(found.archive, tar_header_bytes)))
         return std::nullopt;
     return found;
 }

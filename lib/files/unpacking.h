@@ -22,6 +22,9 @@ std::unique_ptr<byte_stream> open_bytes(const std::string& path);
 //! The first `count` bytes of the same. A pipe, and a file that is absent, have none.
 std::string first_bytes(const std::string& path, std::size_t count);
 
+//! Whether that content is itself compressed or an archive, as a `.gz` in a tar is.
+bool stays_packed(const std::string& path);
+
 //! `path` without an extension such as `.gz`.
 std::string without_compression(const std::string& path);
 

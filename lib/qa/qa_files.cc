@@ -82,6 +82,8 @@ class qa_files : public CppUnit::TestFixture
     CPPUNIT_TEST(a_header_settles_an_ambiguous_table);
     CPPUNIT_TEST(a_damaged_cell_is_named_by_its_line);
     CPPUNIT_TEST(row_numbers_alone_are_no_interleaver);
+    CPPUNIT_TEST(the_identity_loads);
+    CPPUNIT_TEST(numbers_around_a_list_are_no_entries);
     CPPUNIT_TEST(code_file_survives_a_round_trip);
     CPPUNIT_TEST(bad_code_files_name_the_cause);
     CPPUNIT_TEST_SUITE_END();
@@ -205,11 +207,35 @@ class qa_files : public CppUnit::TestFixture
 
     void row_numbers_alone_are_no_interleaver()
     {
-        for (const auto* layout : { "I,J", "I,", "I,ok", "J,0.5,x" })
+        for (const auto* layout : { "I,J,x", "I,", "I,ok", "J,0.5,x" })
             expect_refusal("row numbers",
                            [&] { parse_index_list(table("", table_rows(layout))); });
         expect_refusal("row numbers",
                        [] { parse_index_list(table("row\n", table_rows("I"))); });
+    }
+
+    void the_identity_loads()
+    {
+        permutation identity(sample.size());
+        std::iota(identity.begin(), identity.end(), 0);
+        for (const auto& text :
+             { table("", table_rows("I")), table("K=10\n", table_rows("J")),
+               std::string("[0,\n1,\n2,\n3,\n4,\n5,\n6,\n7,\n8,\n9]"),
+               table("", table_rows("I,J")), table(",0\n", table_rows("I,I")),
+               table("in out\n", table_rows("J J")) })
+            CPPUNIT_ASSERT_MESSAGE(text, parse_index_list(text) == identity);
+    }
+
+    void numbers_around_a_list_are_no_entries()
+    {
+        expect_sample("10\n3 7 0 9 4\n1 8 2 6 5\n");
+        expect_sample("3, 7, // from, 0\n0, 9, // from, 1\n4, 1, // from, 2\n"
+                      "8, 2, // from, 3\n6, 5, // from, 4\n");
+        expect_sample(table("0\n", table_rows("J P")));
+        // This may as well be a table from 0 that has lost its first row number.
+        const auto text = table(",0\n", table_rows("J,Q"));
+        expect_refusal("if the line is a header", [&] { parse_index_list(text); });
+        CPPUNIT_ASSERT(parse_index_list(text, sample.size()) == sample);
     }
 
     void code_file_survives_a_round_trip()

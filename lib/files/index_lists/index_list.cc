@@ -69,7 +69,8 @@ std::string_view after_label(std::string_view line, std::string_view label)
 }
 
 struct headed_list {
-    located_text heading; //!< the last word before the entries
+    located_text heading;           //!< the last word before the entries
+    bool heading_ends_line = false; //!< like a column's name, and unlike K in K=40
     entry_list entries;
 };
 
@@ -81,6 +82,7 @@ headed_list read_entries(const std::vector<located_text>& lines)
         if (const auto label = found.entries.empty() ? last_label(line) : "";
             !label.empty()) {
             found.heading = { label, number };
+            found.heading_ends_line = split_words(line).back() == label;
             line = after_label(line, label);
         }
         for (const auto word : split_words(line))
@@ -107,9 +109,14 @@ entry_list without_counts(const entry_list& list, std::size_t expected_length)
                                           std::to_string(list[0].value) +
                                           " interleavers, and a link uses only one");
     }
-    const bool count_or_column_name = list[0].value == size - 1 || list[0].value == 0;
-    if (expected_length > 0 && list.size() == expected_length + 1 &&
-        list[0].line != list[1].line && count_or_column_name)
+    if (size < 2 || list[0].line == list[1].line)
+        return list;
+    // Above a column, only the length tells a count, or pandas's name 0, from an entry.
+    const bool is_count = list[0].value == size - 1;
+    const bool heads_rows = size > 2 && list[1].line == list[2].line;
+    if (expected_length > 0
+            ? list.size() == expected_length + 1 && (is_count || list[0].value == 0)
+            : is_count && heads_rows)
         return { list.begin() + 1, list.end() };
     return list;
 }
@@ -153,14 +160,14 @@ void check_lost_zero(const std::vector<located_text>& lines, const entry_list& l
 
 permutation read_list(const std::vector<located_text>& lines, std::size_t length)
 {
-    const auto [heading, numbers] = read_entries(lines);
+    const auto [heading, heading_ends_line, numbers] = read_entries(lines);
     const auto list = without_counts(numbers, length);
     check_gaps(list, length);
     check_heading(heading, list, length);
     if (length == 0)
         check_lost_zero(lines, list);
     auto entries = to_permutation(list);
-    if (!heading.text.empty() && entries.size() > 1 &&
+    if (heading_ends_line && entries.size() > 1 &&
         std::is_sorted(entries.begin(), entries.end()) &&
         column_role_of(heading.text) == column_role::row_numbers)
         refuse_line(heading.line,

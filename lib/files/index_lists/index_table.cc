@@ -93,6 +93,20 @@ void check_row_numbers(const text_table& table, const index_column& column)
         "the table has row numbers, but no column that holds each index once");
 }
 
+//! No column shuffles. Whether the table is then the identity, and can be nothing else.
+bool is_identity(const text_table& table)
+{
+    const auto is_intact = [&](const auto& each) { return if_intact(table, each); };
+    const auto ends_empty = [](const table_row& row) { return row.cell(1).empty(); };
+    const bool has_row_numbers = table.columns.size() == 2;
+    // A column that is empty has its delimiter in the last row too.
+    const bool is_list_with_commas =
+        table.rows.back().cells.size() == 1 &&
+        std::all_of(table.rows.begin(), table.rows.end(), ends_empty);
+    return table.width == 2 && (has_row_numbers || is_list_with_commas) &&
+           std::all_of(table.columns.begin(), table.columns.end(), is_intact);
+}
+
 //! The column with the interleaver, among those that shuffle and are all different.
 index_column choose_entries(const text_table& table, const column_list& shuffling)
 {
@@ -114,10 +128,8 @@ index_column choose_entries(const text_table& table, const column_list& shufflin
             to_permutation(entries_of(table, column.place)); // damage explains more
         refuse_ambiguity(shuffling);
     }
-    const auto& first = table.rows[0];
-    if (table.width == 2 && table.columns.size() == 2 && table.header.cells.empty() &&
-        first.cell(0) == first.cell(1))
-        return table.columns[1]; // an interleaver that changes nothing
+    if (is_identity(table))
+        return table.columns.back();
     refuse_row_numbers_alone(table);
 }
 

@@ -133,22 +133,33 @@ bool mostly_permutes(const std::vector<double>& values)
     return indices.size() + allowed >= values.size();
 }
 
-//! Whether the numbers are one list. A column is none if it counts or has notes beside
-//! it.
-bool is_plain_list(const text_table& table)
+std::vector<double> all_numbers(const row_list& rows)
 {
     std::vector<double> numbers;
-    bool has_notes = false;
-    for (const auto& row : table.rows)
+    for (const auto& row : rows)
         for (const auto cell : row.cells)
             if (is_number(cell))
                 numbers.push_back(value_of(cell));
-            else if (!cell.empty() && is_number(row.cell(table.columns[0].place)))
-                has_notes = true;
-    const bool several_a_row = 2 * numbers.size() > 3 * table.rows.size();
-    return mostly_permutes(numbers) &&
-           (several_a_row ||
-            !(has_notes || std::is_sorted(numbers.begin(), numbers.end())));
+    return numbers;
+}
+
+//! Whether the rows have several numbers each, which together are one list.
+bool is_wrapped_list(const row_list& rows)
+{
+    const auto numbers = all_numbers(rows);
+    return 2 * numbers.size() > 3 * rows.size() && mostly_permutes(numbers);
+}
+
+//! Whether it is one column with nothing beside it. One that counts may be row numbers.
+bool is_lone_column(const text_table& table)
+{
+    const auto is_note = [](auto cell) { return !cell.empty() && !is_number(cell); };
+    for (const auto& row : table.rows)
+        if (is_number(row.cell(table.columns[0].place)) &&
+            std::any_of(row.cells.begin(), row.cells.end(), is_note))
+            return false;
+    const auto numbers = all_numbers(table.rows);
+    return mostly_permutes(numbers) && !std::is_sorted(numbers.begin(), numbers.end());
 }
 
 //! pandas heads columns that have no names with 0, 1 and so on.
@@ -172,10 +183,12 @@ bool continues_upwards(const text_table& table, std::size_t at, std::size_t leng
     if (cells.empty() || (value_of(cells.back()) == below && !cells[0].empty() &&
                           !looks_damaged(cells[0])))
         return false; // a title such as K=40
+    const bool is_lone_zero = cells.size() == 1 && numbers_the_columns(rows[at]);
     bool adds_an_index = false;
     for (const auto& column : table.columns) {
         const auto values = values_of(rows, column.place);
-        if (column.counts && values[at + 1] == 0)
+        const auto zero = std::find(values.begin() + at + 1, values.end(), 0);
+        if (is_lone_zero ? zero != values.end() : column.counts && values[at + 1] == 0)
             return false;
         // If a cell is missing, the others may be in any column.
         for (const auto cell :
@@ -209,6 +222,11 @@ void drop_titles(text_table& table, std::size_t length)
         ++first;
     else if (first > 0 && continues_upwards(table, first - 1, length))
         --first;
+    if (length == 0 && rows.begin() + first < complete &&
+        numbers_the_columns(rows[first]))
+        refuse_line(rows[first].line,
+                    "a cell is empty; if the line is a header, give the "
+                    "length K");
     rows.erase(rows.begin(), rows.begin() + first);
 }
 
@@ -263,6 +281,8 @@ std::optional<text_table> with_index_columns(row_list rows)
 std::optional<text_table> split_table(const std::vector<located_text>& lines)
 {
     auto words = split_rows(lines, any_separator);
+    if (is_wrapped_list(words))
+        return std::nullopt;
     if (!is_uniform(words))
         for (const char delimiter : delimiters)
             if (auto table = with_index_columns(split_rows(lines, delimiter)))
@@ -276,7 +296,7 @@ std::optional<text_table> find_table(const std::vector<located_text>& lines,
                                      std::size_t length)
 {
     auto table = split_table(lines);
-    if (!table || is_plain_list(*table))
+    if (!table || is_lone_column(*table))
         return std::nullopt;
     drop_titles(*table, length);
     name_columns(*table, lines);

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import blindturbo_python as bt
+from .console import warn
 
 STANDARDS = ("ccsds", "lte", "umts")
 INTERLEAVER_HELP = "ccsds, lte, umts, qpp:F1,F2, or a file: an index list or a code file"
@@ -61,12 +62,23 @@ def as_code_file(source: str) -> bt.code_file | None:
         return None  # If it is a damaged one, named_interleaver() says how.
 
 
+def warn_of_odd_length(source: str, length: int) -> None:
+    """Most frames are whole bytes. A list with one line too many or too few still loads."""
+    whole_bytes = 8 * round(length / 8)
+    if abs(length - whole_bytes) == 1 and whole_bytes and not as_code_file(source):
+        warn(f"{source} is read as {length} entries; if it has lost one, or its first line is a "
+             f"count or a header, give -K {whole_bytes}")
+
+
 def named_interleaver(source: str, k: int | None) -> NDArray[np.int32]:
     if not names_rule(source):
         if source != "-" and not os.path.exists(source):
             raise ValueError(f"the interleaver {source} is neither a file nor one of "
                              f"{', '.join(STANDARDS)} and qpp:F1,F2")
-        return bt.load_interleaver(source, k or 0)
+        entries = bt.load_interleaver(source, k or 0)
+        if k is None:
+            warn_of_odd_length(source, entries.size)
+        return entries
     if k is None:
         raise ValueError(f"the interleaver {source} needs -K")
     if source.lower() in STANDARDS:

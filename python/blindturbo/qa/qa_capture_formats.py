@@ -134,6 +134,15 @@ def test_a_damaged_archive_is_refused(tmp_path, kind):
         read_all(tmp_path / "x.sigmf")
 
 
+@pytest.mark.parametrize("members, complaint", [
+    ([("x.f32.gz", gzip.compress(bytes(400)))], "holds compressed data"),
+    ([("x.f32", bytes(4)), ("x.f32", bytes(8))], "several versions of 'x.f32'")], ids=range(2))
+def test_members_that_would_be_misread_are_refused(tmp_path, members, complaint):
+    (tmp_path / "x.tar").write_bytes(archive(members))
+    with pytest.raises(ValueError, match=complaint):
+        open_as(tmp_path / "x.tar")
+
+
 def test_an_error_names_the_file_once(tmp_path):
     (tmp_path / "x.sigmf-meta").write_text("{")
     with pytest.raises(ValueError, match="not valid JSON") as failure:
@@ -156,16 +165,30 @@ def test_packed_bits(tmp_path, name, order):
     np.packbits(signs > 0, bitorder=order).tofile(tmp_path / "x")
     assert np.array_equal(read_all(tmp_path / "x", name), signs)
     assert open_as(tmp_path / "x", name).size() == signs.size
+    (tmp_path / "x").write_bytes(b"short")
+    others = open_as(tmp_path / "x", name).check_format().possible
+    assert {name, *(each.name for each in others)} == {"packed", "packed_lsb"}
 
 
 def test_text(tmp_path):
     np.savetxt(tmp_path / "x.csv", SOFT.reshape(-1, 4), "%.9g", ",", header="1 pass")
     assert np.array_equal(read_all(tmp_path / "x.csv"), SOFT)
-    (tmp_path / "x.txt").write_bytes(b"\xef\xbb\xbfllr 1\r\n+1 -2e-1\r\n3")
-    assert read_all(tmp_path / "x.txt").tolist() == pytest.approx([1, -0.2, 3])
-    (tmp_path / "x.txt").write_text("1\n2\nthree\n")
-    with pytest.raises(ValueError, match="x.txt: line 3: 'three' is not a number"):
-        read_all(tmp_path / "x.txt")
+    for text in ("soft values\r\n+1 -2e-1\r\n3", "llr\r1\r-0.2\r3\r", "[1, -.2, # a,,b\n3];\n,,"):
+        for encoding in ("utf-8-sig", "utf-16"):
+            (tmp_path / "x.txt").write_bytes(text.encode(encoding))
+            assert read_all(tmp_path / "x.txt").tolist() == pytest.approx([1, -0.2, 3])
+
+
+@pytest.mark.parametrize("text, complaint", [
+    ("1\r\n2\r\nthree", "line 3: 'three' is not a number"), ("1\n#N/A\n2", "line 2: '#N/A'"),
+    ("about 1,2\n3,4", "line 1: 'about'"), ("n/a\n1", "line 1: 'n/a'"),
+    ("1,2,3\n4,,6", "line 2: a cell is empty"), (",0\n0,1.5\n1,-1", "line 1: a cell is empty"),
+    ("row,llr\n0,1.5", "line 1: it names several columns"),
+    ("1,25\n-1,03", "line 2: ',03' looks like a decimal comma")])
+def test_text_never_gains_or_loses_a_sample(tmp_path, text, complaint):
+    (tmp_path / "x.csv").write_bytes(text.encode())
+    with pytest.raises(ValueError, match=f"x.csv: {complaint}"):
+        read_all(tmp_path / "x.csv")
 
 
 def stored(values, dtype):

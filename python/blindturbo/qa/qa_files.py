@@ -144,3 +144,12 @@ def test_bytes_named_bin_are_told_their_format(command):
     command("simulate x.bin --format i8 --code lte -K 40")
     done = command("decode x.bin --code lte -K 40 --interleaver x.bin.perm -o out --json", expect=1)
     assert "x.bin may be misread" in done.err and "--format i8" in done.json["reason"]
+
+
+@pytest.mark.parametrize("header, base", [("40", 0), ("0", 1)])
+def test_a_first_line_that_may_be_a_header_is_pointed_out(command, header, base):
+    entries = bt.standard_interleaver("lte", 40)
+    np.savetxt("x.txt", entries + base, "%d", header=header, comments="")
+    assert "give -K 40" in command("interleaver x.txt").err
+    done = command("interleaver x.txt -K 40")
+    assert done.out.split() == list(map(str, entries)) and not done.err
