@@ -49,7 +49,8 @@ struct search_stage {
 std::vector<search_stage> plan_searches(const search_prospects& prospects,
                                         std::size_t usable)
 {
-    const auto [searchable, needed, distinct, too_alike, cut_too_long] = prospects;
+    const auto [searchable, needed, distinct, too_alike, cut_too_long, offered] =
+        prospects;
     // Frames that repeat others help only against noise.
     const std::size_t most = std::min(
         usable,
@@ -97,6 +98,7 @@ public:
           d_blank(context.bits(), unknown_entry), d_log{ d_blank }
     {
         d_prospects.searchable = d_route.has_value();
+        d_prospects.offered = frames.size();
     }
 
     best_outcome run()

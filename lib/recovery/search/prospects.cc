@@ -25,6 +25,9 @@ constexpr std::size_t chance_entries = 16;
 constexpr double near_limit = 1.19;
 // In nats. A right encoder loses this much over a stretch once in e^40 tries.
 constexpr double decisive_fit = 40;
+// In nats against encoder 1, over all frames. Less would blame the right code for a few
+// noisy frames, and more would leave a wrong one in doubt.
+constexpr double refuting_fit = 15;
 
 template <typename... Parts>
 std::string text_of(const Parts&... parts)
@@ -57,6 +60,18 @@ double variety(const frame_survey& survey, std::size_t bits)
         possible += bits / 2.0 - errors;
     }
     return possible > 0 ? std::clamp(seen / possible, 0.0, 1.0) : 1;
+}
+
+bool refutes_encoder(const frame_survey& survey, std::size_t offered)
+{
+    double total = 0;
+    double worst = 0;
+    for (const auto& frame : survey.frames) {
+        total += frame.fit;
+        worst = std::min<double>(worst, frame.fit);
+    }
+    // The frames that the survey left out fit worse still.
+    return total + worst * (offered - survey.frames.size()) < -refuting_fit;
 }
 
 std::string misfit_reason(const turbo_code& code, std::size_t symbol)
@@ -98,17 +113,28 @@ diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
         };
     if (closest && closest->misfit)
         return { misfit_reason(context.code(), *closest->misfit) };
+    if (prospects.cut_too_long)
+        return { "encoder 1's parities fit only the first part of these frames: the "
+                 "link's frames are shorter than this K makes them" };
+    // Only the code shows the noise of such values, so sigma is a guess.
+    if (!survey.encoder_seen && context.form() == symbol_form::llrs)
+        return { "encoder 1's parities do not show in these frames, and values that are "
+                 "not Gaussian do not tell whether noise hides them, or the code, the "
+                 "frames' start or the scrambler is not the link's" };
     if (exceeds_capacity(context.code().rate(), survey.sigma))
         return { text_of(survey.encoder_seen ? "there is too much noise"
                                              : "there is too much noise, or no signal",
                          ": at sigma ", survey.sigma, " no code of rate ",
                          context.code().rate(), " can be decoded") };
-    if (prospects.cut_too_long)
-        return { "encoder 1's parities fit only the first part of these frames: the "
-                 "link's frames are shorter than this K makes them" };
     if (!survey.encoder_seen)
-        return { "encoder 1's parities do not fit these frames: they are not of this "
-                 "code, as they were cut and descrambled" };
+        return {
+            refutes_encoder(survey, prospects.offered)
+                ? "encoder 1's parities do not fit these frames: they are not of this "
+                  "code, as they were cut and descrambled"
+                : text_of("at sigma ", survey.sigma,
+                          " these frames are too few to "
+                          "show whether encoder 1's parities fit them")
+        };
     if (!prospects.searchable)
         return { "only a standard interleaver can be recognised, and none was: a search "
                  "needs a parity of encoder 2 at every step or every other step that "
@@ -137,7 +163,7 @@ diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
     if (is_random && count < plenty)
         return { text_of(count < prospects.needed ? "the frames are too few"
                                                   : "the frames may be too few",
-                         " for this noise: ", need, ", and ", count, " were usable"),
+                         ": ", need, ", and ", count, " were usable"),
                  more };
     if (!is_random && (prospects.too_alike || varied < plenty || got_under_way))
         return { text_of(

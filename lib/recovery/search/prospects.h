@@ -13,6 +13,7 @@ struct search_prospects {
     std::size_t distinct = 0;  //!< frames that do not repeat another
     bool too_alike = false;    //!< the frames leave too many positions tied
     bool cut_too_long = false; //!< see encoder_ends_early()
+    std::size_t offered = 0;   //!< frames, with those that the survey left out
 };
 
 /*!
