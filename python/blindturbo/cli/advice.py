@@ -9,9 +9,9 @@ from __future__ import annotations
 import argparse
 import bisect
 import io
+import math
 import os
 import re
-import shlex
 import tempfile
 import time
 from collections.abc import Iterator
@@ -22,10 +22,8 @@ import numpy as np
 
 from .. import blindturbo_python as bt
 from . import captures, options, playback, sources
+from .options import Change, as_flags, in_words
 from .reports import Explanation
-
-# New values for some arguments. None takes a flag away.
-Change = dict[str, Any]
 
 # This holds 78 of the longest CCSDS frames. More would reach noisier links, but a pipe's sample
 # stays in memory while all goes well.
@@ -36,6 +34,8 @@ SECONDS_FOR_A_TRIAL = 4
 SECONDS_FOR_ALL = 10
 # The code shows where frames start in fewer than this at any noise that it can decode.
 OFFSET_FRAMES = 64
+# Neither Ctrl-C nor the clock can end that search, and this many take it under a second.
+OFFSET_SYMBOLS = 1 << 19
 # Each of these can make a right code fail.
 TUNING = ("sigma", "no_structure", "method", "mode", "iterations")
 HINTS = ("code", "K", "poly", "marker", "sync", "derandomize", "offset")
@@ -46,50 +46,8 @@ class OutOfTime(Exception):
     pass
 
 
-def decode_defaults() -> dict[str, Any]:
-    """Every trial decodes, so `recover` and `identify` need values for what they lack."""
-    parser = argparse.ArgumentParser()
-    options.add_decoding(parser)
-    options.add_search(parser)
-    return vars(parser.parse_args([]))
-
-
-def as_flags(change: Change) -> tuple[list[str], list[str]]:
-    """The words to add to the command line, and the flags to take from it."""
-    add, remove = [], []
-    for name, value in change.items():
-        flag = "-K" if name == "K" else "--" + name.replace("_", "-")
-        if value is None:
-            remove.append(flag)
-        elif isinstance(value, bool):
-            add.append(flag if value else f"--no-{name}")
-        else:
-            add += [flag, str(value)]
-    return add, remove
-
-
-def in_words(change: Change) -> str:
-    add, remove = as_flags(change)
-    return " and ".join(([f"with {shlex.join(add)}"] if add else [])
-                        + ([f"without {' '.join(remove)}"] if remove else []))
-
-
-def preset_flags(code: bt.turbo_code, favourite: str | None) -> Change | None:
-    """--code, -K and --poly for a code, unless only a code file can hold it."""
-    names = sorted(bt.turbo_code.preset_names(), key=lambda name: name != favourite)
-    both = str(code.first) if code.first == code.second else f"{code.first};{code.second}"
-    for poly in ("", both):
-        for name in names:
-            if bt.turbo_code.preset(name, code.information_bits, poly) == code:
-                return {"code": name, "K": code.information_bits, "poly": poly or None}
-    return None
-
-
-def marker_flags(marker: list[int], code: bt.turbo_code) -> Change:
-    with suppress(ValueError):  # Not every rate has a CCSDS marker.
-        if not marker or marker == bt.ccsds_marker(code):
-            return {"sync": bool(marker), "marker": None}
-    return {"marker": bt.format_marker(marker)}
+# None of these may cost the command its report.
+TRIAL_FAILURES = (OutOfTime, OSError, ValueError, RuntimeError, MemoryError)
 
 
 def with_frame_length(code: bt.turbo_code, length: int) -> bt.turbo_code | None:
@@ -107,18 +65,6 @@ def failed_share(report: bt.receiver_report | None) -> float:
     if not (report and report.decoder.frames):
         return 1
     return 1 - report.decoder.converged / report.decoder.frames
-
-
-def advise(symptom: str, change: Change, report: bt.receiver_report) -> Explanation:
-    add, remove = as_flags(change)
-    decoder = report.decoder
-    # `recover` cannot do without a code.
-    works = "`blindturbo decode` finds another code" if "--code" in remove else "it works"
-    return Explanation(
-        f"{symptom}; {works} {in_words(change)}: {decoder.converged} of the first "
-        f"{decoder.frames} frames then decode", overrules=True,
-        advice={"add": add, "remove": remove, "frames": decoder.frames,
-                "frames_decoded": decoder.converged})
 
 
 def read_sample(args: argparse.Namespace) -> tuple[sources.Source, playback.Symbols]:
@@ -160,7 +106,7 @@ class Adviser:
         source, symptom = self._source, symptom or re.split("[:;] ", reason)[0]
         if self._trials_could_help(recovery):
             kept = np.concatenate([np.empty(0, np.float32), *self._kept]) if self._keeps else None
-            with suppress(OutOfTime, KeyboardInterrupt, OSError, ValueError), source.progress:
+            with suppress(KeyboardInterrupt, *TRIAL_FAILURES), source.progress:
                 trials = Trials(self._args, source, kept, self._identifies)
                 if found := trials.explain(symptom, none_decode):
                     return found
@@ -186,9 +132,12 @@ class Trials:
 
     def __init__(self, args: argparse.Namespace, source: sources.Source,
                  kept: playback.Symbols | None, identifies: bool) -> None:
-        self._defaults = decode_defaults()
+        self._defaults = options.decode_defaults()
+        # More frames show a cure sooner, so --frames is put back only once there is one.
         self._given: Change = self._defaults | vars(args) | {"frames": None}
-        if "interleaver" not in args:  # Only `decode` can fail for its CRC.
+        self._frames: int | None = getattr(args, "frames", None)
+        self._decodes = "interleaver" in args
+        if not self._decodes:  # Only `decode` can fail for its CRC.
             self._given["crc"] = "auto"
         self._source, self._identifies = source, identifies
         self._capture, self._files = args.capture, ExitStack()
@@ -205,9 +154,34 @@ class Trials:
         with self._files, suppress(OutOfTime):
             for change in filter(None, map(self._news, self._variations())):
                 report = self._try(change)
+                if report and report.decoder.crc_failed and not report.success:
+                    change = self._news(change | {"crc": "auto"})
+                    report = self._try(change)
                 if report and report.success and self._is_far_better(report):
-                    return advise(symptom, change, report)
+                    return self._advise(symptom, change, report)
         return self._explain_period(symptom)
+
+    def _advise(self, symptom: str, change: Change, report: bt.receiver_report) -> Explanation:
+        self._end = math.inf
+        works = self._would_succeed(change, report)
+        if works and self._frames:
+            limited = change | {"frames": self._frames}
+            change |= {} if self._would_succeed(limited, self._try(limited)) else {"frames": None}
+        add, remove = as_flags(change)
+        decoder = report.decoder
+        return Explanation(
+            f"{symptom}; {'it' if works else '`blindturbo decode`'} works {in_words(change)}: "
+            f"{decoder.converged} of the first {decoder.frames} frames then decode", overrules=True,
+            advice={"add": add, "remove": remove, "frames": decoder.frames,
+                    "frames_decoded": decoder.converged})
+
+    def _would_succeed(self, change: Change, report: bt.receiver_report | None) -> bool:
+        """Frames decode through ties, or a code file's interleaver, where a search would fail."""
+        if not report or self._decodes:
+            return bool(report and report.success)
+        has_code = self._identifies or self._arguments(change).code
+        found = report.recovery
+        return bool(has_code and found and found.success and found.frames_used)
 
     def _is_far_better(self, report: bt.receiver_report) -> bool:
         """The failure may lie beyond the sample, and then any harmless flag succeeds."""
@@ -259,7 +233,8 @@ class Trials:
         yield from ((randomizer, marker, marker | randomizer) if framing.marker
                     else (marker, marker | randomizer, randomizer))
         if self._source.aligned and not framing.marker:
-            start = bt.settle_framing(code, self._sample[:OFFSET_FRAMES * code.frame_length()],
+            size = min(OFFSET_FRAMES * code.frame_length(), OFFSET_SYMBOLS)
+            start = bt.settle_framing(code, self._sample[:size],
                                       bt.framing(randomized=framing.randomized), aligned=False)
             if start and start.offset != framing.offset:
                 yield {"offset": start.offset}
@@ -304,7 +279,7 @@ class Trials:
 
     def _code_flags(self, code: bt.turbo_code) -> Change:
         favourite = (self._given["code"] or "").lower()
-        return preset_flags(code, favourite) or dict.fromkeys(("code", "K", "poly"))
+        return options.preset_flags(code, favourite) or dict.fromkeys(("code", "K", "poly"))
 
     def _flags_for(self, found: bt.identification_result) -> Change:
         """The fewest flags that make the command agree with what was found."""
@@ -319,9 +294,11 @@ class Trials:
             return {name: value for name, value in truth.items() if given[name] is not None}
 
         change = code if found.code != self._link.code else {}
-        _, stated = self._stated(self._arguments(change | NO_INTERLEAVER if change else {}))
-        if stated.marker != framing.marker:
-            change |= marker_flags(framing.marker, found.code)
+        aside = NO_INTERLEAVER if change else {}
+        if self._stated(self._arguments(change | aside))[1].marker != framing.marker:
+            change |= options.marker_flags(framing.marker, found.code)
+        # Without its marker, a code file's offset comes into force.
+        _, stated = self._stated(self._arguments(change | aside))
         if stated.randomized != framing.randomized:
             change["derandomize"] = framing.randomized
         if self._source.aligned and not framing.marker and stated.offset != framing.offset:
@@ -353,13 +330,17 @@ class Trials:
         if name not in self._reports:
             self._reports[name] = None
             self._start_clock()
-            with suppress(ValueError, OutOfTime):
+            with suppress(*TRIAL_FAILURES):
                 args = self._arguments(change)
                 source, sample = (read_sample(args) if "format" in change
                                   else (self._source, self._sample))
-                receiver = playback.decoding_receiver(
-                    args, source, *self._stated(args), on_frames=self._check_clock,
-                    progress=self._check_clock)
+                link, framing = self._stated(args)
+                if link and args.frames and not self._decodes:
+                    period = link.code.frame_length() + len(framing.marker)
+                    sample = sample[:framing.offset + args.frames * period]
+                receiver = playback.decoding_receiver(args, source, link, framing,
+                                                      on_frames=self._check_clock,
+                                                      progress=self._check_clock)
                 receiver.push(sample)
                 receiver.finish()
                 self._reports[name] = receiver.report()

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Options that several commands share: their limits, and what they mean to the core."""
+"""Options that several commands share: their limits, meaning to the core, and spelling."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ import argparse
 import math
 import os
 import re
+import shlex
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .. import blindturbo_python as bt
 from . import links
@@ -17,6 +19,9 @@ from .console import warn
 
 if TYPE_CHECKING:
     Commands = argparse._SubParsersAction[argparse.ArgumentParser]
+
+# New values for some arguments. None takes a flag away.
+Change = dict[str, Any]
 
 MAX_FRAMES = 1_000_000
 MAX_THREADS = 1024
@@ -294,3 +299,49 @@ def stated_crc(args: argparse.Namespace, link: bt.code_file | None) -> bt.crc | 
     if not link and args.code and not links.names_preset(args.code):
         link = links.load_link(args.code, args)
     return link.crc if link else None
+
+
+def decode_defaults() -> dict[str, Any]:
+    """The defaults of the options that `decode` has, and `recover` or `identify` may lack."""
+    parser = argparse.ArgumentParser()
+    add_decoding(parser)
+    add_search(parser)
+    return vars(parser.parse_args([]))
+
+
+def as_flags(change: Change) -> tuple[list[str], list[str]]:
+    """The words to add to the command line, and the flags to take from it."""
+    add, remove = [], []
+    for name, value in change.items():
+        flag = "-K" if name == "K" else "--" + name.replace("_", "-")
+        if value is None:
+            remove.append(flag)
+        elif isinstance(value, bool):
+            add.append(flag if value else f"--no-{name}")
+        else:
+            add += [flag, str(value)]
+    return add, remove
+
+
+def in_words(change: Change) -> str:
+    add, remove = as_flags(change)
+    return " and ".join(([f"with {shlex.join(add)}"] if add else [])
+                        + ([f"without {' '.join(remove)}"] if remove else []))
+
+
+def preset_flags(code: bt.turbo_code, favourite: str | None) -> Change | None:
+    """--code, -K and --poly for a code, unless only a code file can hold it."""
+    names = sorted(bt.turbo_code.preset_names(), key=lambda name: name != favourite)
+    both = str(code.first) if code.first == code.second else f"{code.first};{code.second}"
+    for poly in ("", both):
+        for name in names:
+            if bt.turbo_code.preset(name, code.information_bits, poly) == code:
+                return {"code": name, "K": code.information_bits, "poly": poly or None}
+    return None
+
+
+def marker_flags(marker: list[int], code: bt.turbo_code) -> Change:
+    with suppress(ValueError):  # Not every rate has a CCSDS marker.
+        if not marker or marker == bt.ccsds_marker(code):
+            return {"sync": bool(marker), "marker": None}
+    return {"marker": bt.format_marker(marker)}

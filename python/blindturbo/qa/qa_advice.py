@@ -1,19 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The mistakes that users make: what the commands then say, and what they do not."""
 
+import math
+import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio import blindturbo as bt
+from gnuradio.blindturbo.cli import advice
 
 LTE = "--code lte -K 128"
 CCSDS = "--code ccsds-1/3 -K 320"
 MARKED = "--sync --derandomize"
 # Words that each name one cause. A failure may have those that its test lists, and no others.
 CAUSES = ("it works", "too few", "alike", "too much noise", "encoder 1's", "encoder 2", "tail",
-          "marker repeats", "--inverse", "convolutional", "strong enough")
+          "marker repeats", "--inverse", "convolutional", "strong enough", "not of this code",
+          "not Gaussian")
 
 
 @pytest.fixture(scope="module")
@@ -33,8 +38,8 @@ def captures(tmp_path_factory):
     bits = rng.integers(0, 2, (100, 128), np.uint8)
     plain = send("plain", bits)
     send("few", bits[:16], 1.05)
-    send("noisy", bits[:30], 1.6)
-    send("alike", bits[0] ^ (rng.random((100, 128)) < 0.002).astype(np.uint8))
+    noisy = send("noisy", bits[:30], 1.6)
+    alike = send("alike", bits[0] ^ (rng.random((100, 128)) < 0.002).astype(np.uint8))
     send("second", bits, code=bt.turbo_code.preset("lte", 128, "15/13;17/13"))
     checked = b"".join(bt.crc("ccsds").written(frame.tobytes()) for frame in np.packbits(bits, 1))
     send("checked", np.unpackbits(np.frombuffer(checked, np.uint8)).reshape(bits.shape))
@@ -48,13 +53,23 @@ def captures(tmp_path_factory):
     np.concatenate([noise[0, :100], plain.ravel()]).tofile(folder / "late.f32")
     np.concatenate([plain[:55], noise[:45]]).tofile(folder / "faded.f32")
     (25 * plain).astype(np.int8).tofile(folder / "bytes.bin")
+    (plain > 0).tofile(folder / "sliced.u8")
+    (noisy[:10] > 0).tofile(folder / "noisy.u8")
+    np.concatenate([noise[0, :100], alike.ravel()]).tofile(folder / "late-alike.f32")
+    np.hstack([plain[:, :-12], np.zeros((100, 12), np.float32)]).tofile(folder / "unsent.f32")
     plain[:, 3 * 128::2] = noise[:, :6] - 1
     plain.tofile(folder / "tail.f32")
+    (plain < 0).tofile(folder / "tail.u8")
+    bt.save_code_file(folder / "other.json", bt.code_file(
+        lte, secret, framing=bt.framing(marker=bt.ccsds_marker(ccsds), offset=8)))
     return folder
 
 
 @pytest.fixture
-def run(command, captures, tmp_path):
+def run(command, captures, tmp_path, monkeypatch):
+    # A slow machine must get the same advice.
+    monkeypatch.setattr(advice, "SECONDS_FOR_A_TRIAL", math.inf)
+    monkeypatch.setattr(advice, "SECONDS_FOR_ALL", math.inf)
     for path in captures.iterdir():
         (tmp_path / path.name).symlink_to(path)
     return lambda line, expect=1: command(f"{line} -o out --threads 1 --json", expect=expect)
@@ -64,12 +79,12 @@ def causes_in(done):
     return [cause for cause in CAUSES if cause in done.err]
 
 
-def following(line, advice):
+def following(line, flags):
     words = line.split()
-    for flag in advice["remove"]:
+    for flag in flags["remove"]:
         place = words.index(flag)
         del words[place:place + (1 if flag == "--inverse" else 2)]
-    return " ".join(words + advice["add"])
+    return " ".join(words + flags["add"])
 
 
 @pytest.mark.parametrize("line, cure", [
@@ -93,6 +108,10 @@ def following(line, advice):
     ("decode plain.f32 --code lte --interleaver short.txt", "without --interleaver"),
     (f"decode bytes.bin {LTE}", "with --format i8"),
     (f"decode checked.f32 {LTE} --crc lte-a", "with --crc auto"),
+    (f"decode plain.f32 {LTE} --interleaver inverse.txt --crc ccsds", "with --inverse --crc auto"),
+    (f"recover marked.f32 {CCSDS} --sync --frames 3", "with --derandomize and without --frames"),
+    ("decode plain.f32 --code other.json", "with --no-sync --offset 0"),
+    (f"decode sliced.u8 {LTE} --derandomize", "with --no-derandomize"),
 ])
 def test_a_wrong_flag_gets_advice_that_works(run, line, cure):
     done = run(line)
@@ -107,6 +126,8 @@ def test_a_wrong_flag_gets_advice_that_works(run, line, cure):
     (f"recover alike.f32 {LTE}", ["alike"], True),
     (f"decode noisy.f32 {LTE}", ["too much noise"], False),
     (f"recover noise.f32 {LTE}", ["too much noise"], False),
+    (f"recover noisy.u8 {LTE}", ["encoder 1's", "not Gaussian"], False),
+    (f"recover few.f32 {LTE} --poly 13/15", ["encoder 1's", "not of this code"], False),
     (f"recover plain.f32 {LTE} --frames 4 --crc ccsds", ["too few"], True),
     ("decode noise.f32", [], False),
     (f"decode tail.f32 {LTE}", ["tail"], False),
@@ -130,15 +151,56 @@ def test_the_core_asks_for_no_frames_where_the_code_is_wrong(captures, name, bit
     assert cause in result.reason and not (result.frames_needed or "too few" in result.reason)
 
 
+def test_a_few_noisy_frames_do_not_refute_their_code():
+    code, rng = bt.turbo_code.preset("lte", 40), np.random.default_rng(2)
+    reasons = [bt.recover(code, bt.transmit(code, rng.permutation(40), bits, 1.0, rng)).reason
+               for bits in rng.integers(0, 2, (8, 3, 40), np.uint8)]
+    assert all("too few" in reason for reason in reasons)
+
+
+def test_flags_that_only_decode_are_not_promised_to_recover(run):
+    done = run(f"recover late-alike.f32 {LTE}")
+    assert "; `blindturbo decode` works with --offset 100: " in done.json["reason"]
+    assert run(f"recover late-alike.f32 {LTE} --offset 100").json["status"] == "needs_more_data"
+    run(f"decode late-alike.f32 {LTE} --offset 100", expect=0)
+
+
+@pytest.mark.parametrize("capture, warns", [
+    ("tail.f32", True), ("tail.u8", True), ("plain.f32", False), ("sliced.u8", False),
+    ("alike.f32", False), ("unsent.f32", False)])
+def test_a_given_interleaver_does_not_hide_a_wrong_tail(run, capture, warns):
+    said = run(f"decode {capture} {LTE} --interleaver right.txt", expect=0).err
+    assert ("tail" in said) == ("of each frame (384 386 388 390 392 394)" in said) == warns
+
+
+@pytest.mark.parametrize("cause", ["no time", "Ctrl-C"])
+def test_trials_that_are_cut_short_lose_nothing(run, monkeypatch, cause):
+    def interrupt(*_):
+        signal.raise_signal(signal.SIGINT)
+
+    line = f"decode plain.f32 {LTE} --interleaver inverse.txt"
+    run(line)
+    frames = Path("out").read_bytes()
+    if cause == "no time":
+        monkeypatch.setattr(advice, "SECONDS_FOR_A_TRIAL", 0)
+    else:
+        monkeypatch.setattr(advice.Trials, "_check_clock", interrupt)
+    report = run(line).json
+    assert report["advice"] is None and "signal is strong enough" in report["reason"]
+    assert Path("out").read_bytes() == frames
+
+
 def test_a_failure_beyond_the_sample_is_not_blamed_on_a_flag(run, monkeypatch):
-    monkeypatch.setattr("gnuradio.blindturbo.cli.advice.SAMPLE_SYMBOLS", 20_000)
+    monkeypatch.setattr(advice, "SAMPLE_SYMBOLS", 20_000)
     Path("long.f32").write_bytes(Path("faded.f32").read_bytes() + Path("noisy.f32").read_bytes())
     assert run(f"decode long.f32 {LTE} --interleaver right.txt").json["advice"] is None
 
 
-def test_a_pipe_gets_advice(program, captures):
-    done = subprocess.run([program, *f"decode - {LTE} -o -".split()], capture_output=True,
-                          input=(captures / "bytes.bin").read_bytes())
+def test_a_pipe_gets_advice(captures):
+    patient = ("from gnuradio.blindturbo import cli; cli.advice.SECONDS_FOR_A_TRIAL = 1e9; "
+               "cli.advice.SECONDS_FOR_ALL = 1e9; raise SystemExit(cli.main())")
+    done = subprocess.run([sys.executable, "-c", patient, *f"decode - {LTE} -o -".split()],
+                          capture_output=True, input=(captures / "bytes.bin").read_bytes())
     assert done.returncode == 1 and b"it works with --format i8" in done.stderr
 
 
