@@ -34,8 +34,8 @@ SECONDS_FOR_A_TRIAL = 4
 SECONDS_FOR_ALL = 10
 # The code shows where frames start in fewer than this at any noise that it can decode.
 OFFSET_FRAMES = 64
-# Neither Ctrl-C nor the clock can end that search, and this many take it under a second.
-OFFSET_SYMBOLS = 1 << 19
+# Ctrl-C must wait for that search. With fewer symbols it would misplace the longest frames.
+OFFSET_SYMBOLS = 1 << 20
 # Each of these can make a right code fail.
 TUNING = ("sigma", "no_structure", "method", "mode", "iterations")
 HINTS = ("code", "K", "poly", "marker", "sync", "derandomize", "offset")
