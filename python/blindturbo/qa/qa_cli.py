@@ -225,8 +225,8 @@ def test_thresholds(command):
     (f"short.f32 {LTE}", 2, "truncated"),
     (f"nan.f32 {LTE}", 1, "NaN or infinite"),
     (f"infinite.f32 {LTE}", 1, "NaN or infinite"),
-    (f"zeros.f32 {LTE}", 1, "not recovered"),
-    ("link.f32 --code lte -K 248", 1, "K or offset is wrong"),
+    (f"zeros.f32 {LTE}", 1, "there is no signal"),
+    ("link.f32 --code lte -K 248", 1, "it works with -K 256"),
     (f"link.f32 {LTE} --poly 13/15", 1, "not recovered"),
     (f"link.f32 {LTE} --sync", 1, "marker was not found"),
     (f"link.f32 {LTE} --poly 19/13", 2, "19"),
@@ -240,7 +240,10 @@ def test_thresholds(command):
     (f"link.f32 {LTE} -o link.f32", 2, "also an input"),
     (f"link.f32 {LTE} -o absent/out", 2, "no directory"),
 ])
-def test_bad_input_is_named_and_is_no_success(command, link, verb, line, status, cause):
+def test_bad_input_is_named_and_is_no_success(command, link, verb, line, status, cause,
+                                              monkeypatch):
+    for allowance in ("SECONDS_FOR_A_TRIAL", "SECONDS_FOR_ALL"):
+        monkeypatch.setattr(f"gnuradio.blindturbo.cli.advice.{allowance}", np.inf)
     symbols = np.fromfile("link.f32", np.float32)
     for name, content in [("empty", symbols[:0]), ("short", symbols[:500]), ("zeros", symbols * 0),
                           ("nan", symbols * np.nan), ("infinite", symbols * np.inf)]:
