@@ -201,7 +201,7 @@ std::size_t calibrator::learn(const frame_pointers& sample, const gaussian_fit& 
 
     // Noise, or too little of a weak signal. On one side of 0 it may also be codewords of
     // zeros, which only what came before can tell from an offset.
-    const bool is_in_doubt = shape.is_lopsided && !d_is_centred;
+    const bool is_in_doubt = !d_is_centred && (shape.is_lopsided || d_has_one_sign);
     if (is_in_doubt && d_map && d_map->has_proved_offset)
         d_map->signature = signature;
     else if (is_in_doubt ? d_had_both_signs : shape.holds)

@@ -4,6 +4,7 @@
 #include "channel/channel_estimate.h"
 
 #include <algorithm>
+#include <limits>
 #include <numeric>
 
 namespace gr::blindturbo {
@@ -46,7 +47,8 @@ value_map mirror_map(const float* symbols, std::size_t count, std::vector<float>
 float impulse_limit(const float* symbols, std::size_t count)
 {
     const float size = size_quantile(symbols, count, 0.75);
-    return size > 0 ? impulse_ratio * size : HUGE_VALF;
+    const float most = std::numeric_limits<float>::max();
+    return size > 0 ? std::min(impulse_ratio * size, most) : most;
 }
 
 bool is_off_centre(const std::vector<float>& values)

@@ -93,7 +93,7 @@ void describe_shape(std::vector<float> values, const std::vector<float>& sorted,
     } else if (fit_gaussian(values).holds) {
         result.kind = input_kind::gaussian;
     } else if (impulses > 0 &&
-               (impulses > nearly || kurtosis(bulk) < long_tail_kurtosis)) {
+               (impulses > 1.5 * nearly || kurtosis(bulk) < long_tail_kurtosis)) {
         result.kind = input_kind::impulsive;
         result.share = impulses;
     } else {

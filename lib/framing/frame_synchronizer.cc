@@ -173,8 +173,7 @@ private:
     by_arrangement<float> marker_scores(const stream_view& stream, std::uint64_t start)
     {
         const auto& marker = d_format.marker;
-        const float limit =
-            impulse_limit(stream.symbols + (start - stream.begin), marker.size());
+        const float limit = impulse_limit(stream.symbols, stream.end - stream.begin);
         by_arrangement<float> scores{};
         for (const iq_arrangement each : all_arrangements)
             scores[each] = marker_score(

@@ -86,7 +86,7 @@ float marker_score(const float* symbols, const std::vector<std::uint8_t>& marker
     double correlation = 0;
     double energy = 0;
     for (std::size_t i = 0; i < marker.size(); ++i) {
-        const double symbol = limited(symbols[i], limit);
+        const double symbol = std::abs(symbols[i]) <= limit ? symbols[i] : 0;
         correlation += marker[i] != 0 ? symbol : -symbol;
         energy += symbol * symbol;
     }
@@ -108,6 +108,8 @@ void marker_search::add_row(const stream_view& stream, std::int64_t start)
          { std::pair(iq_arrangement::i_q, iq_arrangement::i_minus_q),
            std::pair(iq_arrangement::q_i, iq_arrangement::q_minus_i) }) {
         auto clean = stream.read(start, row_symbols(), plain);
+        // A burst may be far louder than the rest of its first row, so these are not
+        // erased.
         const float limit = impulse_limit(clean.data(), clean.size());
         for (float& symbol : clean)
             symbol = limited(symbol, limit);

@@ -4,6 +4,7 @@
 #include "framing/arrangement.h"
 
 #include <deque>
+#include <limits>
 #include <optional>
 
 namespace gr::blindturbo {
@@ -11,10 +12,10 @@ namespace gr::blindturbo {
 /*!
  * The correlation of `symbols` with a marker, divided by their norm. Away from a marker
  * it has deviation 1 at any level, and it is negative for an inverted marker. Non-finite
- * symbols count as 0, and none counts for more than `limit`.
+ * symbols count as 0, and so do those beyond `limit`.
  */
 float marker_score(const float* symbols, const std::vector<std::uint8_t>& marker,
-                   float limit = HUGE_VALF);
+                   float limit = std::numeric_limits<float>::max());
 
 /*!
  * A marker partly matches itself in another arrangement, and constant data may match it
