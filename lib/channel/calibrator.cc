@@ -13,8 +13,6 @@ namespace {
 constexpr std::size_t sample_symbols = 100'000;
 // This many of them show whether they are Gaussian, and a signature needs no more.
 constexpr std::size_t tested_symbols = std::size_t{ 1 } << 14;
-// Each frame that fails alone pays for a test, so that one takes fewer.
-constexpr std::size_t lone_tested_symbols = 2 * gaussian_window;
 // A level with less noise on it than this is a constant.
 constexpr double constant_sigma = 0.02;
 // In samples: the time until the next examination. Shorter times would follow a drift
@@ -23,29 +21,6 @@ constexpr double constant_sigma = 0.02;
 constexpr std::size_t gaussian_interval = 4;
 constexpr std::size_t mapped_interval = 8;
 constexpr std::size_t longest_interval = 128;
-
-//! Runs of finite symbols from all over the frames, each scaled to unit power.
-std::vector<float> runs_of(const frame_pointers& frames, std::size_t length,
-                           std::size_t count)
-{
-    const std::size_t run = std::min(length, gaussian_window);
-    const std::size_t parts = length / run;
-    const std::size_t available = frames.size() * parts;
-    const std::size_t runs = std::min(available, count / run);
-    std::vector<float> symbols;
-    symbols.reserve(runs * run);
-    for (std::size_t index = 0; index < runs; ++index) {
-        const std::size_t part = index * available / runs;
-        const float* first = frames[part / parts] + part % parts * run;
-        const auto start = static_cast<std::ptrdiff_t>(symbols.size());
-        std::copy_if(first, first + run, std::back_inserter(symbols),
-                     [](float x) { return std::isfinite(x); });
-        const double rms = symbol_rms(estimate_channel(first, run));
-        std::for_each(symbols.begin() + start, symbols.end(),
-                      [scale = rms > 0 ? 1 / rms : 0](float& x) { x *= scale; });
-    }
-    return symbols;
-}
 
 } // namespace
 
@@ -154,7 +129,7 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first)
          earlier != d_recent.rend() && sample.size() < d_sample_frames; ++earlier)
         sample.push_back(earlier->data());
 
-    gaussian_fit shape = fit_gaussian(runs_of(sample, d_length, tested_symbols));
+    gaussian_fit shape = fit_gaussian(sample, d_length, tested_symbols);
     std::size_t interval = gaussian_interval;
     std::size_t examined = sample.size();
     if (shape.holds && (d_is_centred || shape.is_centred)) {
@@ -170,7 +145,7 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first)
         sample.erase(std::remove_if(sample.begin() + 1, sample.end(), differs),
                      sample.end());
         if (sample.size() < examined && !shape.holds) {
-            shape = fit_gaussian(runs_of(sample, d_length, tested_symbols));
+            shape = fit_gaussian(sample, d_length, tested_symbols);
             examined = sample.size();
         }
         interval = learn(sample, shape);
@@ -217,8 +192,7 @@ std::vector<float> llrs_of_lone_frame(const first_encoder& encoder, const float*
     const std::size_t length = encoder.frame_length;
     if (is_constant(frame, length))
         return {};
-    const gaussian_fit shape =
-        fit_gaussian(runs_of({ frame }, length, lone_tested_symbols));
+    const gaussian_fit shape = fit_gaussian({ frame }, length);
     if (shape.holds && (shape.is_centred || !(may_be_offset || shape.is_lopsided)))
         return {};
 

@@ -93,6 +93,29 @@ double soft_power(double sigma)
     return sum / weights;
 }
 
+//! Runs of finite symbols from all over the frames, each scaled to unit power.
+std::vector<float> runs_of(const frame_pointers& frames, std::size_t length,
+                           std::size_t count)
+{
+    const std::size_t run = std::min(length, gaussian_window);
+    const std::size_t parts = length / run;
+    const std::size_t available = frames.size() * parts;
+    const std::size_t runs = std::min(available, count / run);
+    std::vector<float> symbols;
+    symbols.reserve(runs * run);
+    for (std::size_t index = 0; index < runs; ++index) {
+        const std::size_t part = index * available / runs;
+        const float* first = frames[part / parts] + part % parts * run;
+        const auto start = static_cast<std::ptrdiff_t>(symbols.size());
+        std::copy_if(first, first + run, std::back_inserter(symbols),
+                     [](float x) { return std::isfinite(x); });
+        const double rms = symbol_rms(estimate_channel(first, run));
+        std::for_each(symbols.begin() + start, symbols.end(),
+                      [scale = rms > 0 ? 1 / rms : 0](float& x) { x *= scale; });
+    }
+    return symbols;
+}
+
 } // namespace
 
 gaussian_fit fit_gaussian(const std::vector<float>& symbols)
@@ -130,6 +153,12 @@ gaussian_fit fit_gaussian(const std::vector<float>& symbols)
     return { !has_impulses && misfit < chance_misfit + harmless_misfit * counted,
              std::abs(offset) <= harmless_offset * counted + chance || skew > chance,
              std::abs(offset) > lopsided_offset * counted };
+}
+
+gaussian_fit fit_gaussian(const frame_pointers& frames, std::size_t length,
+                          std::size_t count)
+{
+    return fit_gaussian(runs_of(frames, length, count));
 }
 
 std::vector<float> llrs_by_rank(const std::vector<knot>& knots,

@@ -28,6 +28,10 @@ struct gaussian_fit {
 
 //! A test of goodness of fit, on finite symbols in the order in which they came.
 gaussian_fit fit_gaussian(const std::vector<float>& symbols);
+//! The same on about `count` symbols of some frames, each of which may have its own gain.
+//! By default they are few enough to test every frame.
+gaussian_fit fit_gaussian(const frame_pointers& frames, std::size_t length,
+                          std::size_t count = 2 * gaussian_window);
 
 //! A Gaussian channel whose values have gone through an increasing map that is not known.
 struct hidden_channel {

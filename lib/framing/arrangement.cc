@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "framing/arrangement.h"
 
+#include "channel/gaussian_model.h"
+
 #include <algorithm>
 
 namespace gr::blindturbo {
@@ -75,6 +77,16 @@ stream_view stream_view::source_of(std::int64_t first, std::size_t count,
     const auto last = first + static_cast<std::int64_t>(count);
     return is_swapped(arrangement) ? part(first - first % 2, last + last % 2)
                                    : part(first, last);
+}
+
+stream_view stream_view::centred(centring& centre, bool are_fair) const
+{
+    const auto count = static_cast<std::size_t>(end - begin);
+    const float* values = centre(symbols, count);
+    const bool stays =
+        values == symbols || (!are_fair && has_both_signs(symbols, count) &&
+                              fit_gaussian({ symbols }, count).holds);
+    return { stays ? symbols : values, begin, end };
 }
 
 void stream_window::append(const float* symbols, std::size_t count)

@@ -70,12 +70,11 @@ struct stream_view {
     //! The part that read() takes these symbols from.
     stream_view source_of(std::int64_t first, std::size_t count,
                           iq_arrangement arrangement) const;
-    bool has_one_sign() const { return !has_both_signs(symbols, end - begin); }
-    //! The same places with their values centred, until `centre` is next used.
-    stream_view centred(centring& centre) const
-    {
-        return { centre(symbols, end - begin), begin, end };
-    }
+    /*!
+     * The same places with their values centred, until `centre` is next used. Unless the
+     * bits `are_fair`, Gaussian values stay as they are: their bits are mostly alike.
+     */
+    stream_view centred(centring& centre, bool are_fair) const;
 };
 
 //! The latest symbols of a stream, for as long as they are needed.

@@ -127,10 +127,10 @@ private:
     {
         const stream_view source =
             d_window.view().source_of(first, d_length, d_arrangement);
-        const bool is_centred =
-            is_scrambled() || (alternates(d_arrangement) && source.has_one_sign());
-        return d_window.restored(is_centred ? source.centred(d_centring) : source, first,
-                                 d_length, d_arrangement);
+        const bool changes_signs = is_scrambled() || alternates(d_arrangement);
+        return d_window.restored(
+            changes_signs ? source.centred(d_centring, is_scrambled()) : source, first,
+            d_length, d_arrangement);
     }
 
     //! At the end, a symbol that was swapped with one that never came counts as 0.
@@ -188,7 +188,8 @@ private:
         const auto scores = marker_scores(period, start);
         if (std::abs(scores[d_arrangement]) >= needed)
             return scores;
-        const auto centred = marker_scores(period.centred(d_centring), start);
+        const auto centred =
+            marker_scores(period.centred(d_centring, is_scrambled()), start);
         return strongest(centred) > strongest(scores) ? centred : scores;
     }
 
@@ -240,7 +241,7 @@ private:
         scores.add_row(d_window.view(), row);
         const stream_view part =
             d_window.view().part(row - row % 2, row + scores.row_symbols());
-        if (const stream_view centred = part.centred(d_centring);
+        if (const stream_view centred = part.centred(d_centring, is_scrambled());
             centred.symbols != part.symbols)
             scores.rescore_row(centred, row);
         if (const auto found = scores.find(d_arrangement);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/verification.h"
 
+#include "channel/calibrator.h"
 #include "decoding/codeword_test.h"
 #include "identification/encoders/encoder_search.h"
 #include "identification/encoders/first_trellis.h"
@@ -52,7 +53,8 @@ std::optional<turbo_code> best_rival(const turbo_code& code,
                                      const permutation& interleaver, frames_view frames,
                                      const std::vector<turbo_code>& rivals)
 {
-    frames = tested_part(frames);
+    calibrator likelihoods(code);
+    frames = likelihoods.convert(tested_part(frames));
     const auto decoded = frame_decoder(code, interleaver).decode(frames);
     std::optional<turbo_code> best;
     double record = -HUGE_VAL;

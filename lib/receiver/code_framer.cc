@@ -102,12 +102,9 @@ void code_framer::advance(bool at_end, const frame_handler& handler)
     d_window.drop_before(d_aligned || d_trial_symbols ? d_next : earliest_restart());
 }
 
-//! Unless the bits are scrambled, values that are off centre may be of bits that are
-//! mostly 0.
 stream_view code_framer::about_zero(const stream_view& stream)
 {
-    return d_format.scrambling() || stream.has_one_sign() ? stream.centred(d_centring)
-                                                          : stream;
+    return stream.centred(d_centring, static_cast<bool>(d_format.scrambling()));
 }
 
 //! The frame that is next to be tested, in any arrangement.

@@ -158,6 +158,17 @@ def test_bits_that_are_mostly_zero_are_no_offset(kind):
     assert link.receive(change(link.symbols(sigma), link.rng)) == (0, 0)
 
 
+def test_an_offset_is_not_taken_for_a_turn_of_qpsk():
+    link = Link(seed=12, frames=30, ones=0.2)
+    symbols = link.symbols(0.95)
+    assert link.receive(np.where(symbols > -1.35, 4 * symbols + 5, symbols / 2)) == (0, 0)
+
+
+def test_noisy_hard_decisions_are_identified_without_a_marker():
+    link = Link(secret=True)
+    assert link.receive(link.symbols(0.72) > 0, None) == (0, 0)
+
+
 def test_a_change_of_kind_is_followed_frame_by_frame():
     link = Link(frames=120)
     symbols = link.symbols(0.6)
