@@ -34,9 +34,7 @@ frames_view calibrator::convert(frames_view frames)
 {
     if (frames.count == 0)
         return frames;
-    frame_pointers list(frames.count);
-    for (std::size_t index = 0; index < frames.count; ++index)
-        list[index] = frames.frame(index);
+    frame_pointers list = pointers_to(frames);
     frames.form = convert(list, frames.form);
     frames.symbols = list.front();
     return frames;
@@ -184,6 +182,25 @@ std::size_t calibrator::learn(const frame_pointers& sample, const gaussian_fit& 
     else
         d_map = { std::move(found.map), signature, false };
     return 1;
+}
+
+bool leave_out_unsent(symbol_map& layout, frame_pointers frames)
+{
+    const auto is_silent = [&](const float* frame) {
+        return is_constant(frame, layout.length);
+    };
+    frames.erase(std::remove_if(frames.begin(), frames.end(), is_silent), frames.end());
+    if (frames.size() < frames_to_show_unsent)
+        return false;
+    bool found = false;
+    for (encoder_symbols& own : layout.encoders)
+        for (auto* stream : { &own.input, &own.parity })
+            for (std::int32_t& symbol : *stream)
+                if (symbol != not_sent && is_always_zero(frames, symbol)) {
+                    symbol = not_sent;
+                    found = true;
+                }
+    return found;
 }
 
 std::vector<float> llrs_of_lone_frame(const first_encoder& encoder, const float* frame,

@@ -4,8 +4,6 @@
 #include "channel/gaussian_model.h"
 #include "channel/map_search.h"
 
-#include <gnuradio/blindturbo/core/frames.h>
-
 #include <deque>
 #include <functional>
 
@@ -59,6 +57,10 @@ private:
     std::size_t d_needless_interval = 0;
     std::vector<float> d_llrs;
 };
+
+//! Marks as not sent the symbols that are 0 in all of these calibrated frames. Returns
+//! whether there were any.
+bool leave_out_unsent(symbol_map& layout, frame_pointers frames);
 
 /*!
  * The LLRs that one frame shows by itself; none if its values are Gaussian.

@@ -74,6 +74,7 @@ public:
 
     bool is_by_size() const { return d_by_size; }
     const value_map& guess() const { return d_guess; }
+    double evidence_by_rank() const { return d_evidence_by_rank; }
     double evidence() const { return d_evidence; }
     double evidence_as_they_are(double scale) { return d_judge(scaled_values(scale)); }
 
@@ -114,20 +115,23 @@ public:
             d_evidence = d_judge(d_llrs);
             tune_channel(may_have_impulses);
         }
+        d_evidence_by_rank = d_evidence;
     }
 
     //! Moves to the values times a factor, near `scale`, if that fits better.
     void try_as_they_are(double scale)
     {
-        const auto by_rank = std::pair(d_llrs, d_evidence);
+        const llr_table by_rank = d_llrs;
         d_llrs = scaled_values(scale);
         d_evidence = d_judge(d_llrs);
         climb(0,
               [&](double steps) { return scaled_values(scale * std::pow(1.5, steps)); });
-        if (d_evidence < by_rank.second + slight_gain)
-            std::tie(d_llrs, d_evidence) = by_rank;
-        else
+        if (d_evidence < d_evidence_by_rank + slight_gain) {
+            d_llrs = by_rank;
+            d_evidence = d_evidence_by_rank;
+        } else {
             d_channel = {};
+        }
     }
 
     void refine()
@@ -293,7 +297,8 @@ private:
     hidden_channel d_channel;
     llr_table d_llrs;
     parity_evidence d_judge;
-    value_map d_guess;     //!< where the search started
+    value_map d_guess; //!< where the search started
+    double d_evidence_by_rank = 0;
     double d_evidence = 0; //!< of d_llrs
 };
 
@@ -344,9 +349,12 @@ learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames
     if (search.evidence() < least_evidence)
         return { search.guess(), false, false, search.is_by_size() };
 
+    // A demapper's ratios may have a Gaussian channel's factor by chance, but not its
+    // ranks.
+    const double if_gaussian = search.evidence_as_they_are(
+        with_sigma(gaussian, std::max(gaussian.sigma, least_sigma)).llr_scale());
     const double enough =
-        search.evidence_as_they_are(
-            with_sigma(gaussian, std::max(gaussian.sigma, least_sigma)).llr_scale()) +
+        (look_gaussian ? if_gaussian : std::min(if_gaussian, search.evidence_by_rank())) +
         needed_gain +
         (look_gaussian ? needed_share_if_gaussian : needed_share) * search.evidence();
     if (look_gaussian && search.evidence() < enough)

@@ -8,8 +8,6 @@
 namespace gr::blindturbo {
 namespace {
 
-// A quantizer that gives 0 a fifth of the time does it so often running once in 400,000.
-constexpr std::size_t least_silent_frames = 8;
 // A quantizer's level is not this many times as common as both of its neighbours.
 constexpr double lone_level_ratio = 4;
 
@@ -40,8 +38,8 @@ bool zero_is_erasure(const std::vector<float>& sorted, const frame_pointers& fra
         return false;
     std::size_t unsent = 0;
     for (std::size_t place = 0; place < length; ++place)
-        unsent += is_never_sent(frames, place) ? 1 : 0;
-    if (2.0 * unsent / length > share_of(0))
+        unsent += is_always_zero(frames, place) ? 1 : 0;
+    if (frames.size() >= frames_to_show_unsent && 2.0 * unsent / length > share_of(0))
         return true;
     return first != sorted.begin() && last != sorted.end() &&
            share_of(0) >
@@ -71,16 +69,23 @@ std::vector<float> spread_sample(const frame_pointers& frames, std::size_t lengt
     return sample;
 }
 
+frame_pointers pointers_to(frames_view frames)
+{
+    frame_pointers list(frames.count);
+    for (std::size_t index = 0; index < frames.count; ++index)
+        list[index] = frames.frame(index);
+    return list;
+}
+
 bool has_both_signs(const float* symbols, std::size_t count)
 {
     return std::any_of(symbols, symbols + count, [](float x) { return x < 0; }) &&
            std::any_of(symbols, symbols + count, [](float x) { return x > 0; });
 }
 
-bool is_never_sent(const frame_pointers& frames, std::size_t place)
+bool is_always_zero(const frame_pointers& frames, std::size_t place)
 {
-    return frames.size() >= least_silent_frames &&
-           std::all_of(frames.begin(), frames.end(),
+    return std::all_of(frames.begin(), frames.end(),
                        [=](const float* frame) { return frame[place] == 0; });
 }
 

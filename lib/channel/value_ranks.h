@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/blindturbo/core/frames.h>
+
 #include <array>
 #include <cstddef>
 #include <vector>
@@ -14,11 +16,13 @@ using frame_pointers = std::vector<const float*>;
 std::vector<float> spread_sample(const frame_pointers& frames, std::size_t length,
                                  std::size_t count);
 
+frame_pointers pointers_to(frames_view frames);
+
 bool has_both_signs(const float* symbols, std::size_t count);
 
-//! Whether the symbol at this place is an exact 0 in all the frames, which must be so
-//! many that no quantizer would make it so.
-bool is_never_sent(const frame_pointers& frames, std::size_t place);
+bool is_always_zero(const frame_pointers& frames, std::size_t place);
+//! A quantizer that gives 0 a fifth of the time does it so often running once in 400,000.
+constexpr std::size_t frames_to_show_unsent = 8;
 
 //! Sorts a sample of these frames, and takes out its zeros if they stand for bits that
 //! were not heard. It returns false if 0 is a quantizer's level, or a clipper's limit.

@@ -6,6 +6,7 @@
 #include <gnuradio/blindturbo/core/channel.h>
 
 #include <algorithm>
+#include <bitset>
 #include <cmath>
 
 namespace gr::blindturbo {
@@ -39,6 +40,11 @@ constexpr double unequal_deviations = 4;
 // would have to make up this many deviations, which no symbol of the longest frame does.
 constexpr double misfit_share = 0.8;
 constexpr double misfit_deviations = 6;
+// It must also disagree by more than a true LLR of any size does: on average by at most
+// this, with at most this variance, and these deviations more.
+constexpr double most_error = 0.28;
+constexpr double most_error_variance = 0.5;
+constexpr double error_deviations = 3;
 
 //! One encoder's output for all lanes at once, each a bit of a mask.
 struct sliced_word {
@@ -91,6 +97,10 @@ struct moments {
 
     double mean() const { return sum / count; }
     double variance() const { return squares / count - mean() * mean(); }
+    moments over(double unit) const
+    {
+        return { count, sum / unit, squares / (unit * unit) };
+    }
     moments operator+(const moments& other) const
     {
         return { count + other.count, sum + other.sum, squares + other.squares };
@@ -114,6 +124,25 @@ bool fit_unequally(const moments& one, const moments& other)
     const double deviation =
         std::sqrt(one.variance() / other.count + other.variance() / one.count);
     return low < unequal_share * high && high - low > unequal_deviations * deviation;
+}
+
+/*!
+ * Writes each agreement less `share` of the one that a true LLR of its size has on
+ * average, which is about |LLR|·tanh(|LLR| / 2). Adds the latter to `promised`.
+ */
+void subtract_promise(const aligned_vector<float>& agreements, float share,
+                      aligned_vector<float>& excess, kernels::lane_floats& promised)
+{
+    excess.resize(agreements.size());
+    for (std::size_t row = 0; row < agreements.size(); row += batch_lanes) {
+        for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
+            const float own =
+                std::clamp(agreements[row + lane], -frame_limit, frame_limit);
+            const float promise = own * own / (1 + std::max(1.0F, std::abs(own)));
+            excess[row + lane] = own - share * promise;
+            promised[lane] += promise;
+        }
+    }
 }
 
 //! The shortfall from half the `usual` agreement at which the CUSUM test gives the alarm.
@@ -143,7 +172,8 @@ codeword_test::codeword_test(const turbo_code& code, permutation interleaver)
 codeword_test::codeword_test(symbol_map layout, const std::array<trellis, 2>& encoders,
                              permutation interleaver)
     : d_layout(std::move(layout)), d_encoders(encoders),
-      d_interleaver(std::move(interleaver)), d_symbol_sums(d_layout.length)
+      d_interleaver(std::move(interleaver)), d_symbol_sums(d_layout.length),
+      d_symbol_errors(d_layout.length)
 {
 }
 
@@ -159,10 +189,11 @@ std::vector<bool> codeword_test::run(frames_view frames, const std::uint8_t* byt
                          bytes + index * ((d_interleaver.size() + 7) / 8),
                          inverted ? -scale : scale });
     }
-    return run(list);
+    return run(list, frames.form);
 }
 
-std::vector<bool> codeword_test::run(const std::vector<decoded_frame>& frames)
+std::vector<bool> codeword_test::run(const std::vector<decoded_frame>& frames,
+                                     symbol_form form)
 {
     std::vector<bool> passes;
     for (std::size_t first = 0; first < frames.size(); first += batch_lanes) {
@@ -178,7 +209,7 @@ std::vector<bool> codeword_test::run(const std::vector<decoded_frame>& frames)
                 bits[bit] |= packed_bit(frame.bytes, bit) << lane;
         }
         load_batch(d_layout, symbols.data(), scales.data(), count, d_llrs);
-        const unsigned passed = run(bits.data(), d_llrs, UINT16_MAX).passed;
+        const unsigned passed = run(bits.data(), d_llrs, UINT16_MAX, form).passed;
         for (std::size_t lane = 0; lane < count; ++lane)
             passes.push_back((passed >> lane & 1) != 0);
     }
@@ -187,7 +218,7 @@ std::vector<bool> codeword_test::run(const std::vector<decoded_frame>& frames)
 
 codeword_test::batch_result codeword_test::run(const std::uint16_t* bits,
                                                std::array<encoder_llrs, 2>& llrs,
-                                               std::uint16_t candidates)
+                                               std::uint16_t candidates, symbol_form form)
 {
     const std::size_t steps = d_interleaver.size();
     std::array<kernels::agreement_sums, 2> sums;
@@ -200,6 +231,15 @@ codeword_test::batch_result codeword_test::run(const std::uint16_t* bits,
                               sums[encoder]);
         kernels::sign_by_word(word.parities, llrs[encoder].parity.data(), frame_limit,
                               sums[encoder]);
+    }
+
+    const bool are_llrs = form == symbol_form::llrs;
+    std::array<kernels::lane_floats, 2> promised{};
+    if (are_llrs) {
+        subtract_promise(llrs[0].input, fade_share, d_excess[0], promised[0]);
+        for (std::size_t encoder = 0; encoder < llrs.size(); ++encoder)
+            subtract_promise(llrs[encoder].parity, 0.5F, d_excess[1 + encoder],
+                             promised[encoder]);
     }
 
     batch_result result;
@@ -218,40 +258,59 @@ codeword_test::batch_result codeword_test::run(const std::uint16_t* bits,
             beats_noise(of(sums[0].unsaturated) + of(sums[1].unsaturated), steps,
                         noise_margin) ||
             beats_noise(all, steps, limited_noise_margin);
-        if (first.count == 0 || second.count == 0 || !is_signal ||
-            fit_unequally(first, second))
+        if (first.count == 0 || second.count == 0 || !is_signal)
+            continue;
+        const auto relative = [&](const moments& own, std::size_t encoder) {
+            return are_llrs ? own.over(promised[encoder][lane] / own.count) : own;
+        };
+        const moments one = relative(first, 0);
+        const moments other = relative(second, 1);
+        if (fit_unequally(one, other))
             continue;
         result.passed |= candidates & 1U << lane;
         // The encoder that fits better shows what a right symbol looks like.
-        const moments& usual = first.mean() > second.mean() ? first : second;
-        cusum.parity_level[lane] = usual.mean() / 2;
-        cusum.input_level[lane] = usual.mean() * fade_share;
+        const moments& usual = one.mean() > other.mean() ? first : second;
+        cusum.parity_level[lane] = are_llrs ? 0 : usual.mean() / 2;
+        cusum.input_level[lane] = are_llrs ? 0 : usual.mean() * fade_share;
         cusum.threshold[lane] = alarm_threshold(usual, steps);
     }
-    cusum.limit = frame_limit;
-    cusum.input = llrs[0].input.data();
+    cusum.limit = are_llrs ? max_llr : frame_limit;
+    cusum.input = (are_llrs ? d_excess[0] : llrs[0].input).data();
     for (std::size_t encoder = 0; encoder < llrs.size(); ++encoder) {
         cusum.steps =
             std::min(d_layout.encoders[0].steps, d_layout.encoders[encoder].steps);
         cusum.parities = d_encoders[encoder].parities;
-        cusum.parity = llrs[encoder].parity.data();
+        cusum.parity = (are_llrs ? d_excess[1 + encoder] : llrs[encoder].parity).data();
         result.passed &= ~kernels::cusum_alarms(cusum);
     }
 
-    for (std::size_t encoder = 0; encoder < llrs.size(); ++encoder) {
-        const encoder_symbols& symbols = d_layout.encoders[encoder];
-        kernels::add_by_symbol(symbols.input, llrs[encoder].input.data(), symbol_limit,
-                               result.passed, d_symbol_sums.data());
-        kernels::add_by_symbol(symbols.parity, llrs[encoder].parity.data(), symbol_limit,
-                               result.passed, d_symbol_sums.data());
-    }
+    add_by_symbol(llrs, result.passed);
     return result;
+}
+
+void codeword_test::add_by_symbol(const std::array<encoder_llrs, 2>& agreements,
+                                  std::uint16_t lanes)
+{
+    const auto add = [&](const std::vector<std::int32_t>& symbols, const float* rows) {
+        kernels::add_by_symbol(symbols, rows, -symbol_limit, symbol_limit, lanes,
+                               d_symbol_sums.data());
+        kernels::add_by_symbol(symbols, rows, -symbol_limit, 0, lanes,
+                               d_symbol_errors.data());
+    };
+    for (std::size_t encoder = 0; encoder < agreements.size(); ++encoder) {
+        add(d_layout.encoders[encoder].input, agreements[encoder].input.data());
+        add(d_layout.encoders[encoder].parity, agreements[encoder].parity.data());
+    }
+    d_passed += std::bitset<batch_lanes>(lanes).count();
 }
 
 void codeword_test::merge(const codeword_test& other)
 {
     std::transform(d_symbol_sums.begin(), d_symbol_sums.end(),
                    other.d_symbol_sums.begin(), d_symbol_sums.begin(), std::plus<>());
+    std::transform(d_symbol_errors.begin(), d_symbol_errors.end(),
+                   other.d_symbol_errors.begin(), d_symbol_errors.begin(), std::plus<>());
+    d_passed += other.d_passed;
     d_agreement += other.d_agreement;
     d_compared += other.d_compared;
 }
@@ -263,23 +322,23 @@ double codeword_test::mean_agreement() const
 
 std::optional<std::size_t> codeword_test::first_misfit() const
 {
-    // A symbol that was 0 in every frame was not sent.
     auto sorted = d_symbol_sums;
-    sorted.erase(std::remove(sorted.begin(), sorted.end(), 0), sorted.end());
-    if (sorted.empty())
-        return std::nullopt;
     std::nth_element(sorted.begin(), sorted.begin() + sorted.size() / 2, sorted.end());
     const double usual = sorted[sorted.size() / 2];
     const double deviation = std::sqrt(2 * usual * kernels::sum_units);
     const double least =
         std::min(misfit_share * usual, usual - misfit_deviations * deviation);
+    const double most_errors =
+        kernels::sum_units *
+        (most_error * d_passed +
+         error_deviations * std::sqrt(most_error_variance * d_passed));
 
     std::optional<std::size_t> first;
     for (const auto& symbols : d_layout.encoders)
         for (const auto* stream : { &symbols.input, &symbols.parity })
             for (const auto symbol : *stream)
-                if (symbol != not_sent && d_symbol_sums[symbol] != 0 &&
-                    d_symbol_sums[symbol] < least)
+                if (symbol != not_sent && d_symbol_sums[symbol] < least &&
+                    -d_symbol_errors[symbol] > most_errors)
                     first = std::min<std::size_t>(symbol, first.value_or(symbol));
     return first;
 }

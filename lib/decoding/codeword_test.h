@@ -23,6 +23,9 @@ namespace gr::blindturbo {
  * Across the frames that passed, it says whether some symbol never follows the code, as
  * with a wrong tail or alignment. Each frame alone takes a few such symbols for noise.
  *
+ * True LLRs may be far larger in some places than in others, as QAM's are. So each is
+ * compared with what its own size promises, and not with the rest of the frame.
+ *
  * A frame's result does not depend on the others. One object serves one thread at a time.
  */
 class codeword_test
@@ -47,7 +50,7 @@ public:
     //! Which frames pass. `bytes` are as frame_decoder returns them.
     std::vector<bool> run(frames_view frames, const std::uint8_t* bytes,
                           bool inverted = false);
-    std::vector<bool> run(const std::vector<decoded_frame>& frames);
+    std::vector<bool> run(const std::vector<decoded_frame>& frames, symbol_form form);
 
     /*!
      * The same for frames that are already side by side, of which only the `candidates`
@@ -55,7 +58,7 @@ public:
      * are turned into agreements in place.
      */
     batch_result run(const std::uint16_t* bits, std::array<encoder_llrs, 2>& llrs,
-                     std::uint16_t candidates);
+                     std::uint16_t candidates, symbol_form form);
 
     //! Adds what another test of the same code has seen, as on another thread.
     void merge(const codeword_test& other);
@@ -63,15 +66,23 @@ public:
     //! In nats a symbol, over all frames so far, passed or not. It ranks rival codes.
     double mean_agreement() const;
 
-    //! The first symbol that agrees far less than most do, over the frames that passed.
+    //! The first symbol that agrees far less than most do, over the frames that passed,
+    //! and not because it is weak.
     std::optional<std::size_t> first_misfit() const;
 
 private:
+    void add_by_symbol(const std::array<encoder_llrs, 2>& agreements,
+                       std::uint16_t lanes);
+
     symbol_map d_layout;
     std::array<trellis, 2> d_encoders;
     permutation d_interleaver;
     std::array<encoder_llrs, 2> d_llrs;
-    std::vector<std::int64_t> d_symbol_sums; //!< of agreement, in kernels::sum_units
+    std::vector<std::int64_t> d_symbol_sums;   //!< of agreement, in kernels::sum_units
+    std::vector<std::int64_t> d_symbol_errors; //!< the same, of disagreement alone
+    std::size_t d_passed = 0;
+    std::array<aligned_vector<float>, 3>
+        d_excess; //!< of the inputs, and each encoder's parities
     double d_agreement = 0;
     double d_compared = 0;
 };

@@ -206,7 +206,7 @@ void lane_scheduler::test_codewords(decoding_job& job)
         frames.push_back({ job.frames.frame(done.frame),
                            &job.output.bytes[done.frame * d_plan.bytes()],
                            static_cast<float>(done.channel.llr_scale()) });
-    const auto passes = d_codeword_test.run(frames);
+    const auto passes = d_codeword_test.run(frames, job.frames.form);
     for (std::size_t index = 0; index < frames.size(); ++index) {
         auto& report = job.output.reports[d_untested[index].frame];
         if (!passes[index])

@@ -89,4 +89,10 @@ void validate_puncturing(const turbo_code& code)
             (first_is_sent ? "2" : "1"));
 }
 
+bool is_in_tail(const turbo_code& code, std::size_t symbol)
+{
+    const auto bit = transmission_order(code).at(symbol);
+    return !bit || bit->step >= code.information_bits;
+}
+
 } // namespace gr::blindturbo

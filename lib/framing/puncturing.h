@@ -31,4 +31,7 @@ struct puncturing_period {
 //! Throws std::invalid_argument unless the pattern suits the encoders.
 void validate_puncturing(const turbo_code& code);
 
+//! Whether this symbol of a frame comes after those of the K steps.
+bool is_in_tail(const turbo_code& code, std::size_t symbol);
+
 } // namespace gr::blindturbo

@@ -135,8 +135,8 @@ std::uint16_t cusum_alarms(const cusum_job& job)
     return alarms;
 }
 
-void add_by_symbol(const std::vector<std::int32_t>& symbols, const float* rows,
-                   float limit, std::uint16_t lanes, std::int64_t* sums)
+void add_by_symbol(const std::vector<std::int32_t>& symbols, const float* rows, float low,
+                   float high, std::uint16_t lanes, std::int64_t* sums)
 {
     const hn::RebindToSigned<decltype(df)> di;
     for (std::size_t row = 0; row < symbols.size(); ++row) {
@@ -144,7 +144,8 @@ void add_by_symbol(const std::vector<std::int32_t>& symbols, const float* rows,
             continue;
         auto sum = Zero(di);
         for (std::size_t lane = 0; lane < batch_lanes; lane += Lanes(df))
-            sum += NearestInt(within(Load(df, rows + row * batch_lanes + lane), limit) *
+            sum += NearestInt(Clamp(Load(df, rows + row * batch_lanes + lane),
+                                    Set(df, low), Set(df, high)) *
                               IfThenElseZero(mask_of(lanes >> lane), Set(df, sum_units)));
         sums[symbols[row]] += GetLane(SumOfLanes(di, sum));
     }
@@ -237,13 +238,12 @@ std::uint16_t cusum_alarms_plain(const cusum_job& job)
 }
 
 void add_by_symbol_plain(const std::vector<std::int32_t>& symbols, const float* rows,
-                         float limit, std::uint16_t lanes, std::int64_t* sums)
+                         float low, float high, std::uint16_t lanes, std::int64_t* sums)
 {
     for (std::size_t index = 0; index < symbols.size() * batch_lanes; ++index) {
         const std::int32_t symbol = symbols[index / batch_lanes];
         if (symbol >= 0 && (lanes >> index % batch_lanes & 1) != 0)
-            sums[symbol] +=
-                std::lrint(std::clamp(rows[index], -limit, limit) * sum_units);
+            sums[symbol] += std::lrint(std::clamp(rows[index], low, high) * sum_units);
     }
 }
 

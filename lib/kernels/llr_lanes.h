@@ -73,10 +73,10 @@ extern vectorized<cusum_alarms_plain> cusum_alarms;
 //! Units in a nat. The sums are integers, so that the order of batches cannot matter.
 constexpr float sum_units = 8;
 
-//! sums[symbols[row]] gains the row's `lanes`, each held within ±limit. A row whose
-//! symbol is negative is skipped.
+//! sums[symbols[row]] gains the row's `lanes`, each held between `low` and `high`. A row
+//! whose symbol is negative is skipped.
 void add_by_symbol_plain(const std::vector<std::int32_t>& symbols, const float* rows,
-                         float limit, std::uint16_t lanes, std::int64_t* sums);
+                         float low, float high, std::uint16_t lanes, std::int64_t* sums);
 extern vectorized<add_by_symbol_plain> add_by_symbol;
 
 } // namespace gr::blindturbo::kernels

@@ -178,7 +178,7 @@ class qa_recovery_kernels : public CppUnit::TestFixture
             std::vector<std::int8_t> bytes(symbols.size() * stride);
             round(llrs.data(), symbols.size(), 4, bytes.data(), stride);
             std::vector<std::int64_t> sums(symbols.size(), 7);
-            add(symbols, llrs.data(), 30, 0x9d6b, sums.data());
+            add(symbols, llrs.data(), -30, 20, 0x9d6b, sums.data());
             return std::pair(bytes, sums);
         };
         const auto twin = results(round_llrs_plain, add_by_symbol_plain);

@@ -2,6 +2,7 @@
 #include "receiver/decoding_stage.h"
 
 #include "channel/channel_estimate.h"
+#include "framing/puncturing.h"
 
 namespace gr::blindturbo {
 namespace {
@@ -81,6 +82,14 @@ void decoding_stage::decode(frames_view frames)
         d_events.add(event_kind::error, error.what(), "; ", frames.count,
                      " frames are not decoded");
     }
+    if (const auto symbol = d_history->misfit();
+        symbol && d_events.count(event_kind::misfit) == 0)
+        d_events.add(event_kind::misfit,
+                     is_in_tail(d_code, *symbol) ? "the frames' tail"
+                                                 : "a part of each frame",
+                     " does not follow the code, from symbol ", *symbol,
+                     " on; frames that count as decoded may have a few wrong bits, "
+                     "unless a CRC confirms them");
 }
 
 bool decoding_stage::must_wait(const frame_label& label,

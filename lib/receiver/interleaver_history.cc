@@ -66,6 +66,8 @@ std::vector<decoded_frame> interleaver_history::decode(frames_view frames,
     polarity_decoder& decoder = decoder_of(d_versions[current]);
     auto results = decoder.decode(frames);
     d_inverted = decoder.inverted();
+    // A guess among tied entries leaves misfits, until recovery has settled them.
+    d_misfit = d_versions[current].has_ties ? std::nullopt : decoder.misfit();
     d_provisional = d_versions[current].provisional;
 
     for (std::size_t i = current + (has_next ? 2 : 1); i-- > 0;) {

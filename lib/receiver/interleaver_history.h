@@ -43,6 +43,8 @@ public:
     std::vector<decoded_frame> decode(frames_view frames, std::uint64_t first_frame);
     //! Whether the last decode() used a provisional permutation.
     bool was_provisional() const { return d_provisional; }
+    //! That of the last decode()'s polarity_decoder.
+    std::optional<std::size_t> misfit() const { return d_misfit; }
 
 private:
     struct version : interleaver_version {
@@ -56,6 +58,7 @@ private:
     std::deque<version> d_versions;
     bool d_inverted = false;
     bool d_provisional = false;
+    std::optional<std::size_t> d_misfit;
 };
 
 } // namespace gr::blindturbo

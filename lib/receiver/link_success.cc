@@ -39,7 +39,8 @@ std::string commonest_cause(const receiver_report& report)
                "enough";
     // Only the code shows the noise of other values, and a wrong code shows none.
     return report.input.kind == input_kind::gaussian || decoder.converged > 0
-               ? "the noise is near or beyond what a code of this rate can correct"
+               ? "the noise is near or beyond what a code of this rate can correct" +
+                     std::string(decoder.converged > 0 ? "" : ", or there is no signal")
                : "encoder 1's parities hardly show in them, and the input is " +
                      to_string(report.input);
 }
@@ -49,8 +50,6 @@ std::string commonest_cause(const receiver_report& report)
 std::string reason_for_failure(const receiver_report& report,
                                const receiver_options& options, receiver_goal goal)
 {
-    if (report.input.kind == input_kind::constant && report.decoder.converged == 0)
-        return "there is no signal: the input is " + to_string(report.input);
     if (report.identification && !report.identification->found)
         return report.identification->reason;
     if (report.sync.frames == 0) {
@@ -73,6 +72,8 @@ std::string reason_for_failure(const receiver_report& report,
         return "";
 
     const decoder_counters& decoder = report.decoder;
+    if (report.input.kind == input_kind::constant && decoder.converged == 0)
+        return "there is no signal: the input is " + to_string(report.input);
     const bool crc_is_given = options.decoder.crc.has_value();
     if (crc_is_given && decoder.crc_passed == 0 && decoder.crc_failed > 0)
         return "no frame passes the CRC " + to_string(report.crc) + ", although " +

@@ -22,6 +22,10 @@ constexpr std::size_t conclusive_run_frames = 8;
 constexpr float unalternated_nats = 6;
 // The word that was sent is reached sooner than its rival was, give or take this many.
 constexpr unsigned spare_iterations = 2;
+// So many of the first frames take the codeword test in any case, to show a wrong tail.
+// More would show it in more noise, but slow a short run.
+constexpr std::size_t audited_frames = 128;
+constexpr std::size_t audited_symbols = std::size_t{ 1 } << 20;
 // Times the Shannon limit. It leaves room for the error of one frame's noise estimate.
 constexpr double faded_margin = 1.3;
 
@@ -75,7 +79,8 @@ polarity_decoder::polarity_decoder(const turbo_code& code, const permutation& in
     : d_code(code), d_interleaver(interleaver), d_options(options),
       d_crc(options.crc.value_or(crc())), d_alternation(hidden_alternation(code)),
       d_decoder(code, interleaver, options), d_test(code, interleaver),
-      d_inverted(inverted), d_has_ties(has_ties)
+      d_inverted(inverted), d_has_ties(has_ties),
+      d_frames_to_audit(std::min(audited_frames, audited_symbols / code.frame_length()))
 {
 }
 
@@ -96,9 +101,16 @@ std::vector<decoded_frame> polarity_decoder::decode_as(frames_view frames, bool 
         std::any_of(reports.begin(), reports.end(), [this](const frame_report& each) {
             return has_settled(each) && !is_proved(each);
         });
-    const auto passed = any_needs_test && !is_conclusive_run
-                            ? d_test.run(frames, bytes.data())
-                            : std::vector<bool>(frames.count, true);
+    std::vector<bool> passed(frames.count, true);
+    const std::size_t audited = std::min<std::size_t>(
+        d_frames_to_audit, std::count_if(reports.begin(), reports.end(), has_settled));
+    if (any_needs_test && !is_conclusive_run)
+        passed = d_test.run(frames, bytes.data());
+    else if (audited > 0)
+        d_test.run(frames.slice(0, audited), bytes.data());
+    if (audited > 0)
+        d_misfit = d_test.first_misfit();
+    d_frames_to_audit -= audited;
 
     const double max_sigma = faded_margin * sigma_at_capacity(d_code.rate());
     std::vector<decoded_frame> results(frames.count);

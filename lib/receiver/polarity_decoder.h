@@ -44,6 +44,8 @@ public:
     void retry(frames_view frames, std::vector<decoded_frame>& results);
 
     bool inverted() const { return d_inverted; }
+    //! A symbol that does not follow the code in the first frames, although they decode.
+    std::optional<std::size_t> misfit() const { return d_misfit; }
 
 private:
     std::vector<decoded_frame> decode_as(frames_view frames, bool inverted);
@@ -63,6 +65,8 @@ private:
     bool d_inverted;
     bool d_has_ties;
     std::vector<float> d_turned;
+    std::size_t d_frames_to_audit;
+    std::optional<std::size_t> d_misfit;
 };
 
 //! What a frame says without decoding: the signs of its information symbols.

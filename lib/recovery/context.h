@@ -3,6 +3,7 @@
 
 #include "channel/calibrator.h"
 #include "decoding/bcjr.h"
+#include "framing/puncturing.h"
 #include "support/worker_team.h"
 
 #include <gnuradio/blindturbo/core/recovery.h>
@@ -41,11 +42,20 @@ public:
      * The first step: returns the frames or, if their values are not Gaussian, LLRs that
      * last as long as this. Symbols that are 0 in every frame then count as not sent.
      */
-    frame_pointers calibrate(frame_pointers frames, symbol_form form);
+    frame_pointers calibrate(frame_pointers frames, symbol_form form)
+    {
+        d_form = d_calibrator.convert(
+            frames, form, [this] { report("learning the soft values", 0, 0); });
+        d_has_unsent_symbols = leave_out_unsent(d_layout, frames);
+        return frames;
+    }
     //! Of the frames that calibrate() returned.
     symbol_form form() const { return d_form; }
     //! The steps after which the puncturing repeats.
-    std::size_t puncturing_steps() const;
+    std::size_t puncturing_steps() const
+    {
+        return d_has_unsent_symbols ? bits() : puncturing_period(d_code).steps;
+    }
 
     const turbo_code& code() const { return d_code; }
     std::size_t bits() const { return d_code.information_bits; }

@@ -101,11 +101,9 @@ recovery_result recover(const turbo_code& code, frames_view frames,
             return stopped_result(code, "there are no frames");
         if (options.method == recovery_method::paper)
             return recover_as_published(code, frames, options, progress);
-        std::vector<const float*> sources(frames.count);
-        for (std::size_t index = 0; index < frames.count; ++index)
-            sources[index] = frames.frame(index);
         recovery_context context(code, options, progress);
-        return recover_best(context, context.calibrate(sources, frames.form)).result;
+        return recover_best(context, context.calibrate(pointers_to(frames), frames.form))
+            .result;
     });
 }
 

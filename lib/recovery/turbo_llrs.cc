@@ -140,7 +140,8 @@ decoded_words turbo_llrs::decode_and_test(const permutation& entries, unsigned i
         const auto agreed =
             decode_batch(batch, worker, entries, iterations, bits, &words.early);
         auto& channel = d_context.scratch(worker).channel;
-        const auto result = tests[worker].run(bits.data(), channel, agreed);
+        const auto result =
+            tests[worker].run(bits.data(), channel, agreed, d_context.form());
         store_second(channel[1], entries.size(), batch, words.agreement);
         for (std::size_t lane = 0; lane < batch_lanes; ++lane) {
             words.passed[batch * batch_lanes + lane] = result.passed >> lane & 1;

@@ -684,6 +684,7 @@ class event_kind(_Enum):
     crc: ClassVar[event_kind]
     arrangement: ClassVar[event_kind]
     input: ClassVar[event_kind]
+    misfit: ClassVar[event_kind]
 
 class received_frame:
     @property

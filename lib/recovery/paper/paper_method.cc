@@ -74,7 +74,7 @@ recovery_result recover_as_published(const turbo_code& code, frames_view frames,
         return result;
     }
     if (survey.channel.level == 0) {
-        result.reason = "every symbol is the same";
+        result.reason = "every symbol is zero, or the same all through its frame";
         return result;
     }
     const auto channel = options.sigma && !frames.are_llrs()

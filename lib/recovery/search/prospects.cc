@@ -76,10 +76,8 @@ bool refutes_encoder(const frame_survey& survey, std::size_t offered)
 
 std::string misfit_reason(const turbo_code& code, std::size_t symbol)
 {
-    const auto bit = transmission_order(code).at(symbol);
-    const bool in_tail = !bit || bit->step >= code.information_bits;
     return text_of("a permutation decodes these frames, but ",
-                   in_tail ? "their tail" : "a part of each",
+                   is_in_tail(code, symbol) ? "their tail" : "a part of each",
                    " does not follow the code: symbol ", symbol,
                    " of the frame is the first that differs");
 }
@@ -108,9 +106,8 @@ diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
 {
     const std::size_t count = survey.frames.size();
     if (count == 0)
-        return {
-            "there is no signal: in each frame, every symbol is the same, NaN or infinite"
-        };
+        return { "there is no signal: every symbol is zero, NaN or infinite, "
+                 "or the same all through its frame" };
     if (closest && closest->misfit)
         return { misfit_reason(context.code(), *closest->misfit) };
     if (prospects.cut_too_long)

@@ -186,7 +186,8 @@ void bind_outputs(py::module_& module)
         .value("error", event_kind::error)
         .value("arrangement", event_kind::arrangement)
         .value("crc", event_kind::crc)
-        .value("input", event_kind::input);
+        .value("input", event_kind::input)
+        .value("misfit", event_kind::misfit);
     py::class_<receiver_event>(module, "receiver_event", "Something for a log.")
         .def_readonly("kind", &receiver_event::kind)
         .def_readonly("text", &receiver_event::text)

@@ -149,7 +149,7 @@ def check_end(source: Source, code: bt.turbo_code, framing: bt.framing) -> None:
     leftover = (symbols - framing.offset) % code.frame_length() if symbols else 0
     if leftover and not framing.marker:
         warn(f"{source.name} ends with {counted(leftover, 'symbol')} of a frame of "
-             f"{code.frame_length()}, which are left out")
+             f"{code.frame_length()}: it is truncated, or the code, K or offset is wrong")
 
 
 def warn_of_damage(source: Source, bad_symbols: int, counters: bt.sync_counters) -> None:

@@ -9,21 +9,9 @@ import sys
 import time
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .. import blindturbo_python as bt
 from . import advice, captures, identify, options, playback, reports, sources
 from .console import Exit, abridged, counted, error, note, print_fields, print_json, warn
-
-# The tail is checked on this much of a capture. More would see through more noise, but slow
-# every run that is given an interleaver.
-TAIL_CHECK_FRAMES = 128
-TAIL_CHECK_SYMBOLS = 1 << 20
-# The last symbols of a frame hold any tail, and enough others to compare it with.
-ENDING_SYMBOLS = 256
-# In nats. A right symbol is taken for a wrong one once in e^20 captures.
-DECISIVE_MISFIT = 20
 
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
@@ -47,71 +35,6 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     return parser
 
 
-class TailCheck:
-    """Recovery refuses frames whose tail is not the code's, but a given interleaver decodes them,
-    and now and then wrongly. So the first frames are encoded again, and their ends compared."""
-
-    def __init__(self, link: bt.code_file, framing: bt.framing, aligned: bool) -> None:
-        self._link, self._framing, self._aligned = link, framing, aligned
-        period = link.code.frame_length() + len(framing.marker)
-        self._room = min(framing.offset + TAIL_CHECK_FRAMES * period, TAIL_CHECK_SYMBOLS)
-        self._pieces: list[playback.Symbols] = []
-        self._frames: list[bt.received_frame] = []
-
-    def keep(self, piece: playback.Symbols) -> None:
-        if self._room and piece.size:
-            self._pieces.append(piece[:self._room])
-            self._room -= self._pieces[-1].size
-
-    def add(self, frames: list[bt.received_frame]) -> None:
-        self._frames += frames[:TAIL_CHECK_FRAMES - len(self._frames)]
-
-    def is_due(self) -> bool:
-        return not self._room and len(self._frames) == TAIL_CHECK_FRAMES
-
-    def misfits(self) -> list[int]:
-        """The symbols of the tail that disagree with the decoded frames far too often."""
-        wrong = np.array([wrong_signs(*ending) for ending in self._endings()])
-        if not wrong.size:
-            return []
-        # Chernoff's bound, with the shares kept off 0 and 1.
-        usual = (wrong.sum() + 1) / (wrong.size + 2)
-        shares = (wrong.sum(0) + usual) / (len(wrong) + 1)
-        nats = len(wrong) * (shares * np.log(shares / usual)
-                             + (1 - shares) * np.log((1 - shares) / (1 - usual)))
-        code = self._link.code
-        places = np.flatnonzero((shares > usual) & (nats > DECISIVE_MISFIT))
-        places += code.frame_length() - len(shares)
-        body = bt.turbo_code(code.information_bits, code.first, code.second, code.pattern,
-                             bt.termination.none)
-        return [int(place) for place in places if place >= body.frame_length()]
-
-    def _endings(self) -> list[tuple[playback.Symbols, NDArray[np.bool_]]]:
-        """The last symbols of each frame that decoded, and the bits that they should be."""
-        code, decoded = self._link.code, [each for each in self._frames if each.report.converged]
-        if not (decoded and self._pieces):
-            return []
-        packed = np.array([np.frombuffer(each.bytes, np.uint8) for each in decoded])
-        words = bt.encode(code, self._link.permutation,
-                          np.unpackbits(packed, 1, code.information_bits))[:, -ENDING_SYMBOLS:]
-        sent = {each.symbol_offset: word == 1 for each, word in zip(decoded, words)
-                if word.min() < word.max()}
-        symbols = np.concatenate(self._pieces)
-        framing = bt.settle_framing(code, symbols, self._framing, self._aligned) or self._framing
-        frames, positions = bt.frame_synchronizer(code.frame_length(), framing).push(symbols)
-        return [(frame[-ENDING_SYMBOLS:], sent[position.symbol])
-                for frame, position in zip(frames, positions) if position.symbol in sent]
-
-
-def wrong_signs(values: playback.Symbols, ones: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Which values lie nearer the other bit's level, at any scale, offset and polarity."""
-    values = np.nan_to_num(values).astype(float)
-    one, zero = np.median(values[ones]), np.median(values[~ones])
-    is_sent = (values != 0) | (one * zero >= 0)
-    is_wrong = (values - (one + zero) / 2) * (one - zero) * (2 * ones - 1) < 0
-    return np.asarray(is_wrong & is_sent)
-
-
 class Decoding:
     """A receiver between the capture and the output file."""
 
@@ -122,8 +45,6 @@ class Decoding:
         self._code_is_known = link is not None
         self._expected: int | None = None
         self._writer: bt.frame_writer | None = None
-        self._tail_check = (TailCheck(link, self._framing, source.aligned)
-                            if link and len(link.permutation) else None)
 
     def frames_written(self) -> str:
         return counted(self._writer.frames_written() if self._writer else 0, "whole frame")
@@ -153,18 +74,7 @@ class Decoding:
                 output.write(frame.bytes)
             if self._source.plot:
                 self._source.plot.add_frame(frame)
-        if self._tail_check:
-            self._tail_check.add(frames)
         self._source.show_frames("decoding frames", frames[-1].index + 1, self._expected)
-
-    def _check_tail(self, report: bt.receiver_report) -> None:
-        check, self._tail_check = self._tail_check, None
-        # An interleaver that was recovered in place of the given one has been verified.
-        was_replaced = report.recovery and report.recovery.success and report.recovery.frames_used
-        if check and not was_replaced and (misfits := check.misfits()):
-            warn(f"the frames' tail does not follow the code, at {counted(len(misfits), 'symbol')} "
-                 f"of each frame ({abridged(misfits)}); frames that count as decoded may have a "
-                 "few wrong bits, unless a CRC confirms them")
 
     def _log(self, event: bt.receiver_event) -> None:
         # The report sums up a file's events. A live source needs them at once.
@@ -174,7 +84,8 @@ class Decoding:
         elif event.kind == bt.event_kind.input:
             if self._source.is_pipe:
                 note(event.text)
-        elif event.kind == bt.event_kind.error or (self._code_is_known and self._source.is_pipe):
+        elif (event.kind in (bt.event_kind.error, bt.event_kind.misfit)
+              or (self._code_is_known and self._source.is_pipe)):
             warn(event.text + (f" ({event.count} so far)" if event.count > 1 else ""))
 
     def run(self) -> bt.receiver_report:
@@ -184,10 +95,6 @@ class Decoding:
 
         def go_on(piece: playback.Symbols) -> bool:
             self._adviser.keep(piece)
-            if self._tail_check:
-                self._tail_check.keep(piece)
-                if self._tail_check.is_due():
-                    self._check_tail(receiver.report())
             # A pipe may never pause, and frames wait until recovery has caught up with it.
             if piece.size and source.is_pipe:
                 receiver.idle(0)
@@ -204,7 +111,6 @@ class Decoding:
             captures.check_end(source, self._link.code, self._framing)
         self._output()  # Without frames too, or an earlier file would pass for this one's.
         captures.warn_of_damage(source, report.decoder.bad_symbols, report.sync)
-        self._check_tail(report)
         return report
 
 

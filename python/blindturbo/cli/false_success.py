@@ -83,7 +83,7 @@ def make_capture(case: str, rng: np.random.Generator) -> Capture:
     if case == "noise":
         symbols = rng.standard_normal(symbols.size, np.float32)
     elif case == "constant":
-        symbols = (rng.normal() + rng.choice([0, 0.01]) * rng.normal(size=symbols.size)).astype("f4")
+        symbols = rng.normal(rng.normal(), rng.choice([0, 0.01]), symbols.size).astype(np.float32)
     elif case == "misaligned":
         symbols = symbols[rng.choice([1, 2, 3, 4, 6, 12, rng.integers(1, sent.frame_length())]):]
 

@@ -170,7 +170,7 @@ def test_flags_that_only_decode_are_not_promised_to_recover(run):
     ("alike.f32", False), ("unsent.f32", False)])
 def test_a_given_interleaver_does_not_hide_a_wrong_tail(run, capture, warns):
     said = run(f"decode {capture} {LTE} --interleaver right.txt", expect=0).err
-    assert ("tail" in said) == ("of each frame (384 386 388 390 392 394)" in said) == warns
+    assert ("tail" in said) == ("from symbol 384 on" in said) == warns
 
 
 @pytest.mark.parametrize("cause", ["no time", "Ctrl-C"])

@@ -158,6 +158,32 @@ def test_bits_that_are_mostly_zero_are_no_offset(kind):
     assert link.receive(change(link.symbols(sigma), link.rng)) == (0, 0)
 
 
+def qam_ratios(link, bits_per_axis, snr_db):
+    """Max-log ratios of Gray-coded square QAM. Each place in a frame keeps its own strength."""
+    bits = link.symbols(0).reshape(-1, bits_per_axis) > 0
+    index = np.arange(2 ** bits_per_axis)
+    levels = 2.0 * index - index[-1]
+    labels = (index ^ index >> 1)[:, None] >> np.arange(bits_per_axis)[::-1] & 1 == 1
+    variance = np.mean(levels ** 2) / 10 ** (snr_db / 10)
+    sent = levels[(bits[:, None] == labels).all(axis=2).argmax(axis=1)]
+    costs = (link.rng.normal(sent, variance ** 0.5)[:, None] - levels) ** 2 / (2 * variance)
+    return np.stack([costs[:, ~ones].min(1) - costs[:, ones].min(1) for ones in labels.T], 1)
+
+
+@pytest.mark.parametrize("knows", ["interleaver", "code", None])
+@pytest.mark.parametrize("bits_per_axis, snr_db", [(3, 13), (4, 19)])
+def test_ratios_of_qam_that_are_weak_in_the_same_places(bits_per_axis, snr_db, knows):
+    link = Link(k=256)
+    assert link.receive(qam_ratios(link, bits_per_axis, snr_db), knows) == (0, 0)
+
+
+def test_ratios_of_qam_do_not_hide_a_wrong_interleaver():
+    link = Link(k=256)
+    ratios = qam_ratios(link, 3, 15)
+    link.interleaver[[30, 130]] = link.interleaver[[130, 30]]
+    assert link.receive(ratios)[1] == 0
+
+
 def test_an_offset_is_not_taken_for_a_turn_of_qpsk():
     link = Link(seed=12, frames=30, ones=0.2)
     symbols = link.symbols(0.95)
@@ -177,11 +203,13 @@ def test_a_change_of_kind_is_followed_frame_by_frame():
     assert link.receive(symbols, piece=1000) == (0, 0)
 
 
-def test_zeros_for_parities_that_were_not_sent():
-    link = Link(k=256, secret=True)
+@pytest.mark.parametrize("knows, frames, secret", [("code", 100, True), ("code", 3, False),
+                                                   (None, 100, False)])
+def test_zeros_for_parities_that_were_not_sent(knows, frames, secret):
+    link = Link(k=256, frames=frames, secret=secret)
     symbols = link.symbols(0.55)
     symbols[:, 4:768:6] = symbols[:, 2:768:6] = 0
-    assert link.receive(symbols, "code") == (0, 0)
+    assert link.receive(symbols, knows) == (0, 0)
     assert link.report.input.zeros == pytest.approx(1 / 3, abs=0.02)
 
 

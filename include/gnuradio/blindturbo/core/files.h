@@ -42,9 +42,9 @@ enum class index_format {
 };
 
 /*!
- * Reads either format, zero- or one-based, as one row or one column, with any of the
- * usual separators, brackets and a header, in UTF-8 or UTF-16. The result is a bijection,
- * of `length` entries unless that is 0.
+ * Reads either format, zero- or one-based, as a row, a column or a column of a table,
+ * with any of the usual separators, brackets and a header, in UTF-8 or UTF-16. The result
+ * is a bijection, of `length` entries unless that is 0.
  */
 BLINDTURBO_API permutation parse_index_list(std::string_view text,
                                             std::size_t length = 0);

@@ -45,7 +45,9 @@ struct identification_result {
 
     //! `offset` is that of the first whole frame; `inverted` is set with a marker too.
     framing format;
-    std::size_t frame_period = 0; //!< symbols from one frame to the next, marker included
+    //! Symbols from one frame to the next, marker included. A known marker shows it even
+    //! if no code is found.
+    std::size_t frame_period = 0;
 
     std::vector<std::string> evidence; //!< a sentence for each finding, even on failure
     std::string reason; //!< unless found: "no turbo code found: " and the cause

@@ -31,6 +31,7 @@ enum class event_kind {
     arrangement, //!< QPSK's pairs come rotated or mirrored, or in another way than before
     crc,         //!< one was recognised, or the frames no longer have it
     input,       //!< the soft values are not Gaussian, and of which kind they are
+    misfit,      //!< frames decode, but the same symbol of each does not follow the code
 };
 
 //! Something that an operator would want to see in a log.
