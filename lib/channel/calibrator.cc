@@ -15,12 +15,14 @@ constexpr std::size_t sample_symbols = 100'000;
 constexpr std::size_t tested_symbols = std::size_t{ 1 } << 14;
 // A level with less noise on it than this is a constant.
 constexpr double constant_sigma = 0.02;
-// In samples: the time until the next examination. Shorter times would follow a drift
-// sooner, and slow the receiver. After a needless search the time doubles, up to the
-// last.
-constexpr std::size_t gaussian_interval = 4;
-constexpr std::size_t mapped_interval = 8;
+// In samples: the time until the next examination. A shorter one would follow a drift
+// sooner, and slow the receiver. After a needless search it grows, up to the second.
+constexpr std::size_t usual_interval = 8;
 constexpr std::size_t longest_interval = 128;
+constexpr std::size_t interval_growth = 4;
+// A map is learned again once its evidence has changed by this share, as it does with a
+// quarter of a decibel where a code begins to fail.
+constexpr double evidence_drift = 0.25;
 
 } // namespace
 
@@ -57,6 +59,8 @@ symbol_form calibrator::convert(frame_pointers& frames, symbol_form form,
             if (has_changed(frame)) {
                 d_recent.clear();
                 d_frames_until_due = 0;
+                if (d_map)
+                    d_map->evidence.reset();
             }
             if (d_frames_until_due == 0)
                 examine(frames, index);
@@ -106,9 +110,9 @@ void calibrator::scale_to_llrs(const float* frame, float* llrs) const
 
 void calibrator::remember(const float* frame)
 {
-    if (--d_frames_until_due >= d_sample_frames)
+    if (--d_frames_until_due >= d_frames_wanted)
         return d_recent.clear();
-    if (d_recent.size() == d_sample_frames)
+    if (d_recent.size() >= d_frames_wanted)
         d_recent.pop_front();
     d_recent.emplace_back(frame, frame + d_length);
 }
@@ -128,10 +132,12 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first)
         sample.push_back(earlier->data());
 
     gaussian_fit shape = fit_gaussian(sample, d_length, tested_symbols);
-    std::size_t interval = gaussian_interval;
+    std::size_t interval = usual_interval;
+    d_frames_wanted = d_sample_frames;
     std::size_t examined = sample.size();
     if (shape.holds && (d_is_centred || shape.is_centred)) {
         d_map.reset();
+        d_frames_wanted = tested_symbols / d_length + 1;
     } else {
         // A fade, another gain or another kind of values needs a map of its own.
         const quantile_signature own(
@@ -151,25 +157,35 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first)
             examined = sample.size();
     }
     // What few frames have shown is checked again when there are twice as many.
-    d_frames_until_due = examined * (examined < d_sample_frames ? 1 : interval);
+    d_frames_until_due =
+        examined < d_frames_wanted ? examined : d_sample_frames * interval;
 }
 
 //! Returns the interval for which the result will do.
 std::size_t calibrator::learn(const frame_pointers& sample, const gaussian_fit& shape)
 {
+    const bool is_full = sample.size() == d_sample_frames;
+    if (is_full && d_map && d_map->evidence &&
+        std::abs(evidence_for(d_map->map, d_encoder, sample) / *d_map->evidence - 1) <
+            evidence_drift)
+        return usual_interval;
+
     learned_map found = learn_map(d_encoder, sample, d_is_centred, shape.holds);
     quantile_signature signature(spread_sample(sample, d_length, tested_symbols),
                                  found.is_symmetric);
     if (found.is_needless) {
         d_map.reset();
         d_needless_interval =
-            std::clamp(2 * d_needless_interval, mapped_interval, longest_interval);
+            std::min(interval_growth * std::max(d_needless_interval, usual_interval),
+                     longest_interval);
         return d_needless_interval;
     }
     d_needless_interval = 0;
     if (found.code_shows) {
         d_map = { std::move(found.map), signature, !found.is_symmetric };
-        return mapped_interval;
+        if (is_full)
+            d_map->evidence = evidence_for(d_map->map, d_encoder, sample);
+        return usual_interval;
     }
 
     // Noise, or too little of a weak signal. On one side of 0 it may also be codewords of

@@ -37,6 +37,7 @@ private:
         value_map map;
         quantile_signature signature; //!< of the values that it is for
         bool has_proved_offset;
+        std::optional<double> evidence{}; //!< in the full sample that it came from
     };
 
     bool has_changed(const float* frame) const;
@@ -53,6 +54,7 @@ private:
     bool d_has_one_sign = false;             //!< the frame that was examined last
     std::optional<map_in_force> d_map;       //!< none while the values are Gaussian
     std::deque<std::vector<float>> d_recent; //!< frames for the next examination
+    std::size_t d_frames_wanted = 0;         //!< for that
     std::size_t d_frames_until_due = 0;
     std::size_t d_needless_interval = 0;
     std::vector<float> d_llrs;

@@ -18,7 +18,7 @@ constexpr double first_edge = -7;
 // In nats. Chance gives a misfit of 15, give or take 4. Beyond that, this much for each
 // symbol is let by, as from fine quantization: it costs a few hundredths of a decibel.
 constexpr double chance_misfit = 35;
-constexpr double harmless_misfit = 0.001;
+constexpr double harmless_misfit = 0.002;
 // Of the root mean square. Such an offset costs a hundredth of a decibel.
 constexpr double harmless_offset = 0.03;
 constexpr double offset_deviations = 4;

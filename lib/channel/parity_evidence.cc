@@ -71,7 +71,7 @@ parity_evidence::parity_evidence(const first_encoder& encoder,
                 put(d_steps + row * parities + output, parity[step * parities + output]);
         }
     }
-    d_counts.assign(entry(1 + map.knots(), 0), 0);
+    d_counts.assign(entry(1 + map.results().size(), 0), 0);
     for (const auto each : d_entries)
         ++d_counts[each];
 }

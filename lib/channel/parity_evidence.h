@@ -57,4 +57,11 @@ private:
     by_lane d_signs{}; //!< -1 for a lane that is inverted, and 0 for one that is left out
 };
 
+//! That of a map's own LLRs.
+inline double evidence_for(const value_map& map, const first_encoder& encoder,
+                           const frame_pointers& frames)
+{
+    return parity_evidence(encoder, frames, map).orient(map.results());
+}
+
 } // namespace gr::blindturbo

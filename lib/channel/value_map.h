@@ -27,7 +27,10 @@ public:
     void apply(const float* symbols, std::size_t count, float* results) const;
     //! The index of the knot that is nearest to a finite value.
     std::size_t nearest(float value) const;
-    std::size_t knots() const { return d_results.size() - 1; }
+    std::vector<float> results() const
+    {
+        return { d_results.begin(), d_results.end() - 1 };
+    }
 
     bool erases_zero = false; //!< an exact 0 stands for a bit that was not heard
     //! Impulses come in pulses, so the symbols between two that are close give 0.

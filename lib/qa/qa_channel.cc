@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/calibrator.h"
+#include "channel/centring.h"
 #include "channel/channel_estimate.h"
 #include "kernels/moments.h"
 #include "qa/each_instruction_set.h"
@@ -47,6 +49,11 @@ class qa_channel : public CppUnit::TestFixture
     CPPUNIT_TEST(nothing_usable);
     CPPUNIT_TEST(the_assumed_noise_stays_near_the_shannon_limit);
     CPPUNIT_TEST(polarity_of_every_preset);
+    CPPUNIT_TEST(gaussian_frames_are_left_as_they_are);
+    CPPUNIT_TEST(an_increasing_map_and_impulses_are_undone);
+    CPPUNIT_TEST(hard_decisions_get_the_odds_of_their_errors);
+    CPPUNIT_TEST(centring_removes_an_offset);
+    CPPUNIT_TEST(extreme_values_give_finite_llrs);
     CPPUNIT_TEST_SUITE_END();
 
     void kernel_equals_twin()
@@ -135,6 +142,92 @@ class qa_channel : public CppUnit::TestFixture
                 name, std::accumulate(upright.begin(), upright.end(), 0.0) > 21);
             for (std::size_t frame = 0; frame < upright.size(); ++frame)
                 CPPUNIT_ASSERT_DOUBLES_EQUAL(upright[frame], -inverted[frame], 1e-3);
+        }
+    }
+
+    void gaussian_frames_are_left_as_they_are()
+    {
+        for (const double sigma : { 0.3, 1.2 }) {
+            const test_link link(turbo_code::preset("lte", 256), 40, sigma, 1);
+            const frames_view result = calibrator(link.code).convert(link.frames());
+            CPPUNIT_ASSERT(result.symbols == link.symbols.data() && !result.are_llrs());
+        }
+    }
+
+    void an_increasing_map_and_impulses_are_undone()
+    {
+        constexpr float sigma = 0.9F;
+        constexpr std::size_t impulse_period = 101;
+        test_link link(turbo_code::preset("lte", 256), 30, sigma, 2);
+        const auto sent = link.symbols;
+        for (std::size_t i = 0; i < sent.size(); ++i)
+            link.symbols[i] = i % impulse_period == 0 ? 1e6F : std::exp(sent[i]) - 7;
+        calibrator likelihoods(link.code);
+        const frames_view llrs = likelihoods.convert(link.frames());
+        CPPUNIT_ASSERT(llrs.are_llrs());
+        double error = 0;
+        for (std::size_t i = 0; i < sent.size(); ++i) {
+            const float truth =
+                i % impulse_period == 0 ? 0 : 2 * sent[i] / (sigma * sigma);
+            error += std::pow(std::tanh(llrs.symbols[i] / 2) - std::tanh(truth / 2), 2);
+        }
+        CPPUNIT_ASSERT_LESS(0.04, std::sqrt(error / sent.size()));
+        CPPUNIT_ASSERT_LESS(0.5F, std::abs(llrs.symbols[0]));
+    }
+
+    void hard_decisions_get_the_odds_of_their_errors()
+    {
+        constexpr double sigma = 0.7;
+        test_link link(turbo_code::preset("ccsds-1/3", 200), 30, sigma, 3);
+        for (float& symbol : link.symbols)
+            symbol = symbol > 0 ? 1 : 0;
+        calibrator likelihoods(link.code);
+        const frames_view llrs = likelihoods.convert(link.frames());
+        const double odds = std::log(1 / upper_tail(1 / sigma) - 1);
+        for (std::size_t i = 0; i < llrs.length; ++i)
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(link.symbols[i] > 0 ? odds : -odds,
+                                         llrs.symbols[i], 0.25);
+    }
+
+    void centring_removes_an_offset()
+    {
+        const auto symbols = noisy_bits(8000, 1, 0.8);
+        CPPUNIT_ASSERT(centring()(symbols.data(), symbols.size()) == symbols.data());
+        auto shifted = symbols;
+        for (float& symbol : shifted)
+            symbol += 5;
+        centring centre;
+        const float* centred = centre(shifted.data(), shifted.size());
+        for (std::size_t i = 0; i < symbols.size(); ++i)
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(symbols[i], centred[i],
+                                         std::abs(symbols[i]) < 2.5 ? 0.1 : 0.5);
+    }
+
+    void extreme_values_give_finite_llrs()
+    {
+        constexpr float most = std::numeric_limits<float>::max();
+        const std::vector<float> values{ 0,    1e-44F,       1,        -most,
+                                         most, not_a_number, HUGE_VALF };
+        const auto code = turbo_code::preset("lte", 40);
+        std::mt19937 generator(4);
+        for (unsigned chosen = 1; chosen < 1U << values.size(); chosen += 3) {
+            std::vector<float> symbols;
+            while (symbols.size() < 2 * code.frame_length())
+                if (const auto index = generator() % values.size();
+                    (chosen >> index & 1) != 0)
+                    symbols.push_back(values[index]);
+            calibrator likelihoods(code);
+            const auto llrs =
+                likelihoods.convert({ symbols.data(), 2, code.frame_length() });
+            centring centre;
+            const float* centred = centre(symbols.data(), symbols.size());
+            const auto guessed = guess_llrs(symbols.data(), symbols.size(), 1);
+            for (std::size_t i = 0; i < symbols.size(); ++i)
+                CPPUNIT_ASSERT(!std::isfinite(symbols[i]) ||
+                               (std::isfinite(llrs.symbols[i]) &&
+                                std::isfinite(centred[i]) && std::isfinite(guessed[i])));
+            CPPUNIT_ASSERT(
+                std::isfinite(describe_input(symbols.data(), symbols.size()).offset));
         }
     }
 };
