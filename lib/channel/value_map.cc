@@ -59,7 +59,8 @@ void value_map::apply(const float* symbols, std::size_t count, float* results) c
         if (!std::isfinite(symbol) || (erases_zero && symbol == 0))
             return symbol;
         const auto [knot, onward] = locate(symbol);
-        return d_results[knot] + onward * (d_results[knot + 1] - d_results[knot]);
+        const double low = d_results[knot];
+        return static_cast<float>(low + onward * (d_results[knot + 1] - low));
     });
     if (pulses)
         blank_pulses(*pulses, symbols, count, results);

@@ -171,7 +171,7 @@ class qa_paper_method : public CppUnit::TestFixture
         std::fill(link.symbols.begin(), link.symbols.end(), 0);
         expect_failure("zero");
         std::fill(link.symbols.begin(), link.symbols.end(), -1);
-        expect_failure("stopping rule");
+        expect_failure("the same all through");
 
         assert_refused("punctured", [] {
             validate_paper_request(turbo_code::preset("ccsds-1/2", 40), {});
