@@ -34,9 +34,14 @@ constexpr float min_share = 0.56F;
 // Each bit of the marker makes a pass over this many sums, which stay in the L1 cache.
 constexpr std::size_t cached_symbols = 2048;
 
-float limited(float symbol, float limit)
+//! Each place keeps the stronger of its two scores.
+void keep_stronger(by_arrangement<std::vector<float>>& row,
+                   const by_arrangement<std::vector<float>>& other)
 {
-    return std::isfinite(symbol) ? std::clamp(symbol, -limit, limit) : 0.0F;
+    for (const iq_arrangement each : all_arrangements)
+        std::transform(
+            row[each].begin(), row[each].end(), other[each].begin(), row[each].begin(),
+            [](float a, float b) { return std::abs(a) > std::abs(b) ? a : b; });
 }
 
 double energy_of(const float* symbols, std::size_t count)
@@ -99,20 +104,21 @@ marker_search::marker_search(const std::vector<std::uint8_t>& marker, std::size_
 {
 }
 
-void marker_search::add_row(const stream_view& stream, std::int64_t start)
+marker_search::score_row marker_search::scores_of(const stream_view& stream,
+                                                  std::int64_t start, float limit,
+                                                  bool erases) const
 {
     const std::size_t columns = d_period + d_marker.size();
-    auto& row = d_rows.emplace_back();
+    score_row row;
     // Arrangements that differ only in their signs share the correlations.
     for (const auto& [plain, alternating] :
          { std::pair(iq_arrangement::i_q, iq_arrangement::i_minus_q),
            std::pair(iq_arrangement::q_i, iq_arrangement::q_minus_i) }) {
         auto clean = stream.read(start, row_symbols(), plain);
-        // A burst may be far louder than the rest of its first row, so these are not
-        // erased.
-        const float limit = impulse_limit(clean.data(), clean.size());
         for (float& symbol : clean)
-            symbol = limited(symbol, limit);
+            symbol = std::abs(symbol) <= limit          ? symbol
+                     : std::isfinite(symbol) && !erases ? std::copysign(limit, symbol)
+                                                        : 0;
         float* sums = (row[plain] = std::vector<float>(columns)).data();
         float* differences = (row[alternating] = std::vector<float>(columns)).data();
         for (std::size_t first = 0; first < columns; first += cached_symbols) {
@@ -125,19 +131,28 @@ void marker_search::add_row(const stream_view& stream, std::int64_t start)
             }
         }
     }
+    return row;
+}
+
+void marker_search::add_row(const stream_view& stream, std::int64_t start)
+{
+    const stream_view own = stream.part(start, start + row_symbols());
+    const float* end = own.symbols + (own.end - own.begin);
+    const float limit = impulse_limit(own.symbols, end - own.symbols);
+    d_rows.push_back(scores_of(stream, start, limit, false));
+    // Values far beyond the limit are a pulse, or else a burst that is louder than the
+    // rest.
+    if (std::count_if(own.symbols, end,
+                      [=](float x) { return std::abs(x) / 2 > limit; }) > 0)
+        keep_stronger(d_rows.back(), scores_of(stream, start, limit, true));
 }
 
 void marker_search::rescore_row(const stream_view& stream, std::int64_t start)
 {
-    const auto before = std::move(d_rows.back());
+    const score_row before = std::move(d_rows.back());
     d_rows.pop_back();
     add_row(stream, start);
-    for (const iq_arrangement each : all_arrangements) {
-        auto& scores = d_rows.back()[each];
-        std::transform(
-            scores.begin(), scores.end(), before[each].begin(), scores.begin(),
-            [](float a, float b) { return std::abs(a) > std::abs(b) ? a : b; });
-    }
+    keep_stronger(d_rows.back(), before);
 }
 
 std::optional<marker_search::match> marker_search::best_in(iq_arrangement arrangement,

@@ -69,6 +69,8 @@ public:
     std::size_t first_row(const match& found, bool after_gap) const;
 
 private:
+    using score_row = by_arrangement<std::vector<float>>;
+
     //! The columns from `first` up to `last`, and the deviations that one must reach.
     struct demand {
         std::size_t first;
@@ -76,6 +78,9 @@ private:
         float threshold;
     };
 
+    //! Symbols beyond `limit` are held to it, or with `erases` count as 0.
+    score_row scores_of(const stream_view& stream, std::int64_t start, float limit,
+                        bool erases) const;
     std::optional<match> best_in(iq_arrangement arrangement, const demand& wanted,
                                  float handicap = 0) const;
     std::optional<match> best(iq_arrangement expected, const demand& wanted) const;
@@ -83,7 +88,7 @@ private:
     std::vector<std::uint8_t> d_marker;
     std::size_t d_period;
     std::size_t d_depth;
-    std::deque<by_arrangement<std::vector<float>>> d_rows;
+    std::deque<score_row> d_rows;
 };
 
 } // namespace gr::blindturbo

@@ -11,6 +11,32 @@ namespace {
 // LLRs that are a little too sure make the right code fit worse than none, and ones that
 // are too timid need more frames. So the steps are small, and each costs a search.
 constexpr std::array assumed_sigmas{ 0.85, 1.15, 1.55, 0.55 };
+// A search bears this much change of gain. Less would cost most failures a second one.
+constexpr double borne_gain = 2;
+// Enough to know their power to a few percent, and few enough to follow a step of gain.
+constexpr std::size_t levelled_symbols = 512;
+
+//! The symbols with a steady power; none if theirs is steady enough.
+std::vector<float> levelled(const search_context& context)
+{
+    std::vector<double> levels;
+    double least = HUGE_VAL;
+    double most = 0;
+    for (std::size_t first = 0; first < context.count; first += levelled_symbols) {
+        const std::size_t count = std::min(levelled_symbols, context.count - first);
+        const double level = symbol_rms(estimate_channel(context.symbols + first, count));
+        levels.push_back(level > 0 ? level : 1);
+        if (level > 0 && count == levelled_symbols) {
+            least = std::min(least, level);
+            most = std::max(most, level);
+        }
+    }
+    std::vector<float> symbols(most > borne_gain * least ? context.count : 0);
+    for (std::size_t place = 0; place < symbols.size(); ++place)
+        symbols[place] =
+            static_cast<float>(context.symbols[place] / levels[place / levelled_symbols]);
+    return symbols;
+}
 
 } // namespace
 
@@ -25,6 +51,15 @@ void search_each_reading(const search_context& context,
     const input_description input = describe_input(context.symbols, context.count);
     if (has_both_signs(context.symbols, context.count))
         search(context, result);
+    if (!result.found && !result.evidence.empty() && result.recovery.frames_needed == 0 &&
+        input.offset == 0) {
+        identification_result trial;
+        if (const auto steady = levelled(context); !steady.empty())
+            search({ steady.data(), steady.size(), context.hints, context.progress },
+                   trial);
+        if (trial.found)
+            result = std::move(trial);
+    }
     if (!result.reason.empty() && is_plain_gaussian(input))
         return;
 

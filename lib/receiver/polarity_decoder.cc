@@ -17,9 +17,9 @@ constexpr float decisive_nats = 20;
 // Inverted frames of some codes converge now and then, but never this many in a row. So
 // such a run can be spared the codeword test, which would slow the fast decoder.
 constexpr std::size_t conclusive_run_frames = 8;
-// With less evidence against alternation, a decoded frame is decoded that way too. One
-// alternated frame in some thousands has more. A higher figure slows lone frames.
-constexpr float unalternated_nats = 6;
+// With less evidence against hidden signs, a decoded frame is decoded with them too. One
+// frame in some thousands that has them has more. A higher figure slows lone frames.
+constexpr float unchanged_nats = 6;
 // The word that was sent is reached sooner than its rival was, give or take this many.
 constexpr unsigned spare_iterations = 2;
 // So many of the first frames take the codeword test in any case, to show a wrong tail.
@@ -29,23 +29,38 @@ constexpr std::size_t audited_symbols = std::size_t{ 1 } << 20;
 // Times the Shannon limit. It leaves room for the error of one frame's noise estimate.
 constexpr double faded_margin = 1.3;
 
-//! The signs that negate every other symbol, if encoder 1 fits as well after them.
-std::vector<float> hidden_alternation(const turbo_code& code)
+//! Whether encoder 1 fits as well after its frame is multiplied by these signs.
+bool is_hidden(const turbo_code& code, std::vector<float> signs)
 {
     // At this noise a few misfits at a frame's ends are excused, and steady ones are not.
     constexpr channel_estimate channel{ 1, 0.7 };
     // The codeword of zeros is all -1, so the signs turn it into their negative.
-    std::vector<float> word(code.frame_length());
-    for (const std::size_t negated : { 0, 1 }) {
-        for (std::size_t i = 0; i < word.size(); ++i)
-            word[i] = i % 2 == negated ? 1 : -1;
-        if (identification::first_fits(code, { word.data(), 1, word.size() }, channel)
-                .front() > 0) {
-            std::transform(word.begin(), word.end(), word.begin(), std::negate<>());
-            return word;
-        }
+    std::transform(signs.begin(), signs.end(), signs.begin(), std::negate<>());
+    return identification::first_fits(code, { signs.data(), 1, signs.size() }, channel)
+               .front() > 0;
+}
+
+//! The signs that negate every `period`-th symbol, if the code hides them; or else none.
+std::vector<float> hidden_signs(const turbo_code& code, std::size_t period)
+{
+    std::vector<float> signs(code.frame_length());
+    for (std::size_t negated = 0; negated < period; ++negated) {
+        for (std::size_t i = 0; i < signs.size(); ++i)
+            signs[i] = i % period == negated ? -1 : 1;
+        if (is_hidden(code, signs))
+            return signs;
     }
     return {};
+}
+
+//! Most frames with wrong signs fail, so conclusive runs on both sides vouch for a frame.
+bool is_in_conclusive_run(const std::vector<decoded_frame>& results, std::size_t frame)
+{
+    const std::size_t first = frame - std::min(frame, conclusive_run_frames - 1);
+    const std::size_t last = std::min(frame + conclusive_run_frames, results.size());
+    return last - first >= conclusive_run_frames &&
+           std::all_of(results.begin() + first, results.begin() + last,
+                       [](const decoded_frame& each) { return each.is_codeword; });
 }
 
 //! Decodes again the frames that `is_chosen`, and keeps the results that are better. A
@@ -77,9 +92,9 @@ polarity_decoder::polarity_decoder(const turbo_code& code, const permutation& in
                                    const decoder_options& options, bool inverted,
                                    bool has_ties)
     : d_code(code), d_interleaver(interleaver), d_options(options),
-      d_crc(options.crc.value_or(crc())), d_alternation(hidden_alternation(code)),
-      d_decoder(code, interleaver, options), d_test(code, interleaver),
-      d_inverted(inverted), d_has_ties(has_ties),
+      d_crc(options.crc.value_or(crc())), d_inversion(hidden_signs(code, 1)),
+      d_alternation(hidden_signs(code, 2)), d_decoder(code, interleaver, options),
+      d_test(code, interleaver), d_inverted(inverted), d_has_ties(has_ties),
       d_frames_to_audit(std::min(audited_frames, audited_symbols / code.frame_length()))
 {
 }
@@ -144,13 +159,6 @@ bool polarity_decoder::may_be_flipped(frames_view frame, bool next_was_accepted)
     return (d_inverted ? -upright : upright) < (next_was_accepted ? 0 : decisive_nats);
 }
 
-bool polarity_decoder::may_be_alternated(frames_view both_ways) const
-{
-    const auto fits =
-        identification::first_fits(d_code, both_ways, survey_frame(both_ways, 0).channel);
-    return fits[0] - fits[1] < unalternated_nats;
-}
-
 double polarity_decoder::correlation(const float* symbols,
                                      const std::uint8_t* bytes) const
 {
@@ -164,35 +172,58 @@ double polarity_decoder::correlation(const float* symbols,
     return sum;
 }
 
-void polarity_decoder::reject_alternated(frames_view frames,
-                                         std::vector<decoded_frame>& results)
+//! Those of the decoded frames that encoder 1 fits about as well with these signs.
+std::vector<std::size_t>
+polarity_decoder::doubted(frames_view frames, const std::vector<decoded_frame>& results,
+                          const std::vector<float>& signs) const
 {
-    // Most alternated frames fail, so a conclusive run vouches for all of its frames.
-    const auto is_codeword = [](const decoded_frame& each) { return each.is_codeword; };
-    const std::size_t length = frames.length;
-    std::vector<std::size_t> suspects;
-    std::vector<float> rivals;
-    std::vector<float> both_ways(2 * length);
-    unsigned iterations = 0;
-    for (std::size_t i = 0; i < frames.count; ++i) {
-        const std::size_t last = std::min(i + conclusive_run_frames, frames.count);
+    std::vector<std::size_t> tested;
+    std::vector<float> both_ways; // as LLRs
+    for (std::size_t i = 0; i < results.size(); ++i) {
         if (!results[i].is_codeword || is_proved(results[i].report) ||
-            (last >= conclusive_run_frames &&
-             std::all_of(results.begin() + (last - conclusive_run_frames),
-                         results.begin() + last, is_codeword)))
+            is_in_conclusive_run(results, i))
             continue;
-        for (std::size_t place = 0; place < length; ++place) {
-            both_ways[place] = (results[i].inverted ? -1 : 1) * frames.frame(i)[place];
-            both_ways[length + place] = d_alternation[place] * both_ways[place];
-        }
-        if (may_be_alternated({ both_ways.data(), 2, length, frames.form })) {
-            suspects.push_back(i);
-            iterations = std::max(iterations, results[i].report.iterations);
-            rivals.insert(rivals.end(), both_ways.begin() + length, both_ways.end());
-        }
+        tested.push_back(i);
+        const auto scale = static_cast<float>(
+            (results[i].inverted ? -1 : 1) * survey_frame(frames, i).channel.llr_scale());
+        both_ways.resize(2 * tested.size() * frames.length);
+        float* own = &both_ways[both_ways.size() - 2 * frames.length];
+        std::transform(frames.frame(i), frames.frame(i + 1), own,
+                       [=](float symbol) { return scale * symbol; });
+        std::transform(signs.begin(), signs.end(), own, own + frames.length,
+                       std::multiplies<>());
     }
+    if (tested.empty())
+        return {};
+    const auto fits = identification::first_fits(
+        d_code, { both_ways.data(), 2 * tested.size(), frames.length },
+        channel_of_llrs(1));
+    std::vector<std::size_t> suspects;
+    for (std::size_t i = 0; i < tested.size(); ++i)
+        if (fits[2 * i] - fits[2 * i + 1] < unchanged_nats)
+            suspects.push_back(tested[i]);
+    return suspects;
+}
+
+std::vector<bool> polarity_decoder::reject_outdone(frames_view frames,
+                                                   std::vector<decoded_frame>& results,
+                                                   const std::vector<float>& signs)
+{
+    std::vector<bool> is_rejected(results.size());
+    const auto suspects =
+        signs.empty() ? std::vector<std::size_t>() : doubted(frames, results, signs);
     if (suspects.empty())
-        return;
+        return is_rejected;
+    const std::size_t length = frames.length;
+    std::vector<float> rivals;
+    rivals.reserve(suspects.size() * length);
+    unsigned iterations = 0;
+    for (const std::size_t i : suspects) {
+        iterations = std::max(iterations, results[i].report.iterations);
+        for (std::size_t place = 0; place < length; ++place)
+            rivals.push_back((results[i].inverted ? -1 : 1) * signs[place] *
+                             frames.frame(i)[place]);
+    }
     decoder_options options = d_options;
     options.max_iterations =
         std::min(options.max_iterations, iterations + spare_iterations);
@@ -201,30 +232,41 @@ void polarity_decoder::reject_alternated(frames_view frames,
             .decode({ rivals.data(), suspects.size(), length, frames.form });
     for (std::size_t i = 0; i < suspects.size(); ++i) {
         decoded_frame& result = results[suspects[i]];
-        if (has_settled(reports[i]) &&
+        is_rejected[suspects[i]] =
+            has_settled(reports[i]) &&
             correlation(&rivals[i * length], &bytes[i * d_code.frame_bytes()]) >
                 (result.inverted ? -1 : 1) *
-                    correlation(frames.frame(suspects[i]), result.bytes.data()))
+                    correlation(frames.frame(suspects[i]), result.bytes.data());
+        if (is_rejected[suspects[i]])
             result.accepted = result.is_codeword = result.report.converged =
                 result.report.crc_passed = result.report.crc_failed = false;
     }
+    return is_rejected;
 }
 
 std::vector<decoded_frame> polarity_decoder::decode(frames_view frames)
 {
     auto results = decode_as(frames, d_inverted);
+    // Gaussian values seldom pass upside down, so a steady link's are spared the test.
+    const bool is_steady =
+        !frames.are_llrs() && d_frames_in_a_row >= conclusive_run_frames;
+    const auto is_outdone =
+        reject_outdone(frames, results, is_steady ? std::vector<float>() : d_inversion);
     decode_again(
         frames, results,
         [&](std::size_t i) {
-            return may_be_flipped(frames.slice(i, 1),
-                                  i + 1 < frames.count && results[i + 1].accepted);
+            return is_outdone[i] ||
+                   may_be_flipped(frames.slice(i, 1),
+                                  i + 1 < results.size() && results[i + 1].accepted);
         },
         [&](frames_view chosen) { return decode_as(chosen, !d_inverted); });
-    if (!d_alternation.empty())
-        reject_alternated(frames, results);
-    for (const auto& result : results)
+    reject_outdone(frames, results, d_alternation);
+    for (const auto& result : results) {
+        d_frames_in_a_row =
+            result.accepted && result.inverted == d_inverted ? d_frames_in_a_row + 1 : 0;
         if (result.accepted)
             d_inverted = result.inverted;
+    }
     return results;
 }
 

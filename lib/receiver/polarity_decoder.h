@@ -25,9 +25,10 @@ inline bool worth_retrying(const decoded_frame& frame)
 /*!
  * Decodes frames in whichever polarity they come, and expects the last one that worked.
  *
- * QPSK's rotation may negate every other symbol. For some codes that leaves a frame only
- * a few symbols from another codeword, which passes every test of one word. So a frame
- * does not count as decoded if it decodes to a likelier word with that change undone.
+ * Some codes hide a change of signs: that of all symbols, or of every other one, as
+ * QPSK's rotation makes it. It leaves a frame only a few symbols from another codeword,
+ * which passes every test of one word. So a frame does not count as decoded if it decodes
+ * to a likelier word with that change undone.
  *
  * A frame that its CRC proves is spared these tests.
  */
@@ -51,18 +52,26 @@ private:
     std::vector<decoded_frame> decode_as(frames_view frames, bool inverted);
     bool is_proved(const frame_report& report) const;
     bool may_be_flipped(frames_view frame, bool next_was_accepted) const;
-    void reject_alternated(frames_view frames, std::vector<decoded_frame>& results);
-    bool may_be_alternated(frames_view both_ways) const;
+    //! Returns which frames it rejected, as they decode better with these signs.
+    std::vector<bool> reject_outdone(frames_view frames,
+                                     std::vector<decoded_frame>& results,
+                                     const std::vector<float>& signs);
+    std::vector<std::size_t> doubted(frames_view frames,
+                                     const std::vector<decoded_frame>& results,
+                                     const std::vector<float>& signs) const;
     double correlation(const float* symbols, const std::uint8_t* bytes) const;
 
     turbo_code d_code;
     permutation d_interleaver;
     decoder_options d_options;
     crc d_crc;
-    std::vector<float> d_alternation; //!< signs that encoder 1 is blind to, or none
+    // Signs that encoder 1 is blind to; empty if it is not.
+    std::vector<float> d_inversion;
+    std::vector<float> d_alternation;
     frame_decoder d_decoder;
     codeword_test d_test;
     bool d_inverted;
+    std::size_t d_frames_in_a_row = 0; //!< that decoded in that polarity
     bool d_has_ties;
     std::vector<float> d_turned;
     std::size_t d_frames_to_audit;
