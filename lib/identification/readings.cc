@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "identification/readings.h"
 
+#include "channel/centring.h"
 #include "channel/channel_estimate.h"
 #include "channel/input_survey.h"
 #include "channel/map_search.h"
@@ -38,6 +39,18 @@ std::vector<float> levelled(const search_context& context)
     return symbols;
 }
 
+//! The symbols with their impulses limited, and their pulses erased.
+std::vector<float> blanked(const search_context& context)
+{
+    const float limit = impulse_limit(context.symbols, context.count);
+    value_map limiter({ { -limit, 0, 0 }, { limit, 1, 1 } }, { -limit, limit });
+    limiter.erases_zero = true;
+    limiter.pulses = { -limit, limit };
+    std::vector<float> symbols(context.count);
+    limiter.apply(context.symbols, context.count, symbols.data());
+    return symbols;
+}
+
 } // namespace
 
 void search_each_reading(const search_context& context,
@@ -49,17 +62,22 @@ void search_each_reading(const search_context& context,
         return;
     }
     const input_description input = describe_input(context.symbols, context.count);
-    if (has_both_signs(context.symbols, context.count))
-        search(context, result);
-    if (!result.found && !result.evidence.empty() && result.recovery.frames_needed == 0 &&
-        input.offset == 0) {
+    const auto try_values = [&](const std::vector<float>& values) {
         identification_result trial;
-        if (const auto steady = levelled(context); !steady.empty())
-            search({ steady.data(), steady.size(), context.hints, context.progress },
+        if (!values.empty())
+            search({ values.data(), values.size(), context.hints, context.progress },
                    trial);
         if (trial.found)
             result = std::move(trial);
-    }
+    };
+    if (has_both_signs(context.symbols, context.count))
+        search(context, result);
+    const bool is_promising = !result.evidence.empty() && input.offset == 0;
+    if (is_promising && !result.found &&
+        (input.kind == input_kind::impulsive || input.kind == input_kind::long_tailed))
+        try_values(blanked(context));
+    if (is_promising && !result.found && result.recovery.frames_needed == 0)
+        try_values(levelled(context));
     if (!result.reason.empty() && is_plain_gaussian(input))
         return;
 

@@ -28,3 +28,10 @@ def test_a_code_is_identified_across_a_step_of_gain(gain):
     symbols = link.symbols(0.62)
     symbols[50:] *= gain
     assert link.receive(symbols, None) == (0, 0)
+
+
+def test_a_code_is_identified_through_pulses():
+    link = Link("ccsds-1/6", 1784, 12, marked=True, ones=0.3)
+    symbols = link.symbols(0.8).ravel()
+    is_hit = np.arange(symbols.size) % 1000 >= 950
+    assert link.receive(symbols + is_hit * link.rng.normal(0, 10, symbols.size), None) == (0, 0)
