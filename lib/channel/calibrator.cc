@@ -23,6 +23,30 @@ constexpr std::size_t interval_growth = 4;
 // A map is learned again once its evidence has changed by this share, as it does with a
 // quarter of a decibel where a code begins to fail.
 constexpr double evidence_drift = 0.25;
+// After a needless reconsideration, twice as many doubts are ignored as the last time, up
+// to this. More would lose more frames to a real change, and fewer cost more searches.
+constexpr std::size_t longest_doubt_pause = 64;
+// These place a frame's quantiles to a twentieth of its noise, and are quick to sort.
+constexpr std::size_t glanced_symbols = 512;
+
+/*!
+ * Whether the parity checks hold at all with half of the bits taken for 1s. That tells an
+ * offset from codewords of zeros, at a small part of the cost of learn_map().
+ */
+bool code_shows_by_rank(const first_encoder& encoder, frame_pointers frames)
+{
+    const std::size_t length = encoder.frame_length;
+    frames.resize(std::min(frames.size(), tested_symbols / length + 1));
+    auto sorted = spread_sample(frames, length, glanced_symbols);
+    const bool erases_zero = sort_for_ranks(sorted, frames, length);
+    if (sorted.empty())
+        return false;
+    const auto knots = knots_of(sorted);
+    const double sigma = usual_noise * sigma_at_capacity(encoder.rate);
+    value_map map(knots, llrs_by_rank(knots, { sigma }));
+    map.erases_zero = erases_zero;
+    return evidence_for(map, encoder, frames) > 0;
+}
 
 } // namespace
 
@@ -45,9 +69,12 @@ frames_view calibrator::convert(frames_view frames)
 symbol_form calibrator::convert(frame_pointers& frames, symbol_form form,
                                 const std::function<void()>& on_frame)
 {
+    d_taken_for_gaussian.assign(frames.size(), false);
     if (form == symbol_form::llrs)
         return form;
     d_is_centred = form == symbol_form::centred;
+    if (d_is_lead_in && !d_is_centred && !d_map)
+        look_ahead(frames);
     bool has_llrs = false;
     const auto llrs_of = [&](std::size_t index) { return &d_llrs[index * d_length]; };
     for (std::size_t index = 0; index < frames.size(); ++index) {
@@ -56,15 +83,12 @@ symbol_form calibrator::convert(frame_pointers& frames, symbol_form form,
         const float* frame = frames[index];
         const bool says_nothing = is_constant(frame, d_length);
         if (!says_nothing) {
-            if (has_changed(frame)) {
-                d_recent.clear();
-                d_frames_until_due = 0;
-                if (d_map)
-                    d_map->evidence.reset();
-            }
+            if (has_changed(frame))
+                start_afresh();
             if (d_frames_until_due == 0)
-                examine(frames, index);
+                examine(frames, index, false);
             remember(frame);
+            d_taken_for_gaussian[index] = !d_map;
         }
         // One call gives one form, so a frame that must be erased takes the rest with it.
         const bool must_erase =
@@ -85,12 +109,78 @@ symbol_form calibrator::convert(frame_pointers& frames, symbol_form form,
     return has_llrs ? symbol_form::llrs : symbol_form::centred;
 }
 
+//! Noise on an offset looks like codewords of zeros. A signal after it tells which it is.
+void calibrator::look_ahead(const frame_pointers& frames)
+{
+    const auto says_something = [&](const float* frame) {
+        return !is_constant(frame, d_length);
+    };
+    const auto first = std::find_if(frames.begin(), frames.end(), says_something);
+    if (first == frames.end())
+        return;
+    d_is_lead_in = fit_gaussian({ *first }, d_length).is_lopsided &&
+                   !code_shows_by_rank(d_encoder, { *first });
+    if (!d_is_lead_in)
+        return;
+
+    const quantile_signature lead_in(spread_sample({ *first }, d_length, tested_symbols),
+                                     false);
+    frame_pointers later;
+    std::copy_if(first, frames.end(), std::back_inserter(later), [&](const float* frame) {
+        return says_something(frame) && !lead_in.matches(frame, d_length);
+    });
+    later.resize(std::min(later.size(), d_sample_frames));
+    if (later.empty())
+        return;
+    learn(later, fit_gaussian(later, d_length, tested_symbols));
+    if (d_map && !d_map->has_proved_offset)
+        d_map.reset();
+    start_afresh();
+}
+
+bool calibrator::reconsider(frames_view frames, std::size_t index,
+                            bool gave_constant_bits)
+{
+    if (!d_taken_for_gaussian.at(index) || (gave_constant_bits && d_is_centred) ||
+        passes_for_gaussian(frames.frame(index), gave_constant_bits))
+        return false;
+    if (d_doubts_to_ignore > 0) {
+        --d_doubts_to_ignore;
+        return false;
+    }
+    start_afresh();
+    examine(pointers_to(frames), index, true);
+    d_doubt_pause = d_map ? 0 : std::min(2 * d_doubt_pause + 1, longest_doubt_pause);
+    d_doubts_to_ignore = d_doubt_pause;
+    return d_map.has_value();
+}
+
+bool calibrator::passes_for_gaussian(const float* frame, bool gave_constant_bits)
+{
+    // A link may idle for hours, so a frame like one that has passed is not tested.
+    if (gave_constant_bits && d_idle && d_idle->matches(frame, d_length))
+        return true;
+    const gaussian_fit shape = fit_gaussian({ frame }, d_length);
+    const bool passes = shape.holds && (d_is_centred || shape.is_centred ||
+                                        !code_shows_by_rank(d_encoder, { frame }));
+    if (passes && gave_constant_bits)
+        d_idle.emplace(spread_sample({ frame }, d_length, tested_symbols), false);
+    return passes;
+}
+
+void calibrator::start_afresh()
+{
+    d_recent.clear();
+    d_frames_until_due = 0;
+    if (d_map)
+        d_map->evidence.reset();
+}
+
 bool calibrator::has_changed(const float* frame) const
 {
     if (d_map)
         return !d_map->signature.matches(frame, d_length);
-    // This costs next to nothing, and catches the one change that would give wrong
-    // frames.
+    // This costs next to nothing, as most frames show both signs at once.
     return !d_is_centred && !d_has_one_sign && !has_both_signs(frame, d_length);
 }
 
@@ -117,8 +207,9 @@ void calibrator::remember(const float* frame)
     d_recent.emplace_back(frame, frame + d_length);
 }
 
-//! Decides how the frames from `first` on are read, and for how long.
-void calibrator::examine(const frame_pointers& frames, std::size_t first)
+//! Decides how the frames from `first` on are read, and for how long. If that one
+//! `is_suspect`, others that are unlike it cannot vouch for it.
+void calibrator::examine(const frame_pointers& frames, std::size_t first, bool is_suspect)
 {
     d_has_one_sign = !has_both_signs(frames[first], d_length);
     d_had_both_signs |= !d_has_one_sign;
@@ -135,22 +226,23 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first)
     std::size_t interval = usual_interval;
     d_frames_wanted = d_sample_frames;
     std::size_t examined = sample.size();
-    if (shape.holds && (d_is_centred || shape.is_centred)) {
+    if (!is_suspect && shape.holds && (d_is_centred || shape.is_centred)) {
         d_map.reset();
         d_frames_wanted = tested_symbols / d_length + 1;
     } else {
-        // A fade, another gain or another kind of values needs a map of its own.
+        // A fade, another gain or another kind of values needs a map of its own. Where
+        // only the mean is in question, signs count too: idle frames would bend the map.
+        const bool by_size = d_is_centred || !(d_has_one_sign || shape.holds);
         const quantile_signature own(
-            spread_sample({ frames[first] }, d_length, tested_symbols),
-            d_is_centred || !d_has_one_sign);
+            spread_sample({ frames[first] }, d_length, tested_symbols), by_size);
         const auto differs = [&](const float* frame) {
             return !own.matches(frame, d_length);
         };
         sample.erase(std::remove_if(sample.begin() + 1, sample.end(), differs),
                      sample.end());
-        if (sample.size() < examined && !shape.holds) {
+        if (sample.size() < examined) {
+            examined = shape.holds ? examined : sample.size();
             shape = fit_gaussian(sample, d_length, tested_symbols);
-            examined = sample.size();
         }
         interval = learn(sample, shape);
         if (d_map)
@@ -164,6 +256,15 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first)
 //! Returns the interval for which the result will do.
 std::size_t calibrator::learn(const frame_pointers& sample, const gaussian_fit& shape)
 {
+    if (shape.holds && (d_is_centred || shape.is_centred)) {
+        d_map.reset();
+        return usual_interval;
+    }
+    // Gaussian codewords of zeros, or noise on an offset.
+    if (shape.holds && shape.is_lopsided && d_had_both_signs && !d_map &&
+        !code_shows_by_rank(d_encoder, sample))
+        return 1;
+
     const bool is_full = sample.size() == d_sample_frames;
     if (is_full && d_map && d_map->evidence &&
         std::abs(evidence_for(d_map->map, d_encoder, sample) / *d_map->evidence - 1) <
@@ -229,12 +330,15 @@ std::vector<float> llrs_of_lone_frame(const first_encoder& encoder, const float*
     if (shape.holds && (shape.is_centred || !(may_be_offset || shape.is_lopsided)))
         return {};
 
-    const learned_map found = learn_map(encoder, { frame }, false, shape.holds);
     const bool may_be_zeros =
-        shape.is_lopsided &&
+        may_be_offset && shape.is_lopsided &&
         (has_both_signs(frame, length) ||
          (shape.holds && estimate_channel(frame, length).sigma > constant_sigma));
-    if (found.is_needless || (!found.code_shows && may_be_offset && may_be_zeros))
+    if (may_be_zeros && shape.holds && !code_shows_by_rank(encoder, { frame }))
+        return {};
+
+    const learned_map found = learn_map(encoder, { frame }, false, shape.holds);
+    if (found.is_needless || (!found.code_shows && may_be_zeros))
         return {};
     std::vector<float> llrs(length);
     found.map.apply(frame, length, llrs.data());

@@ -78,7 +78,8 @@ double skew_against_mean(const float* first, const float* last, double mean)
                : 0;
 }
 
-//! The mean of tanh²(LLR / 2), which says how sure a channel's symbols are.
+//! The mean of tanh²(LLR / 2), which says how sure a channel's symbols are. For true LLRs
+//! it equals the mean of tanh(LLR / 2) where a 1 was sent.
 double soft_power(double sigma)
 {
     constexpr int reach = 20;
@@ -97,8 +98,8 @@ double soft_power(double sigma)
 std::vector<float> runs_of(const frame_pointers& frames, std::size_t length,
                            std::size_t count)
 {
-    const std::size_t run = std::min(length, gaussian_window);
-    const std::size_t parts = length / run;
+    const std::size_t parts = (length + gaussian_window - 1) / gaussian_window;
+    const std::size_t run = length / parts;
     const std::size_t available = frames.size() * parts;
     const std::size_t runs = std::min(available, count / run);
     std::vector<float> symbols;

@@ -17,8 +17,6 @@ using llr_table = std::vector<float>; //!< [knot]
 constexpr std::size_t ranked_symbols = std::size_t{ 1 } << 14;
 // Without a code, so many share their ranks. Fewer would follow a gain more closely.
 constexpr std::size_t stretch_symbols = std::size_t{ 1 } << 16;
-// The search starts at this share of the Shannon limit, where links are run.
-constexpr double usual_noise = 0.85;
 // Less noise than this makes too few errors to be measured.
 constexpr double least_sigma = 0.4;
 
@@ -85,8 +83,7 @@ public:
         return result;
     }
 
-    //! At an end that has impulses, the values beyond the last that is half as sure as
-    //! any.
+    //! They begin where the LLRs have fallen to half of the surest.
     impulse_limits impulses() const
     {
         const auto [lowest, highest] = std::minmax_element(d_llrs.begin(), d_llrs.end());
@@ -281,9 +278,10 @@ private:
             }
         // Half a step would seldom gain much where a whole one gains nothing.
         if (best != 0 || least < least_gain)
-            for (double step = std::max(0.5, std::abs(best) / 4); step >= 0.5; step /= 2)
-                if (const double from = best; !gains(from + step))
-                    gains(from - step);
+            for (long halves = std::max(1L, std::lround(std::abs(best)) / 2); halves > 0;
+                 halves /= 2)
+                if (const double from = best; !gains(from + halves / 2.0))
+                    gains(from - halves / 2.0);
         if (record - toll * std::abs(best) <= d_evidence + least)
             return 0;
         d_llrs = table_at(best);
@@ -349,14 +347,14 @@ learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames
     if (search.evidence() < least_evidence)
         return { search.guess(), false, false, search.is_by_size() };
 
-    // A demapper's ratios may have a Gaussian channel's factor by chance, but not its
-    // ranks.
-    const double if_gaussian = search.evidence_as_they_are(
+    double if_gaussian = search.evidence_as_they_are(
         with_sigma(gaussian, std::max(gaussian.sigma, least_sigma)).llr_scale());
-    const double enough =
-        (look_gaussian ? if_gaussian : std::min(if_gaussian, search.evidence_by_rank())) +
-        needed_gain +
-        (look_gaussian ? needed_share_if_gaussian : needed_share) * search.evidence();
+    // A demapper's ratios may have a Gaussian channel's factor by chance, but not its
+    // ranks. Values with next to no noise have no ranks to speak of.
+    if (!look_gaussian && gaussian.sigma >= least_sigma)
+        if_gaussian = std::min(if_gaussian, search.evidence_by_rank());
+    const double share = look_gaussian ? needed_share_if_gaussian : needed_share;
+    const double enough = if_gaussian + needed_gain + share * search.evidence();
     if (look_gaussian && search.evidence() < enough)
         return { search.map(), true, true, search.is_by_size() };
     const impulse_limits impulses = search.impulses();

@@ -5,6 +5,9 @@
 
 namespace gr::blindturbo {
 
+//! Links are run near this share of the Shannon limit's noise, so a search starts there.
+constexpr double usual_noise = 0.85;
+
 struct learned_map {
     //! From soft values to LLRs. Unless the code shows, it is a guess by rank alone.
     value_map map;

@@ -134,6 +134,8 @@ std::vector<knot> knots_of(const std::vector<float>& sorted)
 quantile_signature::quantile_signature(std::vector<float> sample, bool by_size)
     : d_sample_size(sample.size()), d_by_size(by_size)
 {
+    if (sample.empty())
+        return;
     for (float& value : sample)
         value = by_size ? std::abs(value) : value;
     const auto share_that = [&](const auto& holds) {
@@ -152,8 +154,20 @@ quantile_signature::quantile_signature(std::vector<float> sample, bool by_size)
 
 bool quantile_signature::matches(const float* symbols, std::size_t count) const
 {
+    unsigned finite = 0;
+    unsigned lowest = 0;
+    unsigned highest = 0;
+    for (std::size_t index = 0; index < count; ++index) {
+        const float value = d_by_size ? std::abs(symbols[index]) : symbols[index];
+        finite += std::isfinite(value) ? 1 : 0;
+        lowest += value == -HUGE_VALF ? 1 : 0;
+        highest += value == HUGE_VALF ? 1 : 0;
+    }
+    if (finite == 0 || d_sample_size == 0)
+        return true;
     const double allowed =
-        rank_tolerance + rank_deviations * std::sqrt(0.25 / count + 0.25 / d_sample_size);
+        rank_tolerance +
+        rank_deviations * std::sqrt(0.25 / finite + 0.25 / d_sample_size);
     return std::all_of(d_quantiles.begin(), d_quantiles.end(), [&](const quantile& each) {
         unsigned below = 0;
         unsigned above = 0;
@@ -162,8 +176,8 @@ bool quantile_signature::matches(const float* symbols, std::size_t count) const
             below += value < each.value ? 1 : 0;
             above += value > each.value ? 1 : 0;
         }
-        return std::abs(below - each.below * count) <= allowed * count &&
-               std::abs(above - each.above * count) <= allowed * count;
+        return std::abs(below - lowest - each.below * finite) <= allowed * finite &&
+               std::abs(above - highest - each.above * finite) <= allowed * finite;
     });
 }
 

@@ -49,10 +49,11 @@ std::vector<knot> knots_of(const std::vector<float>& sorted);
 class quantile_signature
 {
 public:
-    //! The sample must not be empty. `by_size` leaves out the signs, which vary with the
-    //! bits.
+    //! `by_size` leaves out the signs, which vary with the bits. An empty sample matches
+    //! anything.
     quantile_signature(std::vector<float> sample, bool by_size);
 
+    //! Of the symbols, only the finite ones count.
     bool matches(const float* symbols, std::size_t count) const;
 
 private:

@@ -9,7 +9,6 @@
 #include "support/worker_team.h"
 
 #include <algorithm>
-#include <bitset>
 #include <cmath>
 #include <numeric>
 
@@ -26,21 +25,6 @@ const decoder_options& validated(const decoder_options& options)
         throw std::invalid_argument("sigma is " + std::to_string(*options.sigma) +
                                     "; expected a positive number");
     return options;
-}
-
-//! Values with an offset decode to a word in which nearly all the bits are the same.
-bool is_nearly_constant(const std::uint8_t* bytes, std::size_t bits)
-{
-    // A higher share would have more frames of sparse telemetry looked at again.
-    constexpr std::size_t bits_for_each_exception = 64;
-    const std::size_t most = 1 + bits / bits_for_each_exception;
-    std::size_t ones = 0;
-    std::size_t zeros = 0;
-    for (std::size_t byte = 0; byte < bits / 8 && std::min(ones, zeros) <= most; ++byte) {
-        ones += std::bitset<8>(bytes[byte]).count();
-        zeros = 8 * (byte + 1) - ones;
-    }
-    return std::min(ones, zeros) <= most;
 }
 
 } // namespace

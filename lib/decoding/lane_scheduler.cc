@@ -4,6 +4,7 @@
 #include "channel/channel_estimate.h"
 
 #include <algorithm>
+#include <bitset>
 
 namespace gr::blindturbo {
 namespace {
@@ -41,6 +42,20 @@ std::uint64_t transpose_bits(std::uint64_t block)
 }
 
 } // namespace
+
+bool is_nearly_constant(const std::uint8_t* bytes, std::size_t bits)
+{
+    // A higher share would have more frames of sparse telemetry looked at again.
+    constexpr std::size_t bits_for_each_exception = 64;
+    const std::size_t most = 1 + bits / bits_for_each_exception;
+    std::size_t ones = 0;
+    std::size_t zeros = 0;
+    for (std::size_t byte = 0; byte < bits / 8 && std::min(ones, zeros) <= most; ++byte) {
+        ones += std::bitset<8>(bytes[byte]).count();
+        zeros = 8 * (byte + 1) - ones;
+    }
+    return std::min(ones, zeros) <= most;
+}
 
 lane_scheduler::lane_scheduler(const decoding_plan& plan, const decoder_options& options)
     : d_plan(plan), d_options(options), d_crc(options.crc.value_or(crc())),

@@ -20,6 +20,9 @@ inline bool has_settled(const frame_report& report)
     return report.converged || report.crc_failed;
 }
 
+//! Values with an offset decode to a word in which nearly all the bits are the same.
+bool is_nearly_constant(const std::uint8_t* bytes, std::size_t bits);
+
 //! One call's frames, which any number of schedulers take in turn.
 struct decoding_job {
     frames_view frames;

@@ -53,6 +53,7 @@ class qa_channel : public CppUnit::TestFixture
     CPPUNIT_TEST(an_increasing_map_and_impulses_are_undone);
     CPPUNIT_TEST(hard_decisions_get_the_odds_of_their_errors);
     CPPUNIT_TEST(centring_removes_an_offset);
+    CPPUNIT_TEST(a_signature_counts_only_finite_values);
     CPPUNIT_TEST(extreme_values_give_finite_llrs);
     CPPUNIT_TEST_SUITE_END();
 
@@ -201,6 +202,20 @@ class qa_channel : public CppUnit::TestFixture
         for (std::size_t i = 0; i < symbols.size(); ++i)
             CPPUNIT_ASSERT_DOUBLES_EQUAL(symbols[i], centred[i],
                                          std::abs(symbols[i]) < 2.5 ? 0.1 : 0.5);
+    }
+
+    void a_signature_counts_only_finite_values()
+    {
+        auto symbols = noisy_bits(3000, 1, 0.8);
+        const quantile_signature signature(symbols, false);
+        std::fill_n(symbols.begin(), 500, not_a_number);
+        std::fill_n(symbols.begin() + 500, 500, HUGE_VALF);
+        CPPUNIT_ASSERT(signature.matches(symbols.data(), symbols.size()));
+        for (float& symbol : symbols)
+            symbol *= 2;
+        CPPUNIT_ASSERT(!signature.matches(symbols.data(), symbols.size()));
+        CPPUNIT_ASSERT(
+            quantile_signature({}, true).matches(symbols.data(), symbols.size()));
     }
 
     void extreme_values_give_finite_llrs()

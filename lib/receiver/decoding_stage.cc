@@ -48,17 +48,43 @@ void decoding_stage::add(interleaver_version version)
     d_has_permutation = true;
 }
 
-std::vector<decoded_frame> decoding_stage::decode_and_recognize(frames_view frames)
+//! The first result that shows the values to have changed, or else the number of results.
+std::size_t decoding_stage::first_misread(frames_view received,
+                                          const std::vector<decoded_frame>& results,
+                                          std::size_t from)
+{
+    for (std::size_t i = from; i < results.size(); ++i) {
+        const decoded_frame& result = results[i];
+        if ((!result.is_codeword ||
+             is_nearly_constant(result.bytes.data(), d_code.information_bits)) &&
+            d_calibrator->reconsider(received, i, result.is_codeword))
+            return i;
+    }
+    return results.size();
+}
+
+std::vector<decoded_frame> decoding_stage::decode_and_recognize(frames_view received)
 {
     const std::uint64_t index = d_held->label(0).index;
-    if (!d_recognizer)
-        return d_history->decode(frames, index);
-
-    // Frames that bring a CRC to light are decoded again with it, so the first are few.
     const std::uint64_t place = counters().frames;
-    if (place == 0)
-        frames.count = std::min(frames.count, crc_recognizer::sample_frames);
-    auto results = d_history->decode(frames, index);
+    // Frames that bring a CRC to light are decoded again with it, so the first are few.
+    const std::size_t count =
+        d_recognizer && place == 0
+            ? std::min(received.count, crc_recognizer::sample_frames)
+            : received.count;
+
+    frames_view frames;
+    std::vector<decoded_frame> results;
+    // A misread frame waits for the next call, unless it is the first.
+    for (std::size_t attempt = 0; results.empty(); ++attempt) {
+        frames = d_calibrator->convert(received).slice(0, count);
+        results = d_history->decode(frames, index);
+        results.resize(first_misread(received, results, attempt));
+    }
+    if (!d_recognizer)
+        return results;
+
+    frames.count = results.size();
     d_recognizer->observe(results, place);
     if (d_history->use(d_recognizer->current()) && d_recognizer->current())
         results = d_history->decode(frames, index);
@@ -72,7 +98,7 @@ void decoding_stage::decode(frames_view frames)
     d_waiting = false;
     frames.form = d_form;
     try {
-        for (auto& frame : decode_and_recognize(d_calibrator->convert(frames)))
+        for (auto& frame : decode_and_recognize(frames))
             d_decoded.push_back(std::move(frame));
     } catch (const std::exception& error) {
         // Trying again would fail again, and the frames after these would never come.

@@ -57,7 +57,10 @@ public:
 
 private:
     void decode(frames_view frames);
-    std::vector<decoded_frame> decode_and_recognize(frames_view frames);
+    std::size_t first_misread(frames_view received,
+                              const std::vector<decoded_frame>& results,
+                              std::size_t from);
+    std::vector<decoded_frame> decode_and_recognize(frames_view received);
     bool must_wait(const frame_label& label, const recovery_horizon& horizon) const;
     void count(const frame_label& label, const decoded_frame& frame);
     void announce(const frame_label& label, const blindturbo::crc& in_force);

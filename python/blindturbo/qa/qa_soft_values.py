@@ -203,6 +203,38 @@ def test_a_change_of_kind_is_followed_frame_by_frame():
     assert link.receive(symbols, piece=1000) == (0, 0)
 
 
+@pytest.mark.parametrize("piece", [4000, 1 << 20])
+@pytest.mark.parametrize("changed", [np.s_[40:], np.s_[:40]])
+@pytest.mark.parametrize("change", [lambda y: y - 2, lambda y: y + 1, lambda y: y ** 3])
+def test_a_change_beside_gaussian_values_loses_no_frame(change, changed, piece):
+    link = Link(frames=56)
+    symbols = link.symbols(0.8)
+    symbols[changed] = change(symbols[changed])
+    assert link.receive(symbols, piece=piece) == (0, 0)
+
+
+@pytest.mark.parametrize("piece", [4000, 1 << 20])
+def test_idle_frames_do_not_bend_gaussian_values(piece):
+    link = Link(frames=200)
+    link.bits[1:][link.rng.random(199) < 0.4] = 0
+    assert link.receive(link.symbols(0.9), piece=piece) == (0, 0)
+
+
+@pytest.mark.parametrize("offset", [0.5, -1])
+def test_noise_on_the_offset_of_a_later_signal_is_no_payload_of_zeros(offset):
+    link = Link(frames=60)
+    symbols = link.symbols(0.6)
+    symbols[:20] = link.rng.normal(0, 0.6, symbols[:20].shape)
+    assert link.receive(symbols + offset) == (20, 0)
+
+
+def test_impulses_at_the_end_of_each_frame_are_seen():
+    link = Link(frames=60)
+    symbols = link.symbols(0.7)
+    symbols[:, 2500::20] = link.rng.normal(0, 40, symbols[:, 2500::20].shape)
+    assert link.receive(symbols) == (0, 0)
+
+
 @pytest.mark.parametrize("knows, frames, secret", [("code", 100, True), ("code", 3, False),
                                                    (None, 100, False)])
 def test_zeros_for_parities_that_were_not_sent(knows, frames, secret):
@@ -220,7 +252,7 @@ def test_zeros_for_parities_that_were_not_sent(knows, frames, secret):
 def test_one_sided_values_without_a_code_are_never_frames(make):
     link = Link(frames=20, ones=0)
     symbols = make(link.symbols(0).shape, link.rng).astype(np.float32)
-    assert link.decode(symbols)[0] == link.receive(symbols)[0] == 20
+    assert link.decode(symbols) == link.receive(symbols) == (20, 0)
     assert not link.report.success
 
 
