@@ -28,24 +28,27 @@ constexpr double evidence_drift = 0.25;
 constexpr std::size_t longest_doubt_pause = 64;
 // These place a frame's quantiles to a twentieth of its noise, and are quick to sort.
 constexpr std::size_t glanced_symbols = 512;
+// In nats. A short frame with an offset may fall a little below 0. A lower figure would
+// have more short frames of zeros decoded twice.
+constexpr double refuting_evidence = -6;
 
 /*!
- * Whether the parity checks hold at all with half of the bits taken for 1s. That tells an
- * offset from codewords of zeros, at a small part of the cost of learn_map().
+ * How well the parity checks hold with half of the bits taken for 1s. It is above 0 for
+ * an offset and below for codewords of zeros, and costs a small part of learn_map().
  */
-bool code_shows_by_rank(const first_encoder& encoder, frame_pointers frames)
+double evidence_by_rank(const first_encoder& encoder, frame_pointers frames)
 {
     const std::size_t length = encoder.frame_length;
     frames.resize(std::min(frames.size(), tested_symbols / length + 1));
     auto sorted = spread_sample(frames, length, glanced_symbols);
     const bool erases_zero = sort_for_ranks(sorted, frames, length);
     if (sorted.empty())
-        return false;
+        return 0;
     const auto knots = knots_of(sorted);
     const double sigma = usual_noise * sigma_at_capacity(encoder.rate);
     value_map map(knots, llrs_by_rank(knots, { sigma }));
     map.erases_zero = erases_zero;
-    return evidence_for(map, encoder, frames) > 0;
+    return evidence_for(map, encoder, frames);
 }
 
 } // namespace
@@ -119,7 +122,7 @@ void calibrator::look_ahead(const frame_pointers& frames)
     if (first == frames.end())
         return;
     d_is_lead_in = fit_gaussian({ *first }, d_length).is_lopsided &&
-                   !code_shows_by_rank(d_encoder, { *first });
+                   evidence_by_rank(d_encoder, { *first }) <= 0;
     if (!d_is_lead_in)
         return;
 
@@ -141,31 +144,35 @@ void calibrator::look_ahead(const frame_pointers& frames)
 bool calibrator::reconsider(frames_view frames, std::size_t index,
                             bool gave_constant_bits)
 {
-    if (!d_taken_for_gaussian.at(index) || (gave_constant_bits && d_is_centred) ||
-        passes_for_gaussian(frames.frame(index), gave_constant_bits))
+    const float* frame = frames.frame(index);
+    // A link may idle for hours, so a frame like one that has passed is not tested.
+    if (!d_taken_for_gaussian.at(index) ||
+        (gave_constant_bits &&
+         (d_is_centred || (d_idle && d_idle->matches(frame, d_length)))))
         return false;
-    if (d_doubts_to_ignore > 0) {
+    // Ignoring a failure loses a frame, but ignoring constant bits may pass a wrong one.
+    if (!gave_constant_bits && d_doubts_to_ignore > 0) {
         --d_doubts_to_ignore;
         return false;
     }
-    start_afresh();
-    examine(pointers_to(frames), index, true);
-    d_doubt_pause = d_map ? 0 : std::min(2 * d_doubt_pause + 1, longest_doubt_pause);
-    d_doubts_to_ignore = d_doubt_pause;
-    return d_map.has_value();
+    if (!passes_for_gaussian(frame)) {
+        start_afresh();
+        examine(pointers_to(frames), index, true);
+        d_doubt_pause = d_map ? 0 : std::min(2 * d_doubt_pause + 1, longest_doubt_pause);
+        d_doubts_to_ignore = d_doubt_pause;
+        if (d_map)
+            return true;
+    }
+    if (gave_constant_bits)
+        d_idle.emplace(spread_sample({ frame }, d_length, tested_symbols), false);
+    return false;
 }
 
-bool calibrator::passes_for_gaussian(const float* frame, bool gave_constant_bits)
+bool calibrator::passes_for_gaussian(const float* frame) const
 {
-    // A link may idle for hours, so a frame like one that has passed is not tested.
-    if (gave_constant_bits && d_idle && d_idle->matches(frame, d_length))
-        return true;
     const gaussian_fit shape = fit_gaussian({ frame }, d_length);
-    const bool passes = shape.holds && (d_is_centred || shape.is_centred ||
-                                        !code_shows_by_rank(d_encoder, { frame }));
-    if (passes && gave_constant_bits)
-        d_idle.emplace(spread_sample({ frame }, d_length, tested_symbols), false);
-    return passes;
+    return shape.holds && (d_is_centred || shape.is_centred ||
+                           evidence_by_rank(d_encoder, { frame }) <= 0);
 }
 
 void calibrator::start_afresh()
@@ -262,7 +269,7 @@ std::size_t calibrator::learn(const frame_pointers& sample, const gaussian_fit& 
     }
     // Gaussian codewords of zeros, or noise on an offset.
     if (shape.holds && shape.is_lopsided && d_had_both_signs && !d_map &&
-        !code_shows_by_rank(d_encoder, sample))
+        evidence_by_rank(d_encoder, sample) <= 0)
         return 1;
 
     const bool is_full = sample.size() == d_sample_frames;
@@ -320,8 +327,8 @@ bool leave_out_unsent(symbol_map& layout, frame_pointers frames)
     return found;
 }
 
-std::vector<float> llrs_of_lone_frame(const first_encoder& encoder, const float* frame,
-                                      bool may_be_offset)
+lone_frame_llrs llrs_of_lone_frame(const first_encoder& encoder, const float* frame,
+                                   bool may_be_offset)
 {
     const std::size_t length = encoder.frame_length;
     if (is_constant(frame, length))
@@ -334,15 +341,16 @@ std::vector<float> llrs_of_lone_frame(const first_encoder& encoder, const float*
         may_be_offset && shape.is_lopsided &&
         (has_both_signs(frame, length) ||
          (shape.holds && estimate_channel(frame, length).sigma > constant_sigma));
-    if (may_be_zeros && shape.holds && !code_shows_by_rank(encoder, { frame }))
+    if (may_be_zeros && shape.holds &&
+        evidence_by_rank(encoder, { frame }) < refuting_evidence)
         return {};
 
     const learned_map found = learn_map(encoder, { frame }, false, shape.holds);
-    if (found.is_needless || (!found.code_shows && may_be_zeros))
+    if (found.is_needless)
         return {};
     std::vector<float> llrs(length);
     found.map.apply(frame, length, llrs.data());
-    return llrs;
+    return { std::move(llrs), may_be_zeros && !found.code_shows };
 }
 
 } // namespace gr::blindturbo

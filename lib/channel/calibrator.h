@@ -53,7 +53,7 @@ private:
 
     void look_ahead(const frame_pointers& frames);
     bool has_changed(const float* frame) const;
-    bool passes_for_gaussian(const float* frame, bool gave_constant_bits);
+    bool passes_for_gaussian(const float* frame) const;
     void start_afresh();
     void examine(const frame_pointers& frames, std::size_t first, bool is_suspect);
     std::size_t learn(const frame_pointers& sample, const gaussian_fit& shape);
@@ -83,12 +83,18 @@ private:
 //! whether there were any.
 bool leave_out_unsent(symbol_map& layout, frame_pointers frames);
 
+struct lone_frame_llrs {
+    std::vector<float> values;
+    //! Unless they decode, the frame was right as it came: its bits are nearly all alike.
+    bool are_a_trial = false;
+};
+
 /*!
  * The LLRs that one frame shows by itself; none if its values are Gaussian.
  * `may_be_offset` if they decode to bits that are all the same, as those of any frame
  * with a large offset do.
  */
-std::vector<float> llrs_of_lone_frame(const first_encoder& encoder, const float* frame,
-                                      bool may_be_offset);
+lone_frame_llrs llrs_of_lone_frame(const first_encoder& encoder, const float* frame,
+                                   bool may_be_offset);
 
 } // namespace gr::blindturbo

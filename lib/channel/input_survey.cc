@@ -87,7 +87,8 @@ void describe_shape(std::vector<float> values, const std::vector<float>& sorted,
                               bulk.begin(), bulk.end(),
                               [=](float value) { return std::abs(value) > limit / 2; })) /
                           values.size();
-    if (const double clipped = clipped_share(sorted); clipped > least_share) {
+    // Impulses that are all of one size are no clipper's doing.
+    if (const double clipped = clipped_share(sorted); clipped > impulses + least_share) {
         result.kind = input_kind::clipped;
         result.share = clipped;
     } else if (fit_gaussian(values).holds) {

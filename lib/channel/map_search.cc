@@ -324,16 +324,20 @@ learned_map learn_map(const first_encoder& encoder, const frame_pointers& frames
     const channel_estimate gaussian = estimate_channel(sorted.data(), sorted.size());
     const bool may_be_symmetric = centred || has_both_signs(sorted.data(), sorted.size());
     const bool may_have_offset = !may_be_symmetric || (!centred && is_off_centre(sorted));
+    const std::size_t sampled = sorted.size();
     const bool erases_zero = sort_for_ranks(sorted, frames, encoder.frame_length);
     if (sorted.empty())
         return { value_map({ knot{ 0, 0, 1 } }, { 0 }), false, false, true };
 
+    // Unsent bits raise the rate, and so the link must have less noise.
+    first_encoder as_sent = encoder;
+    as_sent.rate = std::min(1.0, encoder.rate * sampled / sorted.size());
     const auto searched = [&](bool by_size) {
-        map_search result(encoder, frames, sorted, erases_zero, by_size);
+        map_search result(as_sent, frames, sorted, erases_zero, by_size);
         result.fit_by_rank(!look_gaussian);
         if (by_size)
             result.try_as_they_are(
-                assumed_channel(gaussian, encoder.rate, {}).llr_scale());
+                assumed_channel(gaussian, as_sent.rate, {}).llr_scale());
         return result;
     };
     map_search search = searched(may_be_symmetric);

@@ -74,26 +74,28 @@ private:
                 doubted.push_back(frame);
         if (doubted.empty())
             return;
-        std::vector<std::vector<float>> learned(doubted.size());
+        std::vector<lone_frame_llrs> learned(doubted.size());
         d_team.for_each(doubted.size(), [&](std::size_t index, unsigned) {
             const std::size_t frame = doubted[index];
             learned[index] = llrs_of_lone_frame(d_first_encoder, frames.frame(frame),
                                                 has_settled(output.reports[frame]));
         });
 
-        std::vector<std::size_t> chosen;
         std::vector<float> llrs;
-        for (std::size_t index = 0; index < doubted.size(); ++index) {
-            if (!learned[index].empty())
-                chosen.push_back(doubted[index]);
-            llrs.insert(llrs.end(), learned[index].begin(), learned[index].end());
-        }
-        const decoded_frames again = decode_as_they_are(
-            { llrs.data(), chosen.size(), frames.length, symbol_form::llrs });
-        for (std::size_t index = 0; index < chosen.size(); ++index) {
-            output.reports[chosen[index]] = again.reports[index];
-            std::copy_n(&again.bytes[index * size], size,
-                        &output.bytes[chosen[index] * size]);
+        for (const lone_frame_llrs& each : learned)
+            llrs.insert(llrs.end(), each.values.begin(), each.values.end());
+        const decoded_frames again =
+            decode_as_they_are({ llrs.data(), llrs.size() / frames.length, frames.length,
+                                 symbol_form::llrs });
+        for (std::size_t index = 0, next = 0; index < doubted.size(); ++index) {
+            if (learned[index].values.empty())
+                continue;
+            if (!learned[index].are_a_trial || has_settled(again.reports[next])) {
+                output.reports[doubted[index]] = again.reports[next];
+                std::copy_n(&again.bytes[next * size], size,
+                            &output.bytes[doubted[index] * size]);
+            }
+            ++next;
         }
     }
 

@@ -150,6 +150,14 @@ def test_a_frame_alone_is_enough(kind):
     assert link.decode(change(link.symbols(sigma), link.rng).astype(np.float32)) == (0, 0)
 
 
+def test_a_short_frame_alone_tells_an_offset_from_zeros():
+    link = Link(k=40, frames=60)
+    link.bits[:20] = 0
+    symbols = link.symbols(0.7)
+    symbols[20:] -= 2
+    assert link.decode(symbols) == (0, 0)
+
+
 @pytest.mark.parametrize("kind", ["bits", "offset", "spikes"])
 def test_bits_that_are_mostly_zero_are_no_offset(kind):
     sigma, change, _ = KINDS[kind]
@@ -175,6 +183,14 @@ def qam_ratios(link, bits_per_axis, snr_db):
 def test_ratios_of_qam_that_are_weak_in_the_same_places(bits_per_axis, snr_db, knows):
     link = Link(k=256)
     assert link.receive(qam_ratios(link, bits_per_axis, snr_db), knows) == (0, 0)
+
+
+def test_ratios_of_qam_at_a_rate_of_nine_tenths():
+    link = Link(k=6144, frames=6)
+    ratios = qam_ratios(link, 2, 15).reshape(6, -1)
+    parities = ratios[:, :-12].reshape(6, -1, 3)[:, :, 1:]
+    parities[:, np.arange(6144) % 18 != 0] = 0
+    assert link.receive(ratios) == link.decode(ratios.astype(np.float32)) == (0, 0)
 
 
 def test_ratios_of_qam_do_not_hide_a_wrong_interleaver():
@@ -218,6 +234,20 @@ def test_idle_frames_do_not_bend_gaussian_values(piece):
     link = Link(frames=200)
     link.bits[1:][link.rng.random(199) < 0.4] = 0
     assert link.receive(link.symbols(0.9), piece=piece) == (0, 0)
+
+
+def test_an_offset_that_swings_passes_no_wrong_frame():
+    link = Link(frames=80, seed=5)
+    symbols = link.symbols(0.8).ravel()
+    lost, passed_wrongly = link.receive(symbols + np.sin(np.arange(symbols.size) / 8000))
+    assert lost <= 4 and passed_wrongly == 0
+
+
+def test_impulses_of_one_size_are_not_called_clipping():
+    link = Link(frames=10)
+    symbols = link.symbols(0.7).ravel()
+    symbols[::50] = 10
+    assert bt.describe_input(symbols).kind == "impulsive"
 
 
 @pytest.mark.parametrize("offset", [0.5, -1])
