@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel/calibrator.h"
 
+#include "channel/centring.h"
 #include "channel/channel_estimate.h"
+#include "channel/quick_readings.h"
 
 #include <algorithm>
+#include <cfloat>
 
 namespace gr::blindturbo {
 namespace {
@@ -13,8 +16,6 @@ namespace {
 constexpr std::size_t sample_symbols = 100'000;
 // This many of them show whether they are Gaussian, and a signature needs no more.
 constexpr std::size_t tested_symbols = std::size_t{ 1 } << 14;
-// A level with less noise on it than this is a constant.
-constexpr double constant_sigma = 0.02;
 // In samples: the time until the next examination. A shorter one would follow a drift
 // sooner, and slow the receiver. After a needless search it grows, up to the second.
 constexpr std::size_t usual_interval = 8;
@@ -23,33 +24,14 @@ constexpr std::size_t interval_growth = 4;
 // A map is learned again once its evidence has changed by this share, as it does with a
 // quarter of a decibel where a code begins to fail.
 constexpr double evidence_drift = 0.25;
+// In samples: what an examination costs, and how much may be owed before a change of gain
+// no longer earns one. That bounds the time spent on frames that each have their own
+// gain.
+constexpr std::size_t examination_cost = 4;
+constexpr std::size_t most_debt = 16 * examination_cost;
 // After a needless reconsideration, twice as many doubts are ignored as the last time, up
 // to this. More would lose more frames to a real change, and fewer cost more searches.
 constexpr std::size_t longest_doubt_pause = 64;
-// These place a frame's quantiles to a twentieth of its noise, and are quick to sort.
-constexpr std::size_t glanced_symbols = 512;
-// In nats. A short frame with an offset may fall a little below 0. A lower figure would
-// have more short frames of zeros decoded twice.
-constexpr double refuting_evidence = -6;
-
-/*!
- * How well the parity checks hold with half of the bits taken for 1s. It is above 0 for
- * an offset and below for codewords of zeros, and costs a small part of learn_map().
- */
-double evidence_by_rank(const first_encoder& encoder, frame_pointers frames)
-{
-    const std::size_t length = encoder.frame_length;
-    frames.resize(std::min(frames.size(), tested_symbols / length + 1));
-    auto sorted = spread_sample(frames, length, glanced_symbols);
-    const bool erases_zero = sort_for_ranks(sorted, frames, length);
-    if (sorted.empty())
-        return 0;
-    const auto knots = knots_of(sorted);
-    const double sigma = usual_noise * sigma_at_capacity(encoder.rate);
-    value_map map(knots, llrs_by_rank(knots, { sigma }));
-    map.erases_zero = erases_zero;
-    return evidence_for(map, encoder, frames);
-}
 
 } // namespace
 
@@ -86,11 +68,7 @@ symbol_form calibrator::convert(frame_pointers& frames, symbol_form form,
         const float* frame = frames[index];
         const bool says_nothing = is_constant(frame, d_length);
         if (!says_nothing) {
-            if (has_changed(frame))
-                start_afresh();
-            if (d_frames_until_due == 0)
-                examine(frames, index, false);
-            remember(frame);
+            frame = follow(frames, index);
             d_taken_for_gaussian[index] = !d_map;
         }
         // One call gives one form, so a frame that must be erased takes the rest with it.
@@ -145,17 +123,17 @@ bool calibrator::reconsider(frames_view frames, std::size_t index,
                             bool gave_constant_bits)
 {
     const float* frame = frames.frame(index);
+    const bool as_gaussian = d_taken_for_gaussian.at(index);
     // A link may idle for hours, so a frame like one that has passed is not tested.
-    if (!d_taken_for_gaussian.at(index) ||
-        (gave_constant_bits &&
-         (d_is_centred || (d_idle && d_idle->matches(frame, d_length)))))
+    if (gave_constant_bits ? d_is_centred || (d_idle && d_idle->matches(frame, d_length))
+                           : !as_gaussian)
         return false;
     // Ignoring a failure loses a frame, but ignoring constant bits may pass a wrong one.
     if (!gave_constant_bits && d_doubts_to_ignore > 0) {
         --d_doubts_to_ignore;
         return false;
     }
-    if (!passes_for_gaussian(frame)) {
+    if (seems_misread(frame, as_gaussian)) {
         start_afresh();
         examine(pointers_to(frames), index, true);
         d_doubt_pause = d_map ? 0 : std::min(2 * d_doubt_pause + 1, longest_doubt_pause);
@@ -168,11 +146,14 @@ bool calibrator::reconsider(frames_view frames, std::size_t index,
     return false;
 }
 
-bool calibrator::passes_for_gaussian(const float* frame) const
+bool calibrator::seems_misread(const float* frame, bool as_gaussian) const
 {
-    const gaussian_fit shape = fit_gaussian({ frame }, d_length);
-    return shape.holds && (d_is_centred || shape.is_centred ||
-                           evidence_by_rank(d_encoder, { frame }) <= 0);
+    if (as_gaussian) {
+        const gaussian_fit shape = fit_gaussian({ frame }, d_length);
+        if (!shape.holds || d_is_centred || shape.is_centred)
+            return !shape.holds;
+    }
+    return evidence_by_rank(d_encoder, { frame }) > 0;
 }
 
 void calibrator::start_afresh()
@@ -181,6 +162,36 @@ void calibrator::start_afresh()
     d_frames_until_due = 0;
     if (d_map)
         d_map->evidence.reset();
+}
+
+//! Brings the map up to date for a frame, and returns the values to apply it to.
+const float* calibrator::follow(const frame_pointers& frames, std::size_t index)
+{
+    d_debt -= d_debt > 0 ? 1 : 0;
+    if (d_map && d_map->size > 0 && d_debt > most_debt * d_sample_frames)
+        if (const float* rescaled = at_gain_of_map(frames[index]); !has_changed(rescaled))
+            return rescaled;
+    if (has_changed(frames[index]))
+        start_afresh();
+    if (d_frames_until_due == 0) {
+        examine(frames, index, false);
+        if (d_map && d_debt <= most_debt * d_sample_frames)
+            d_debt += examination_cost * d_sample_frames;
+    }
+    remember(frames[index]);
+    return frames[index];
+}
+
+const float* calibrator::at_gain_of_map(const float* frame)
+{
+    const double gain = d_map->size / typical_size(frame, d_length);
+    d_rescaled.resize(d_length);
+    std::transform(frame, frame + d_length, d_rescaled.begin(), [gain](float symbol) {
+        return std::isfinite(symbol)
+                   ? std::clamp<double>(gain * symbol, -FLT_MAX, FLT_MAX)
+                   : symbol;
+    });
+    return d_rescaled.data();
 }
 
 bool calibrator::has_changed(const float* frame) const
@@ -239,7 +250,8 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first, bool i
     } else {
         // A fade, another gain or another kind of values needs a map of its own. Where
         // only the mean is in question, signs count too: idle frames would bend the map.
-        const bool by_size = d_is_centred || !(d_has_one_sign || shape.holds);
+        const bool by_size =
+            d_is_centred || !(d_has_one_sign || shape.holds || is_suspect);
         const quantile_signature own(
             spread_sample({ frames[first] }, d_length, tested_symbols), by_size);
         const auto differs = [&](const float* frame) {
@@ -289,8 +301,9 @@ std::size_t calibrator::learn(const frame_pointers& sample, const gaussian_fit& 
         return d_needless_interval;
     }
     d_needless_interval = 0;
+    const double size = found.is_symmetric ? typical_size(sample.front(), d_length) : 0;
     if (found.code_shows) {
-        d_map = { std::move(found.map), signature, !found.is_symmetric };
+        d_map = { std::move(found.map), signature, !found.is_symmetric, size };
         if (is_full)
             d_map->evidence = evidence_for(d_map->map, d_encoder, sample);
         return usual_interval;
@@ -304,7 +317,7 @@ std::size_t calibrator::learn(const frame_pointers& sample, const gaussian_fit& 
     else if (is_in_doubt ? d_had_both_signs : shape.holds)
         d_map.reset();
     else
-        d_map = { std::move(found.map), signature, false };
+        d_map = { std::move(found.map), signature, false, size };
     return 1;
 }
 
@@ -325,32 +338,6 @@ bool leave_out_unsent(symbol_map& layout, frame_pointers frames)
                     found = true;
                 }
     return found;
-}
-
-lone_frame_llrs llrs_of_lone_frame(const first_encoder& encoder, const float* frame,
-                                   bool may_be_offset)
-{
-    const std::size_t length = encoder.frame_length;
-    if (is_constant(frame, length))
-        return {};
-    const gaussian_fit shape = fit_gaussian({ frame }, length);
-    if (shape.holds && (shape.is_centred || !(may_be_offset || shape.is_lopsided)))
-        return {};
-
-    const bool may_be_zeros =
-        may_be_offset && shape.is_lopsided &&
-        (has_both_signs(frame, length) ||
-         (shape.holds && estimate_channel(frame, length).sigma > constant_sigma));
-    if (may_be_zeros && shape.holds &&
-        evidence_by_rank(encoder, { frame }) < refuting_evidence)
-        return {};
-
-    const learned_map found = learn_map(encoder, { frame }, false, shape.holds);
-    if (found.is_needless)
-        return {};
-    std::vector<float> llrs(length);
-    found.map.apply(frame, length, llrs.data());
-    return { std::move(llrs), may_be_zeros && !found.code_shows };
 }
 
 } // namespace gr::blindturbo

@@ -38,8 +38,8 @@ public:
 
     /*!
      * For one of the `frames` that convert() was last given, which failed to decode or
-     * else `gave_constant_bits`. Returns true if it was wrongly taken for Gaussian. The
-     * frames from that one on should then be converted again.
+     * else `gave_constant_bits`. Returns true if it was wrongly taken for Gaussian, or
+     * its offset was missed. The frames from that one on should then be converted again.
      */
     bool reconsider(frames_view frames, std::size_t index, bool gave_constant_bits);
 
@@ -48,12 +48,15 @@ private:
         value_map map;
         quantile_signature signature; //!< of the values that it is for
         bool has_proved_offset;
+        double size; //!< the typical one of those values, or 0 unless they are symmetric
         std::optional<double> evidence{}; //!< in the full sample that it came from
     };
 
     void look_ahead(const frame_pointers& frames);
+    const float* follow(const frame_pointers& frames, std::size_t index);
+    const float* at_gain_of_map(const float* frame);
     bool has_changed(const float* frame) const;
-    bool passes_for_gaussian(const float* frame) const;
+    bool seems_misread(const float* frame, bool as_gaussian) const;
     void start_afresh();
     void examine(const frame_pointers& frames, std::size_t first, bool is_suspect);
     std::size_t learn(const frame_pointers& sample, const gaussian_fit& shape);
@@ -72,6 +75,8 @@ private:
     std::size_t d_frames_wanted = 0;         //!< for that
     std::size_t d_frames_until_due = 0;
     std::size_t d_needless_interval = 0;
+    std::size_t d_debt = 0; //!< frames that it takes to pay for the latest examinations
+    std::vector<float> d_rescaled;
     std::vector<float> d_llrs;
     std::vector<bool> d_taken_for_gaussian;   //!< [frame of the last call]
     std::optional<quantile_signature> d_idle; //!< of a frame whose bits were truly alike
@@ -82,19 +87,5 @@ private:
 //! Marks as not sent the symbols that are 0 in all of these calibrated frames. Returns
 //! whether there were any.
 bool leave_out_unsent(symbol_map& layout, frame_pointers frames);
-
-struct lone_frame_llrs {
-    std::vector<float> values;
-    //! Unless they decode, the frame was right as it came: its bits are nearly all alike.
-    bool are_a_trial = false;
-};
-
-/*!
- * The LLRs that one frame shows by itself; none if its values are Gaussian.
- * `may_be_offset` if they decode to bits that are all the same, as those of any frame
- * with a large offset do.
- */
-lone_frame_llrs llrs_of_lone_frame(const first_encoder& encoder, const float* frame,
-                                   bool may_be_offset);
 
 } // namespace gr::blindturbo

@@ -51,6 +51,15 @@ float impulse_limit(const float* symbols, std::size_t count)
     return size > 0 ? std::min(impulse_ratio * size, most) : most;
 }
 
+double typical_size(const float* symbols, std::size_t count)
+{
+    const float limit = impulse_limit(symbols, count);
+    const auto add = [=](double sum, float symbol) {
+        return sum + (std::isfinite(symbol) ? std::min(std::abs(symbol), limit) : 0);
+    };
+    return std::accumulate(symbols, symbols + count, 0.0, add) / count;
+}
+
 bool is_off_centre(const std::vector<float>& values)
 {
     // The mean shows an offset soonest, and the signs show a map that keeps the mean.

@@ -11,6 +11,9 @@ bool is_off_centre(const std::vector<float>& values);
 //! Sizes beyond this are impulses, which must not outweigh a marker's other symbols.
 float impulse_limit(const float* symbols, std::size_t count);
 
+//! The mean size of the finite symbols, in which an impulse counts as that limit.
+double typical_size(const float* symbols, std::size_t count);
+
 /*!
  * Makes a stream's soft values symmetric about 0, so that negating one exchanges its
  * bit. A marker, a scrambler and QPSK's rotations all need that before the code is read.

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindturbo/core/decoder.h>
 
-#include "channel/calibrator.h"
+#include "channel/quick_readings.h"
 #include "decoding/bcjr.h"
 #include "decoding/lane_scheduler.h"
 #include "kernels/max_log_pass.h"

@@ -193,6 +193,12 @@ def test_ratios_of_qam_at_a_rate_of_nine_tenths():
     assert link.receive(ratios) == link.decode(ratios.astype(np.float32)) == (0, 0)
 
 
+def test_ratios_of_qam_with_a_gain_for_each_frame():
+    link = Link(k=256, frames=200)
+    gains = 10 ** link.rng.uniform(-1, 1, (200, 1))
+    assert link.receive(gains * qam_ratios(link, 2, 7).reshape(200, -1)) == (0, 0)
+
+
 def test_ratios_of_qam_do_not_hide_a_wrong_interleaver():
     link = Link(k=256)
     ratios = qam_ratios(link, 3, 15)
