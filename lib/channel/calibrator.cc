@@ -167,15 +167,23 @@ void calibrator::start_afresh()
 //! Brings the map up to date for a frame, and returns the values to apply it to.
 const float* calibrator::follow(const frame_pointers& frames, std::size_t index)
 {
-    d_debt -= d_debt > 0 ? 1 : 0;
-    if (d_map && d_map->size > 0 && d_debt > most_debt * d_sample_frames)
-        if (const float* rescaled = at_gain_of_map(frames[index]); !has_changed(rescaled))
+    const bool is_in_debt = d_debt > most_debt * d_sample_frames;
+    const bool differs = has_changed(frames[index]);
+    d_debt -= !differs && d_debt > 0 ? 1 : 0;
+    if (is_in_debt && d_map && d_map->size > 0) {
+        if (const float* rescaled = at_gain_of_map(frames[index]);
+            !has_changed(rescaled)) {
+            if (d_frames_until_due == 0)
+                examine({ rescaled }, 0, false);
+            remember(rescaled);
             return rescaled;
-    if (has_changed(frames[index]))
+        }
+    }
+    if (differs)
         start_afresh();
     if (d_frames_until_due == 0) {
         examine(frames, index, false);
-        if (d_map && d_debt <= most_debt * d_sample_frames)
+        if (d_map && !is_in_debt)
             d_debt += examination_cost * d_sample_frames;
     }
     remember(frames[index]);

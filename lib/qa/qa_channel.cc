@@ -232,8 +232,10 @@ class qa_channel : public CppUnit::TestFixture
                     (chosen >> index & 1) != 0)
                     symbols.push_back(values[index]);
             calibrator likelihoods(code);
-            const auto llrs =
-                likelihoods.convert({ symbols.data(), 2, code.frame_length() });
+            const frames_view frames{ symbols.data(), 2, code.frame_length() };
+            likelihoods.convert(frames);
+            likelihoods.reconsider(frames, 0, chosen % 2 == 0);
+            const auto llrs = likelihoods.convert(frames);
             centring centre;
             const float* centred = centre(symbols.data(), symbols.size());
             const auto guessed = guess_llrs(symbols.data(), symbols.size(), 1);
