@@ -33,6 +33,12 @@ constexpr std::size_t most_debt = 16 * examination_cost;
 // to this. More would lose more frames to a real change, and fewer cost more searches.
 constexpr std::size_t longest_doubt_pause = 64;
 
+bool shows_offset(const first_encoder& encoder, const float* frame)
+{
+    return fit_gaussian({ frame }, encoder.frame_length).is_lopsided &&
+           evidence_by_rank(encoder, { frame }) > 0;
+}
+
 } // namespace
 
 calibrator::calibrator(const turbo_code& code)
@@ -257,9 +263,11 @@ void calibrator::examine(const frame_pointers& frames, std::size_t first, bool i
         d_frames_wanted = tested_symbols / d_length + 1;
     } else {
         // A fade, another gain or another kind of values needs a map of its own. Where
-        // only the mean is in question, signs count too: idle frames would bend the map.
+        // the mean is in question, signs count too: idle frames would bend the map, and
+        // opposite offsets would cancel.
         const bool by_size =
-            d_is_centred || !(d_has_one_sign || shape.holds || is_suspect);
+            d_is_centred || !(d_has_one_sign || shape.holds || is_suspect ||
+                              shows_offset(d_encoder, frames[first]));
         const quantile_signature own(
             spread_sample({ frames[first] }, d_length, tested_symbols), by_size);
         const auto differs = [&](const float* frame) {
