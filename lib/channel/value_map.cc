@@ -38,13 +38,13 @@ value_map::value_map(const std::vector<knot>& knots, std::vector<float> results)
 
 value_map::position value_map::locate(float value) const
 {
-    // Noise would make a branch at each step unpredictable, as in std::upper_bound().
+    // Noise would make any branch unpredictable, such as those of std::upper_bound().
+    value = std::max(value, d_values.front());
     std::size_t knot = 0;
     for (std::size_t step = d_values.size() / 2; step > 0; step /= 2)
         knot += step * static_cast<std::size_t>(d_values[knot + step] <= value);
     const double low = d_values[knot];
-    return { knot, static_cast<float>(std::max(0.0, value - low) /
-                                      (d_values[knot + 1] - low)) };
+    return { knot, static_cast<float>((value - low) / (d_values[knot + 1] - low)) };
 }
 
 std::size_t value_map::nearest(float value) const
