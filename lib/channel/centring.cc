@@ -13,7 +13,7 @@ namespace {
 // These show an offset that costs 0.02 dB. They are taken anew after each pause, and a
 // shorter one would slow the receiver.
 constexpr std::size_t sample_symbols = 8192;
-constexpr std::size_t pause_symbols = 8 * sample_symbols;
+constexpr std::size_t pause_symbols = 24 * sample_symbols;
 // A map from this many values is kept, so that the later stages see steady values.
 constexpr std::size_t steady_symbols = 2048;
 // Symmetric values stray this far once in 100,000 tests.

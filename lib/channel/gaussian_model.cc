@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace gr::blindturbo {
 namespace {
@@ -28,16 +27,33 @@ constexpr double lopsided_offset = 0.4;
 //! For negative symbols, and then for positive ones.
 using histogram = std::array<double, 2 * bins>;
 
-void count_symbols(const float* symbols, std::size_t count,
-                   const channel_estimate& channel, histogram& counts)
+//! Of symbols in units of the level.
+struct power_sums {
+    double first = 0;
+    double second = 0;
+    double third = 0;
+};
+
+//! One pass gives the sums too, since every frame that fails is tested.
+power_sums count_symbols(const float* symbols, std::size_t count,
+                         const channel_estimate& channel, histogram& counts)
 {
-    const double scale = 1 / (channel.level * channel.sigma * bin_width);
+    const double unit = 1 / channel.level;
+    const double scale = 1 / (channel.sigma * bin_width);
     const double shift = (1 / channel.sigma + first_edge) / bin_width;
-    std::for_each(symbols, symbols + count, [&](float symbol) {
+    std::array<unsigned, 2 * bins> own{};
+    power_sums sums;
+    for (std::size_t index = 0; index < count; ++index) {
+        const double value = symbols[index] * unit;
         const auto bin = static_cast<unsigned>(
-            std::clamp(std::abs(symbol) * scale - shift, 0.0, bins - 1.0));
-        ++counts[bin + bins * static_cast<std::size_t>(symbol > 0)];
-    });
+            std::min(std::max(std::abs(value) * scale - shift, 0.0), bins - 1.0));
+        ++own[bin + bins * static_cast<std::size_t>(value > 0)];
+        sums.first += value;
+        sums.second += value * value;
+        sums.third += value * value * value;
+    }
+    std::transform(own.begin(), own.end(), counts.begin(), counts.begin(), std::plus<>());
+    return sums;
 }
 
 void expect_symbols(double zeros, double ones, double sigma, histogram& counts)
@@ -63,16 +79,11 @@ void expect_symbols(double zeros, double ones, double sigma, histogram& counts)
  * signed against the mean. An offset leaves it at 0. Bits that are mostly alike make it
  * positive, as the other bit forms a tail.
  */
-double skew_against_mean(const float* first, const float* last, double mean)
+double skew_against_mean(const power_sums& sums, double count)
 {
-    double squares = 0;
-    double cubes = 0;
-    std::for_each(first, last, [&](float symbol) {
-        const double deviation = symbol - mean;
-        squares += deviation * deviation;
-        cubes += deviation * deviation * deviation;
-    });
-    const double variance = squares / (last - first);
+    const double mean = sums.first / count;
+    const double variance = sums.second / count - mean * mean;
+    const double cubes = sums.third - count * mean * (3 * variance + mean * mean);
     return variance > 0
                ? (mean < 0 ? cubes : -cubes) / std::sqrt(6 * std::pow(variance, 3))
                : 0;
@@ -94,7 +105,8 @@ double soft_power(double sigma)
     return sum / weights;
 }
 
-//! Runs of finite symbols from all over the frames, each scaled to unit power.
+//! Runs of finite symbols from all over the frames. Those of several are scaled to unit
+//! power.
 std::vector<float> runs_of(const frame_pointers& frames, std::size_t length,
                            std::size_t count)
 {
@@ -107,13 +119,16 @@ std::vector<float> runs_of(const frame_pointers& frames, std::size_t length,
     for (std::size_t index = 0; index < runs; ++index) {
         const std::size_t part = index * available / runs;
         const float* first = frames[part / parts] + part % parts * run;
-        const auto start = static_cast<std::ptrdiff_t>(symbols.size());
-        std::copy_if(first, first + run, std::back_inserter(symbols),
-                     [](float x) { return std::isfinite(x); });
-        const double rms = symbol_rms(estimate_channel(first, run));
-        std::for_each(symbols.begin() + start, symbols.end(),
-                      [scale = rms > 0 ? 1 / rms : 0](float& x) { x *= scale; });
+        const auto start = symbols.insert(symbols.end(), first, first + run);
+        const double rms =
+            frames.size() > 1 ? symbol_rms(estimate_channel(first, run)) : 0;
+        if (rms > 0)
+            std::for_each(start, symbols.end(),
+                          [scale = 1 / rms](float& x) { x *= scale; });
     }
+    symbols.erase(std::remove_if(symbols.begin(), symbols.end(),
+                                 [](float x) { return !std::isfinite(x); }),
+                  symbols.end());
     return symbols;
 }
 
@@ -135,12 +150,11 @@ gaussian_fit fit_gaussian(const std::vector<float>& symbols)
         const channel_estimate channel = estimate_channel(first, last - first);
         if (channel.level == 0)
             continue;
-        const double sum = std::accumulate(first, last, 0.0);
-        const double ones = std::clamp((count + sum / channel.level) / 2, 0.0, count);
-        count_symbols(first, last - first, channel, seen);
+        const power_sums sums = count_symbols(first, last - first, channel, seen);
+        const double ones = std::clamp((count + sums.first) / 2, 0.0, count);
         expect_symbols(count - ones, ones, channel.sigma, expected);
-        offset += sum / symbol_rms(channel);
-        skew += skew_against_mean(first, last, sum / count);
+        offset += sums.first * channel.level / symbol_rms(channel);
+        skew += skew_against_mean(sums, count);
         counted += count;
     }
 

@@ -14,6 +14,8 @@ namespace {
 
 // Between half of these runs and all are kept. More would show rarer impulses.
 constexpr std::size_t most_runs = 16;
+// Of their symbols, so many show the levels. More would take longer to sort.
+constexpr std::size_t sorted_symbols = 4096;
 
 // A quantizer with more levels loses nothing worth a word.
 constexpr std::size_t most_levels = 32;
@@ -109,7 +111,10 @@ input_description describe(std::vector<float> values)
     remove_share(values, [](float value) { return !std::isfinite(value); });
     if (values.empty())
         return result;
-    auto sorted = values;
+    auto sorted = spread_sample({ values.data() }, values.size(), sorted_symbols);
+    // The ends show a clipper, and a stream that is not quite constant.
+    const auto [lowest, highest] = std::minmax_element(values.begin(), values.end());
+    sorted.insert(sorted.end(), { *lowest, *highest });
     if (sort_for_ranks(sorted, {}, 1)) {
         const auto is_zero = [](float value) { return value == 0; };
         if (const double zeros = remove_share(values, is_zero); zeros > least_share)

@@ -53,11 +53,7 @@ parity_evidence::parity_evidence(const first_encoder& encoder,
     const auto& [steps, parities, input, parity] = encoder.symbols;
     std::vector<std::uint16_t> columns(encoder.frame_length);
     for (std::size_t frame = 0; frame < frames.size(); ++frame) {
-        const float* symbols = frames[frame];
-        std::transform(symbols, symbols + columns.size(), columns.begin(), [&](float x) {
-            return !std::isfinite(x) || (x == 0 && map.erases_zero) ? erased
-                                                                    : 1 + map.nearest(x);
-        });
+        map.find_nearest(frames[frame], columns.size(), columns.data());
         for (std::size_t step = 0; step < steps; ++step) {
             const std::size_t place = frame * frame_steps(encoder) + step;
             const std::size_t lane = place / d_steps;

@@ -36,31 +36,45 @@ value_map::value_map(const std::vector<knot>& knots, std::vector<float> results)
     d_results.push_back(d_results.back());
 }
 
-value_map::position value_map::locate(float value) const
+template <typename Visit>
+void value_map::locate(const float* symbols, std::size_t count, const Visit& visit) const
 {
-    // Noise would make any branch unpredictable, such as those of std::upper_bound().
-    value = std::max(value, d_values.front());
-    std::size_t knot = 0;
-    for (std::size_t step = d_values.size() / 2; step > 0; step /= 2)
-        knot += step * static_cast<std::size_t>(d_values[knot + step] <= value);
-    const double low = d_values[knot];
-    return { knot, static_cast<float>((value - low) / (d_values[knot + 1] - low)) };
+    // Binary searches side by side, and without branches, which noise would make
+    // unpredictable.
+    constexpr std::size_t block = 64;
+    for (std::size_t first = 0; first < count; first += block) {
+        const std::size_t size = std::min(block, count - first);
+        const float* values = symbols + first;
+        std::array<unsigned, block> knots{};
+        for (unsigned step = d_values.size() / 2; step > 0; step /= 2)
+            for (std::size_t i = 0; i < size; ++i)
+                knots[i] +=
+                    step * static_cast<unsigned>(d_values[knots[i] + step] <= values[i]);
+        for (std::size_t i = 0; i < size; ++i) {
+            if (!std::isfinite(values[i]) || (erases_zero && values[i] == 0))
+                continue;
+            const double low = d_values[knots[i]];
+            visit(first + i, knots[i],
+                  std::max(0.0, values[i] - low) / (d_values[knots[i] + 1] - low));
+        }
+    }
 }
 
-std::size_t value_map::nearest(float value) const
+void value_map::find_nearest(const float* symbols, std::size_t count,
+                             std::uint16_t* numbers) const
 {
-    const auto [knot, onward] = locate(value);
-    return knot + static_cast<std::size_t>(onward > 0.5F);
+    std::fill_n(numbers, count, 0);
+    locate(symbols, count, [&](std::size_t index, unsigned knot, double onward) {
+        numbers[index] = 1 + knot + static_cast<unsigned>(onward > 0.5);
+    });
 }
 
 void value_map::apply(const float* symbols, std::size_t count, float* results) const
 {
-    std::transform(symbols, symbols + count, results, [this](float symbol) {
-        if (!std::isfinite(symbol) || (erases_zero && symbol == 0))
-            return symbol;
-        const auto [knot, onward] = locate(symbol);
+    std::copy_n(symbols, count, results);
+    locate(symbols, count, [&](std::size_t index, unsigned knot, double onward) {
         const double low = d_results[knot];
-        return static_cast<float>(low + onward * (d_results[knot + 1] - low));
+        results[index] = static_cast<float>(low + onward * (d_results[knot + 1] - low));
     });
     if (pulses)
         blank_pulses(*pulses, symbols, count, results);

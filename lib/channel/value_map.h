@@ -25,8 +25,10 @@ public:
 
     //! NaN and infinities stay as they are. The two arrays must not overlap.
     void apply(const float* symbols, std::size_t count, float* results) const;
-    //! The index of the knot that is nearest to a finite value.
-    std::size_t nearest(float value) const;
+    //! The number of the knot that is nearest to each symbol, counted from 1, or 0 for an
+    //! erasure.
+    void find_nearest(const float* symbols, std::size_t count,
+                      std::uint16_t* numbers) const;
     std::vector<float> results() const
     {
         return { d_results.begin(), d_results.end() - 1 };
@@ -37,12 +39,10 @@ public:
     std::optional<impulse_limits> pulses;
 
 private:
-    struct position {
-        std::size_t knot;
-        float onward; //!< the share of the way to the next
-    };
-
-    position locate(float value) const;
+    //! Gives `visit` each symbol's index, the knot below it, and the share of the way to
+    //! the next. Erasures are left out.
+    template <typename Visit>
+    void locate(const float* symbols, std::size_t count, const Visit& visit) const;
 
     std::vector<float> d_values;  //!< padded with infinities, to a power of two
     std::vector<float> d_results; //!< with the last one twice

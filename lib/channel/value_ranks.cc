@@ -54,17 +54,24 @@ std::vector<float> spread_sample(const frame_pointers& frames, std::size_t lengt
     const std::size_t total = frames.size() * length;
     count = std::min(count, total);
     std::vector<float> sample;
+    if (count == 0)
+        return sample;
     sample.reserve(count);
     // Steps of the golden ratio within each share keep in time with no pattern of a code.
     constexpr std::uint32_t golden_ratio = 0x9e3779b9;
     std::uint32_t phase = 0;
-    for (std::size_t share = 0; share < count; ++share, phase += golden_ratio) {
-        const std::size_t first = share * total / count;
-        const std::uint64_t width = (share + 1) * total / count - first;
-        const std::size_t place = first + (width * phase >> 32);
-        if (const float symbol = frames[place / length][place % length];
-            std::isfinite(symbol))
+    const double width = static_cast<double>(total) / count;
+    auto frame = frames.begin();
+    std::size_t frame_start = 0;
+    for (std::size_t share = 0, first = 0; share < count;
+         ++share, phase += golden_ratio) {
+        const auto next = std::min(total, static_cast<std::size_t>((share + 1) * width));
+        const std::size_t place = first + (std::uint64_t{ next - first } * phase >> 32);
+        for (; place - frame_start >= length; frame_start += length)
+            ++frame;
+        if (const float symbol = (*frame)[place - frame_start]; std::isfinite(symbol))
             sample.push_back(symbol);
+        first = next;
     }
     return sample;
 }

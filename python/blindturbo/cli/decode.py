@@ -45,6 +45,7 @@ class Decoding:
         self._code_is_known = link is not None
         self._expected: int | None = None
         self._writer: bt.frame_writer | None = None
+        self._has_ones = False  # in any frame that decoded
 
     def frames_written(self) -> str:
         return counted(self._writer.frames_written() if self._writer else 0, "whole frame")
@@ -72,6 +73,7 @@ class Decoding:
         for frame in frames:
             if not self._args.skip_failed or frame.report.converged:
                 output.write(frame.bytes)
+            self._has_ones = self._has_ones or (frame.report.converged and any(frame.bytes))
             if self._source.plot:
                 self._source.plot.add_frame(frame)
         self._source.show_frames("decoding frames", frames[-1].index + 1, self._expected)
@@ -111,6 +113,9 @@ class Decoding:
             captures.check_end(source, self._link.code, self._framing)
         self._output()  # Without frames too, or an earlier file would pass for this one's.
         captures.warn_of_damage(source, report.decoder.bad_symbols, report.sync)
+        if report.decoder.converged and not (self._has_ones or self._framing.randomized):
+            warn("every frame that decoded is all zeros; a stuck demodulator, or noise on an "
+                 "offset, decodes so too")
         return report
 
 

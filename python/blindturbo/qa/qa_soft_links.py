@@ -35,3 +35,10 @@ def test_a_code_is_identified_through_pulses():
     symbols = link.symbols(0.8).ravel()
     is_hit = np.arange(symbols.size) % 1000 >= 950
     assert link.receive(symbols + is_hit * link.rng.normal(0, 10, symbols.size), None) == (0, 0)
+
+
+@pytest.mark.parametrize("ones, warns", [(0, True), (0.01, False)])
+def test_a_link_of_nothing_but_zeros_is_pointed_out(command, ones, warns):
+    Link(frames=5, ones=ones).symbols(0.6).tofile("link.f32")
+    done = command("decode link.f32 --code lte -K 1024 --interleaver lte -o frames.u8")
+    assert ("all zeros" in done.err) == warns
