@@ -130,26 +130,20 @@ bool calibrator::reconsider(frames_view frames, std::size_t index,
 {
     const float* frame = frames.frame(index);
     const bool as_gaussian = d_taken_for_gaussian.at(index);
-    // A link may idle for hours, so a frame like one that has passed is not tested.
-    if (gave_constant_bits ? d_is_centred || (d_idle && d_idle->matches(frame, d_length))
-                           : !as_gaussian)
+    if (gave_constant_bits ? d_is_centred : !as_gaussian)
         return false;
     // Ignoring a failure loses a frame, but ignoring constant bits may pass a wrong one.
     if (!gave_constant_bits && d_doubts_to_ignore > 0) {
         --d_doubts_to_ignore;
         return false;
     }
-    if (seems_misread(frame, as_gaussian)) {
-        start_afresh();
-        examine(pointers_to(frames), index, true);
-        d_doubt_pause = d_map ? 0 : std::min(2 * d_doubt_pause + 1, longest_doubt_pause);
-        d_doubts_to_ignore = d_doubt_pause;
-        if (d_map)
-            return true;
-    }
-    if (gave_constant_bits)
-        d_idle.emplace(spread_sample({ frame }, d_length, tested_symbols), false);
-    return false;
+    if (!seems_misread(frame, as_gaussian))
+        return false;
+    start_afresh();
+    examine(pointers_to(frames), index, true);
+    d_doubt_pause = d_map ? 0 : std::min(2 * d_doubt_pause + 1, longest_doubt_pause);
+    d_doubts_to_ignore = d_doubt_pause;
+    return d_map.has_value();
 }
 
 bool calibrator::seems_misread(const float* frame, bool as_gaussian) const

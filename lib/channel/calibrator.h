@@ -78,8 +78,7 @@ private:
     std::size_t d_debt = 0; //!< frames that it takes to pay for the latest examinations
     std::vector<float> d_rescaled;
     std::vector<float> d_llrs;
-    std::vector<bool> d_taken_for_gaussian;   //!< [frame of the last call]
-    std::optional<quantile_signature> d_idle; //!< of a frame whose bits were truly alike
+    std::vector<bool> d_taken_for_gaussian; //!< [frame of the last call]
     std::size_t d_doubts_to_ignore = 0;
     std::size_t d_doubt_pause = 0; //!< what that was set to last
 };

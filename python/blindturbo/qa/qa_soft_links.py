@@ -42,3 +42,12 @@ def test_a_link_of_nothing_but_zeros_is_pointed_out(command, ones, warns):
     Link(frames=5, ones=ones).symbols(0.6).tofile("link.f32")
     done = command("decode link.f32 --code lte -K 1024 --interleaver lte -o frames.u8")
     assert ("all zeros" in done.err) == warns
+
+
+def test_a_signal_after_noise_of_its_own_power_and_offset_is_no_idle_link():
+    link = Link(frames=50)
+    symbols = link.symbols(1)
+    symbols[10:20] = link.rng.normal(0, 2 ** 0.5, symbols[10:20].shape)
+    symbols[10:] -= 2
+    link.bits[10:20] = 0  # Nothing tells that noise from frames of zeros.
+    assert link.receive(symbols)[1] == 0 and link.report.decoder.converged >= 40
