@@ -17,10 +17,8 @@ namespace {
 // noise get the first, and pure noise the second.
 constexpr double min_sigma = 0.01;
 constexpr double max_sigma = 8;
-// Below this the symbols are all of one size: hard decisions, or free of noise.
-constexpr double one_size_sigma = 2 * min_sigma;
 // Times the ninth decile of the sizes: over six deviations even for pure noise.
-constexpr float impulse_limit = 4;
+constexpr float impulse_over_decile = 4;
 // The input counts as clipped if this many symbols should have passed the largest one.
 // Without clipping, chance leaves so many missing about once in e^8, or 3000, frames.
 constexpr double missing_peaks = 8;
@@ -135,7 +133,7 @@ channel_survey survey_channel(const float* symbols, std::size_t count)
 {
     const float unit = size_quantile(symbols, count, 0.9);
     const float scale = unit > 0 ? 1 / unit : 0;
-    const auto sums = kernels::moments(symbols, count, scale, impulse_limit);
+    const auto sums = kernels::moments(symbols, count, scale, impulse_over_decile);
 
     channel_survey survey;
     if (sums.rejected != 0)

@@ -10,6 +10,9 @@
 // gaps. The calibrator turns soft values of any other kind into LLRs first.
 namespace gr::blindturbo {
 
+//! Below this noise the symbols are all of one size: hard decisions, or free of noise.
+constexpr double one_size_sigma = 0.02;
+
 //! estimate_channel(), and what it had to leave out.
 struct channel_survey {
     channel_estimate channel;

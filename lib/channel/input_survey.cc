@@ -68,7 +68,7 @@ void describe_shape(std::vector<float> values, const std::vector<float>& sorted,
         return;
     }
     // Bits that are mostly 0 move the median too, but leave the values Gaussian.
-    const bool has_one_sign = sorted.front() >= 0 || sorted.back() <= 0;
+    const bool has_one_sign = !has_both_signs(sorted.data(), sorted.size());
     if (is_off_centre(values) && (has_one_sign || !fit_gaussian(values).holds)) {
         const std::size_t quarter = sorted.size() / 4;
         const float centre =

@@ -17,8 +17,6 @@ constexpr std::size_t glanced_symbols = 512;
 // In nats. A short frame with an offset may fall a little below 0. A lower figure would
 // have more short frames of zeros decoded twice.
 constexpr double refuting_evidence = -6;
-// A level with less noise on it than this is a constant.
-constexpr double constant_sigma = 0.02;
 
 } // namespace
 
@@ -50,7 +48,7 @@ lone_frame_llrs llrs_of_lone_frame(const first_encoder& encoder, const float* fr
     const bool may_be_zeros =
         may_be_offset && shape.is_lopsided &&
         (has_both_signs(frame, length) ||
-         (shape.holds && estimate_channel(frame, length).sigma > constant_sigma));
+         (shape.holds && estimate_channel(frame, length).sigma > one_size_sigma));
     if (may_be_zeros && shape.holds &&
         evidence_by_rank(encoder, { frame }) < refuting_evidence)
         return {};
