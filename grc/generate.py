@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Write Companion's block definitions from the templates beside this script.
 
-The presets, the modulations and the limits of K come from the built module, so that they are
-stated only there.
+The presets, the modulations, and the limits and CCSDS values of K come from the built module, so
+that they are stated only there.
 """
 
 import argparse
@@ -19,6 +19,14 @@ def label(preset: str) -> str:
     return "Paper" if preset == "paper" else preset.upper().replace("-", " ")
 
 
+def is_ccsds_length(k: int) -> bool:
+    try:
+        blindturbo.standard_interleaver("ccsds", k)
+    except ValueError:
+        return False
+    return True
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -31,6 +39,7 @@ def main() -> None:
     jinja.globals.update(
         presets={name: label(name) for name in blindturbo.turbo_code.preset_names()},
         modulations=blindturbo.modulation_names(),
+        ccsds_lengths=list(filter(is_ccsds_length, range(0, blindturbo.max_information_bits, 8))),
         min_k=blindturbo.min_information_bits, max_k=blindturbo.max_information_bits)
     shared = jinja.get_template("shared.jinja").module
     for template in TEMPLATES.glob("*.block.yml.jinja"):

@@ -2,10 +2,11 @@
 """The blocks' definitions for Companion: what they build, and what they refuse."""
 
 from pathlib import Path
-from types import SimpleNamespace
 
+import numpy as np
 import pytest
-from gnuradio import blindturbo, gr
+from flowgraphs import Store, run, source
+from gnuradio import blindturbo, blocks, gr
 from gnuradio.grc.core.platform import Platform
 
 CODED = ["frame_buffer", "interleaver_recovery", "turbo_decoder", "turbo_encoder",
@@ -35,6 +36,16 @@ def place(platform, name, **parameters):
                    if not element.is_port]
 
 
+def make(block):
+    return eval(block.templates.render("make"), {"blindturbo": blindturbo})
+
+
+def made(platform, name, **parameters):
+    block, errors = place(platform, name, **parameters)
+    assert not errors
+    return make(block)
+
+
 @pytest.mark.parametrize("name", CODED)
 def test_every_preset_is_offered(platform: Platform, name: str) -> None:
     labels = place(platform, name)[0].params["code"].options
@@ -59,9 +70,7 @@ def test_every_choice_builds_a_block(platform, name, tmp_path):
                 chosen["code"] = "file"
             block, errors = place(platform, name, **{k: v for k, v in chosen.items() if k in known})
             assert not errors, (key, option)
-            made = eval(block.templates.render("make"),
-                        {"blindturbo": blindturbo, "self": SimpleNamespace()})
-            assert made.name() == name
+            assert make(block).name() == name
 
 
 def test_the_crc_is_typed_or_taken_from_the_code_file(platform, tmp_path):
@@ -69,10 +78,8 @@ def test_the_crc_is_typed_or_taken_from_the_code_file(platform, tmp_path):
     blindturbo.save_code_file(path, blindturbo.code_file(
         blindturbo.turbo_code.preset("lte", 40), crc="0x8005"))
     for typed, meant in ("auto", "0x8005"), ("0x1021", "0x1021"), ("0x1021,init=0xffff", "ccsds"):
-        block, errors = place(platform, "turbo_decoder", code="file", code_file=path, crc=typed)
-        assert not errors
-        assert str(eval(block.templates.render("make"), {"blindturbo": blindturbo}).crc()) == meant
-    assert "crc=crc" in str(place(platform, "turbo_decoder", crc="crc16")[1])
+        decoder = made(platform, "turbo_decoder", code="file", code_file=path, crc=typed)
+        assert str(decoder.crc()) == meant
 
 
 @pytest.mark.parametrize("code", ["ccsds-1/6", "auto"])
@@ -82,11 +89,11 @@ def test_the_crc_is_typed_or_taken_from_the_code_file(platform, tmp_path):
 def test_the_receivers_ports_follow_its_stream(platform, code, stream, dtype, demodulates):
     block, errors = place(platform, "blind_turbo_receiver", code=code, stream=stream,
                           sample_rate="48e3", modulation="pm-biphase", carrier_offset="0")
-    made = eval(block.templates.render("make"), {"blindturbo": blindturbo})
+    receiver = make(block)
     assert not errors and block.sinks[0].dtype == dtype
-    assert made.input_signature().sizeof_stream_item(0) == block.sinks[0].item_size
+    assert receiver.input_signature().sizeof_stream_item(0) == block.sinks[0].item_size
     assert ("status" in [port.key for port in block.active_sources]) == demodulates
-    assert (made.demodulator() is not None) == demodulates
+    assert (receiver.demodulator() is not None) == demodulates
 
 
 @pytest.mark.parametrize("parameters, aligned", [
@@ -97,21 +104,146 @@ def test_the_receiver_can_be_told_of_an_unaligned_stream(platform, parameters, a
     assert not errors and f"aligned={aligned}" in block.templates.render("make")
 
 
-@pytest.mark.parametrize("name, parameters", [
-    *((name, {"k": "39"}) for name in CODED),
-    *((name, {"polynomials": "15/x"}) for name in CODED),
-    *((name, {"code": "file", "code_file": "/no/such/file"}) for name in CODED),
-    ("frame_buffer", {"batch_frames": "0"}),
-    ("frame_buffer", {"sync": "marker", "marker": "XYZ"}),
-    ("turbo_decoder", {"interleaver": "lte"}),
-    ("turbo_encoder", {"interleaver": "list", "permutation": "[0] * 1784"}),
-    ("blind_turbo_receiver", {"sync": "file"}),
-    ("blind_turbo_receiver", {"stream": "iq", "sync": "tag"}),
-    ("blind_demodulator", {"sample_rate": "-1"}),
-    ("blind_demodulator", {"sample_rate": "48e3", "symbol_rate": "25e3"}),
-    ("blind_demodulator", {"sample_rate": "48e3", "carrier_offset": "-30e3"}),
-    ("frame_sink", {}),
-    ("capture_source", {}),
+@pytest.mark.parametrize("name", CODED)
+def test_k_is_chosen_or_typed(platform, name):
+    k = place(platform, name)[0].params["k"]
+    assert "bits" in k.name and list(k.options) == ["1784", "3568", "7136", "8920", "16384"]
+    assert made(platform, name, k="8 * 1115")
+
+
+def transmission(preset, k, *, randomized=True, marker=True, lead_in=0):
+    """Three frames with the CCSDS interleaver: their bytes, and their symbols."""
+    code = blindturbo.turbo_code.preset(preset, k)
+    bits = np.random.default_rng(1).integers(0, 2, (3, k), np.uint8)
+    framing = blindturbo.framing(marker=blindturbo.ccsds_marker(code) if marker else [],
+                                 randomized=randomized)
+    symbols = blindturbo.transmit(code, blindturbo.standard_interleaver("ccsds", k), bits, 0.5, 1,
+                                  framing)
+    return np.packbits(bits, axis=1), np.r_[np.zeros(lead_in), symbols.ravel()]
+
+
+def received(chain, *connections):
+    """Run a chain of stream blocks and the messages behind it, and return the last one's frames."""
+    flowgraph = gr.top_block()
+    flowgraph.connect(*chain)
+    for connection in connections:
+        flowgraph.msg_connect(*connection)
+    frames = Store(flowgraph, connections[-1][2] if connections else chain[-1], "ok")
+    run(flowgraph)
+    return frames.vectors()
+
+
+def test_new_blocks_decode_a_ccsds_link(platform):
+    frames, symbols = transmission("ccsds-1/6", 1784, lead_in=333)
+    assert np.array_equal(
+        received([source(symbols), made(platform, "blind_turbo_receiver")]), frames)
+    assert np.array_equal(
+        received([blocks.vector_source_b(frames.ravel()), made(platform, "turbo_encoder"),
+                  made(platform, "blind_turbo_receiver")]), frames)
+
+    buffer, recovery, decoder = (
+        made(platform, name) for name in ("frame_buffer", "interleaver_recovery", "turbo_decoder"))
+    assert np.array_equal(
+        received([source(symbols), buffer], (buffer, "batch", recovery, "batch"),
+                 (recovery, "permutation", decoder, "permutation"),
+                 (buffer, "frames", decoder, "frames")), frames)
+
+
+@pytest.mark.parametrize("parameters, link", [
+    ({"code": "ccsds-1/2"}, {"lead_in": 333}),
+    # A file may leave parameters out, and these then mean what they did in release 1.0.
+    ({"code": "ccsds-1/2", "sync": "ccsds"}, {"randomized": False}),
+    ({"code": "ccsds-1/2", "sync": "offset"}, {"randomized": False, "marker": False}),
+    ({"code": "lte", "offset": "5", "derandomize": "True"}, {"marker": False, "lead_in": 5}),
 ])
-def test_bad_parameters_are_marked(platform, name, parameters):
-    assert place(platform, name, **parameters)[1]
+def test_the_framing_follows_the_choices(platform, parameters, link):
+    frames, symbols = transmission(parameters["code"], 1784, **link)
+    receiver = made(platform, "blind_turbo_receiver", interleaver="ccsds", **parameters)
+    assert np.array_equal(received([source(symbols), receiver]), frames)
+
+
+@pytest.fixture
+def among_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blindturbo.save_code_file("lte.json", blindturbo.code_file(
+        blindturbo.turbo_code.preset("lte", 40), blindturbo.random_interleaver(40, 1)))
+    Path("notes.txt").write_text("hello")
+
+
+@pytest.mark.parametrize("name, parameters, key, words", [
+    *((name, {"k": "39"}, "k", "K (bits) is 39; expected 40 to 65536.") for name in CODED),
+    *((name, {"polynomials": "15/x"}, "polynomials", "'x' is neither") for name in CODED),
+    *((name, {"code": "file", "code_file": "/no/file"}, "code_file", "/no/file: No such file")
+      for name in CODED),
+    ("frame_buffer", {"code": "file"}, "code_file", "No file is chosen."),
+    ("frame_buffer", {"code": "file", "code_file": "notes.txt"}, "code_file", "not valid JSON"),
+    ("frame_buffer", {"batch_frames": "0"}, "batch_frames", "is 0; expected 1 or more"),
+    ("frame_buffer", {"batch_frames": "10 ** 6"}, "batch_frames", "over the limit"),
+    ("frame_buffer", {"sync": "marker", "marker": "XYZ"}, "marker", "read the marker 'XYZ'"),
+    ("frame_buffer", {"sync": "tag", "tag": ""}, "tag", "empty"),
+    ("frame_buffer", {"polynomials": "33,25,37/23; 33/23"}, "sync", "CCSDS has markers for"),
+    ("frame_buffer", {"code": "file", "code_file": "lte.json", "sync": "file"}, "sync",
+     "lte.json does not say where frames start"),
+    ("turbo_decoder", {"interleaver": "lte"}, "interleaver", "has no K = 1784; its lengths are"),
+    ("turbo_decoder", {"crc": "crc16"}, "crc", "Bad CRC 'crc16': expected"),
+    ("turbo_decoder", {"interleaver": "file", "interleaver_path": "lte.json"}, "interleaver_path",
+     "40 entries; expected K = 1784"),
+    ("turbo_encoder", {"k": "1115"}, "interleaver", "1115 bytes are 8920 bits"),
+    ("turbo_encoder", {"code": "file", "code_file": "lte.json"}, "interleaver", "no K = 40"),
+    ("turbo_encoder", {"interleaver": "list", "permutation": "[0] * 1784"}, "permutation",
+     "entries 0 and 1 are both 0"),
+    ("interleaver_recovery", {"code": "ccsds-1/2", "method": "paper"}, "method", "punctured"),
+    ("interleaver_recovery", {"interleaver_file": "lte.json"}, "interleaver_file", "another code"),
+    ("blind_turbo_receiver", {"interleaver": "ccsds", "interleaver_file": "new.json"},
+     "interleaver_file", "interleaver is given"),
+    ("blind_turbo_receiver", {"code": "auto", "k_hint": "8"}, "k_hint", "is 8; expected 40"),
+    ("blind_turbo_receiver", {"sync": "file"}, "sync", "no code file"),
+    ("blind_turbo_receiver", {"stream": "iq", "sync": "tag"}, "sync", "only in real soft symbols"),
+    ("blind_demodulator", {"sample_rate": "-1"}, "sample_rate", "is -1; expected 0 or more"),
+    ("blind_demodulator", {"sample_rate": "48e3", "symbol_rate": "25e3"}, "symbol_rate", "half"),
+    ("blind_demodulator", {"sample_rate": "48e3", "carrier_offset": "-30e3"}, "carrier_offset",
+     "half"),
+    ("frame_sink", {}, "path", "No file is chosen."),
+    ("frame_sink", {"path": "/no/frames.u8"}, "path", "no folder /no"),
+    ("capture_source", {}, "path", "No file is chosen."),
+    ("capture_source", {"path": "/no/pass.f32"}, "path", "no file /no/pass.f32"),
+    ("capture_source", {"path": "."}, "path", "is a folder"),
+])
+def test_a_fault_gets_one_sentence(platform, among_files, name, parameters, key, words):
+    block, errors = place(platform, name, **parameters)
+    assert errors == block.params[key].get_error_messages()
+    assert len(errors) == 1 and words in errors[0]
+
+
+@pytest.mark.parametrize("name, parameters", [
+    ("capture_source", {"path": "not_yet.f32"}), ("capture_source", {"path": "-"}),
+    ("capture_source", {"path": "str('/known/at/run/time')"}), ("frame_sink", {"path": "-"}),
+    ("frame_buffer", {"marker": "XYZ"}), ("blind_turbo_receiver", {"code": "auto", "k": "39"}),
+])
+def test_what_is_unused_or_not_known_yet_is_no_fault(platform, name, parameters):
+    assert not place(platform, name, **parameters)[1]
+
+
+def test_a_code_file_is_found_beside_the_flowgraph(platform, among_files, tmp_path, monkeypatch):
+    monkeypatch.chdir("/")
+    block, errors = place(platform, "frame_buffer", code="file", code_file="lte.json")
+    assert errors
+    block.parent_flowgraph.grc_file_path = str(tmp_path / "station.grc")
+    block.rewrite()
+    block.validate()
+    assert block.params["code_file"].is_valid()
+
+
+@pytest.mark.parametrize("name, choices", [
+    ("blind_turbo_receiver", {"stream": "iq", "code": "lte", "interleaver": "list"}),
+    ("turbo_decoder", {}),
+])
+def test_any_value_is_refused_in_words_or_builds(platform, among_files, name, choices):
+    known = place(platform, name, **choices)[0].params
+    typed = [key for key, parameter in known.items() if parameter.category != "Advanced"
+             and parameter.hide != "all" and not parameter.is_enum()]
+    for key in typed if choices else ["patience"]:
+        for value in "", "-1", "0.5", "48k", "1001", "1025", "2 ** 64", "float('nan')", "'x'":
+            block, errors = place(platform, name, **choices, **{key: value})
+            assert not any("Assertion" in error or "Failed to" in error for error in errors), errors
+            assert errors or make(block), (key, value)
