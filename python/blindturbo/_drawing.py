@@ -21,13 +21,13 @@ def draw_recovery(panels: Sequence[Any], result: Any, threshold: float | None = 
         scatter.scatter(ambiguous, entries[ambiguous], s=4 * dot + 2, linewidths=0, color="C1",
                         label=f"{ambiguous.size} ambiguous")
         scatter.legend(loc="upper right")
-    scatter.set(xlabel="encoder 2's input i", ylabel="information bit, permutation[i]",
+    scatter.set(xlabel="encoder 2's input i", ylabel="information bit,\npermutation[i]",
                 xlim=(0, entries.size), ylim=(0, entries.size))
 
     is_paper = threshold is not None or result.epsilon.size > 0
     confidence = result.epsilon if is_paper else result.evidence
     trace.plot(np.arange(1, confidence.size + 1), confidence, linewidth=0.8)
-    trace.set(xlabel="iteration", ylabel="ε" if is_paper else "log-likelihood ratio, nats")
+    trace.set(xlabel="iteration", ylabel="ε" if is_paper else "log-likelihood\nratio, nats")
     if not confidence.size:
         trace.text(0.5, 0.5, "no search was run", ha="center", transform=trace.transAxes)
     if threshold is not None:
