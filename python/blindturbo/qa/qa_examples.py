@@ -1,16 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The examples, compiled by grcc and run."""
 
+import itertools
+import json
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from flowgraphs import TIMEOUT
 from gnuradio.blindturbo import cli
 
 ROOT = Path(__file__).resolve().parents[3]
+# What a window of 1600 by 900 pixels leaves, beside the list of blocks and above the console.
+CANVAS_WIDTH, CANVAS_HEIGHT = 1360, 650
 
 
 def run_script(script, *arguments, folder):
@@ -44,6 +49,26 @@ def offscreen(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
 
 
+def test_the_flowgraphs_are_laid_out_clearly(build, tmp_path):
+    examples = sorted(ROOT.glob("examples/*.grc"))
+    drawn = json.loads(subprocess.run(
+        ["xvfb-run", "--auto-servernum", sys.executable, Path(__file__).with_name("canvas.py"),
+         build / "grc", *examples],
+        env=os.environ | {"HOME": str(tmp_path)}, check=True, stdout=subprocess.PIPE,
+        timeout=TIMEOUT).stdout)
+    assert list(drawn) == [path.name for path in examples]
+    for name, canvas in drawn.items():
+        left, top, right, bottom = canvas["extents"]
+        assert 0 <= left < right <= CANVAS_WIDTH and 0 <= top < bottom <= CANVAS_HEIGHT, name
+        corners = {block: np.reshape(box, (2, 2)) for block, box in canvas["blocks"].items()}
+        for (one, a), (other, b) in itertools.combinations(corners.items(), 2):
+            assert not np.all((a[0] < b[1]) & (b[0] < a[1])), f"{name}: {one} covers {other}"
+        for wire, block in itertools.product(canvas["wires"], corners):
+            points, (low, high) = canvas["wires"][wire], corners[block]
+            inside = np.all((low < points) & (points < high), axis=1)
+            assert not inside.any(), f"{name}: {wire} crosses {block}"
+
+
 def test_the_python_example(tmp_path):
     printed = run_script(ROOT / "examples/decode_link.py", folder=tmp_path)
     assert printed == "interleaver recovered: True\nframes right: True\n"
@@ -66,7 +91,8 @@ from PyQt5 import QtWidgets
 import {name} as example
 application = QtWidgets.QApplication([])
 flowgraph = example.{name}(**{options})
-example.snippets_main_after_init(flowgraph)
+if {name!r} == "iq_recording":
+    example.snippets_main_after_init(flowgraph)
 flowgraph.start()
 for rubbish in pmt.PMT_T, pmt.make_dict():
     flowgraph.constellation.to_basic_block()._post(pmt.intern("status"), rubbish)
@@ -115,20 +141,23 @@ flowgraph.throttle.set_sample_rate(3e6)
 flowgraph.set_sigma(0.8)
 flowgraph.start()
 flowgraph.show()
-for port in "permutation", "frames":
+for port in "permutation", "frames", "state":
     for rubbish in pmt.PMT_T, pmt.cons(pmt.make_dict(), pmt.make_s32vector(3, 0)):
         flowgraph.display.to_basic_block()._post(pmt.intern(port), rubbish)
 text = ""
-while not ("Recovered" in text and "frames decoded" in text):
+while not all(words in text for words in ("Decoding", "Recovered", "frames decoded")):
     time.sleep(0.02)
     application.processEvents()
     text = " ".join(x.text() for x in flowgraph.display.widget().findChildren(QtWidgets.QLabel))
 flowgraph.stop()
 flowgraph.wait()
 print("points:", len(flowgraph.display._panels[0].collections[0].get_offsets()))
+print("slider:", flowgraph.findChild(QtWidgets.QSlider).width() > 150)
+print("scrolls:", any(bar.maximum() for bar in flowgraph.top_scroll.findChildren(
+    QtWidgets.QScrollBar) if bar.isVisible()))
 """
 
 
 def test_the_display_shows_the_simulation(compiled, offscreen):
     printed = run_script("-c", WATCH_THE_SIMULATION, folder=compiled)
-    assert "points: 1024" in printed
+    assert "points: 1024\nslider: True\nscrolls: False" in printed
