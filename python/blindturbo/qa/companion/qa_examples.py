@@ -13,7 +13,7 @@ import pytest
 from flowgraphs import TIMEOUT
 from gnuradio.blindturbo import cli
 
-ROOT = Path(__file__).resolve().parents[3]
+ROOT = Path(__file__).resolve().parents[4]
 # What a window of 1600 by 900 pixels leaves, beside the list of blocks and above the console.
 CANVAS_WIDTH, CANVAS_HEIGHT = 1360, 650
 
