@@ -55,7 +55,8 @@ public:
     {
         if (needs_recovery(options))
             d_recovery = make_recovery_part(options.recovery, options.interleaver_file,
-                                            options.decoder.crc);
+                                            options.decoder.crc, d_memory);
+        d_decoder->events().share_state_with(d_buffer->events());
         if (!options.pdu_input)
             connect_stream(stream);
         connect_messages(options.pdu_input);
@@ -69,17 +70,12 @@ public:
             d_recovery->use(link);
     }
 
-    void start_from(const identification_hints& hints)
+    void start_from(const starting_point& start)
     {
-        // The buffer keeps this handler, so the handler must not keep the buffer.
-        d_identification = &d_buffer->identify_first(
-            hints, [buffer = d_buffer.get(), decoder = d_decoder,
-                    recovery = d_recovery](const identification_result& found) {
-                const known_link link = identified_link(found);
-                buffer->use(link);
-                decoder->use(link);
-                recovery->use(link);
-            });
+        if (start.link)
+            start_from(*start.link);
+        d_follower = &d_buffer->follow_links(start, d_memory);
+        msg_connect(unowned_self(), port::reset, d_buffer, port::reset);
     }
 
     frame_buffer::sptr buffer() const override { return d_buffer; }
@@ -89,7 +85,7 @@ public:
 
     std::optional<identification_result> identification() const override
     {
-        return d_identification != nullptr ? d_identification->result() : std::nullopt;
+        return d_follower != nullptr ? d_follower->result() : std::nullopt;
     }
 
 private:
@@ -120,6 +116,10 @@ private:
             message_port_register_hier_out(output);
             msg_connect(d_decoder, output, unowned_self(), output);
         }
+
+        message_port_register_hier_out(port::state);
+        msg_connect(d_buffer, port::state, unowned_self(), port::state);
+        msg_connect(d_decoder, port::state, unowned_self(), port::state);
 
         message_port_register_hier_out(port::status);
         if (d_demodulator)
@@ -160,7 +160,8 @@ private:
     std::shared_ptr<buffer_part> d_buffer;
     std::shared_ptr<decoder_part> d_decoder;
     std::shared_ptr<recovery_part> d_recovery;
-    const identification_stage* d_identification = nullptr; //!< the buffer's
+    std::shared_ptr<interleaver_memory> d_memory = std::make_shared<interleaver_memory>();
+    const link_follower* d_follower = nullptr; //!< the buffer's
 };
 
 } // namespace
@@ -169,7 +170,7 @@ blind_turbo_receiver::sptr blind_turbo_receiver::make(const turbo_code& code,
                                                       const receiver_options& given,
                                                       const stream_options& stream)
 {
-    const receiver_options options = options_behind(stream, with_saved_crc(given));
+    const receiver_options options = options_behind(stream, given);
     auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options, stream);
     receiver->start_from(given_link(code, options));
     return receiver;
@@ -179,10 +180,10 @@ blind_turbo_receiver::sptr blind_turbo_receiver::make(const identification_hints
                                                       const receiver_options& given,
                                                       const stream_options& stream)
 {
-    const receiver_options options = options_behind(stream, with_saved_crc(given));
-    const auto start = starting_point(hints, options);
+    const receiver_options options = options_behind(stream, given);
+    const starting_point start(hints, options);
     auto receiver = gnuradio::make_block_sptr<blind_turbo_receiver_impl>(options, stream);
-    std::visit([&](const auto& known) { receiver->start_from(known); }, start);
+    receiver->start_from(start);
     return receiver;
 }
 

@@ -24,13 +24,14 @@ class interleaver_recovery_impl : public recovery_part, public worker_block
 {
 public:
     interleaver_recovery_impl(const recovery_options& options, const std::string& file,
-                              const std::optional<crc>& given_crc)
+                              const std::optional<crc>& given_crc,
+                              std::shared_ptr<interleaver_memory> memory)
         : gr::block("interleaver_recovery", io_signature::make(0, 0, 0),
                     io_signature::make(0, 0, 0)),
           worker_block(pipeline_place::recovery, port::batch),
           d_stage(
-              options, file, given_crc, receiver_goal::frames, d_events,
-              [this](const auto&... result) { publish(result...); },
+              options, file, given_crc, receiver_goal::frames, std::move(memory),
+              d_events, [this](const auto&... result) { publish(result...); },
               [this](const auto& progress) { return note_progress(progress); })
     {
         add_input(port::reset, [this](const pmt::pmt_t&) {
@@ -44,16 +45,17 @@ public:
     void use(const known_link& link) override
     {
         d_unannounced = d_stage.use(link);
-        start_spooling(d_backlog.emplace(link.code.frame_length(), backlog_memory_bytes,
-                                         backlog_disk_bytes, d_events));
+        expect_frames_of(link.code);
     }
+
+    event_log& events() override { return d_events; }
 
     void resume(const permutation& entries,
                 const std::vector<std::int32_t>& ambiguous) override
     {
         if (is_running())
             throw std::logic_error("resume() must be called before the flowgraph starts");
-        d_unannounced = assumed_result(d_stage.code(), entries, ambiguous);
+        d_unannounced = assumed_result(d_stage.link().code, entries, ambiguous);
         d_stage.resume(*d_unannounced);
     }
 
@@ -69,9 +71,12 @@ public:
     std::string error() const override { return d_stage.error(); }
 
 private:
+    frame_spool& spool() const override { return d_backlog; }
+
     void publish(const recovery_result& result, std::uint64_t first_frame)
     {
-        message_port_pub(port::permutation, result_message(result, first_frame));
+        message_port_pub(port::permutation,
+                         result_message(result, first_frame, d_stage.link().index));
         message_port_pub(port::success, pmt::from_bool(result.success));
     }
 
@@ -86,9 +91,8 @@ private:
 
     bool is_behind(bool live) const override
     {
-        return spool() != nullptr &&
-               (spool()->full() ||
-                spool()->bytes() >= (live ? max_live_backlog_bytes : max_backlog_bytes));
+        return (spool().full() ||
+                spool().bytes() >= (live ? max_live_backlog_bytes : max_backlog_bytes));
     }
 
     step_result step() override
@@ -98,7 +102,7 @@ private:
         // It is no success before it has decoded a frame, so only the decoder is told of
         // it.
         if (d_unannounced) {
-            post_notice(port::permutation, result_message(*d_unannounced, 0));
+            post_notice(port::permutation, result_message(*d_unannounced, 0, 0));
             d_unannounced.reset();
         }
         auto result = step_result::busy;
@@ -118,23 +122,25 @@ private:
     {
         // What has ended cannot add to the backlog after it is read.
         const bool ended = data_has_ended();
-        const frames_view frames = spool()->front();
+        const frames_view frames = spool().front();
         if (frames.count == 0) {
             ended ? d_stage.finish() : d_stage.idle(seconds_now() - d_last_work);
             return ended ? step_result::finished : step_result::idle;
         }
+        if (const auto link = spool().label(0).link)
+            d_stage.follow(*link);
         std::size_t count = 1;
-        while (count < frames.count && !spool()->label(count - 1).ends_batch)
+        while (count < frames.count && !spool().label(count - 1).ends_batch)
             ++count;
-        const bool ends_batch = spool()->label(count - 1).ends_batch;
+        const bool ends_batch = spool().label(count - 1).ends_batch;
         try {
-            d_stage.add_frames(frames.slice(0, count), spool()->label(0).index);
+            d_stage.add_frames(frames.slice(0, count), spool().label(0).index);
         } catch (const std::exception& error) {
             // Left in the backlog, they would only fail again.
             d_events.add(event_kind::error, error.what(), "; recovery skips ", count,
                          " frames");
         }
-        spool()->pop(count);
+        spool().pop(count);
         if (ends_batch)
             d_stage.end_batch();
         return step_result::busy;
@@ -152,7 +158,7 @@ private:
     }
 
     recovery_stage d_stage;
-    std::optional<frame_spool> d_backlog;
+    mutable frame_spool d_backlog{ backlog_memory_bytes, backlog_disk_bytes, d_events };
     std::optional<recovery_result>
         d_unannounced; //!< started from, for the decoder to use
     std::atomic<bool> d_reset_requested{ false };
@@ -163,19 +169,24 @@ private:
 
 } // namespace
 
-std::shared_ptr<recovery_part> make_recovery_part(const recovery_options& options,
-                                                  const std::string& file,
-                                                  const std::optional<crc>& given_crc)
+std::shared_ptr<recovery_part>
+make_recovery_part(const recovery_options& options, const std::string& file,
+                   const std::optional<crc>& given_crc,
+                   std::shared_ptr<interleaver_memory> memory)
 {
-    return std::make_shared<interleaver_recovery_impl>(options, file, given_crc);
+    return std::make_shared<interleaver_recovery_impl>(options, file, given_crc,
+                                                       std::move(memory));
 }
 
 interleaver_recovery::sptr interleaver_recovery::make(const turbo_code& code,
                                                       const recovery_options& options,
                                                       const std::string& interleaver_file)
 {
-    auto block = make_recovery_part(options, interleaver_file, std::nullopt);
-    block->use(given_link(code, {}));
+    auto block = make_recovery_part(options, interleaver_file, std::nullopt,
+                                    std::make_shared<interleaver_memory>());
+    receiver_options given;
+    given.interleaver_file = interleaver_file;
+    block->use(given_link(code, given));
     return block;
 }
 

@@ -50,6 +50,33 @@ pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> 
     return result;
 }
 
+double number_in(const gr::tag_t& tag, const pmt::pmt_t& value, const char* expected)
+{
+    if (pmt::is_uint64(value))
+        return pmt::to_uint64(value);
+    if (pmt::is_real(value) || pmt::is_integer(value))
+        return pmt::to_double(value);
+    throw std::invalid_argument("the " + pmt::symbol_to_string(tag.key) + " tag holds " +
+                                pmt::write_string(tag.value) + "; expected " + expected);
+}
+
+timestamp time_in(const gr::tag_t& tag)
+{
+    constexpr const char* expected = "a tuple of whole seconds and their fraction";
+    const pmt::pmt_t& value = tag.value;
+    const bool has_parts = pmt::is_tuple(value) && pmt::length(value) == 2;
+    const auto part = [&](std::size_t index) {
+        return number_in(tag, has_parts ? pmt::tuple_ref(value, index) : pmt::PMT_NIL,
+                         expected);
+    };
+    auto time = timestamp().plus(part(0));
+    if (time)
+        time = time->plus(part(1));
+    if (!time)
+        throw std::invalid_argument("the rx_time tag is negative, or out of range");
+    return *time;
+}
+
 } // namespace
 
 pmt::pmt_t done_message(bool done)
@@ -110,6 +137,26 @@ std::optional<bool> read_flag(const pmt::pmt_t& metadata, const pmt::pmt_t& key)
     return pmt::is_bool(value) ? std::optional(pmt::to_bool(value)) : std::nullopt;
 }
 
+std::optional<stream_mark> read_mark(const gr::tag_t& tag)
+{
+    stream_mark mark{ tag.offset };
+    if (pmt::eq(tag.key, key::rx_time))
+        mark.time = time_in(tag);
+    else if (pmt::eq(tag.key, key::rx_rate))
+        mark.rate = number_in(tag, tag.value, "a number of samples a second");
+    else if (pmt::eq(tag.key, key::rx_freq))
+        mark.frequency = number_in(tag, tag.value, "a number of hertz");
+    else
+        return std::nullopt;
+    return mark;
+}
+
+pmt::pmt_t to_pmt(const timestamp& time)
+{
+    return pmt::make_tuple(pmt::from_uint64(time.seconds),
+                           pmt::from_double(time.fraction));
+}
+
 pmt::pmt_t with_fields(const pmt::pmt_t& metadata,
                        std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> fields)
 {
@@ -126,7 +173,8 @@ pmt::pmt_t with_fields(const pmt::pmt_t& metadata,
     return result;
 }
 
-pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_frame)
+pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_frame,
+                          std::uint64_t link)
 {
     const auto entries = [](const permutation& values) {
         return pmt::init_s32vector(values.size(), values);
@@ -157,8 +205,18 @@ pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_fra
         { "epsilon", trace(result.epsilon) },
         { "evidence", trace(result.evidence) },
         { "first_frame", pmt::from_uint64(first_frame) },
+        { "link", pmt::from_uint64(link) },
     });
     return pmt::cons(metadata, order);
+}
+
+pmt::pmt_t state_message(const receiver_event& event)
+{
+    const std::string& text = event.text;
+    return dictionary({
+        { "state", pmt::intern(to_string(event.state)) },
+        { "text", pmt::init_u8vector(text.size(), { text.begin(), text.end() }) },
+    });
 }
 
 pmt::pmt_t status_message(const signal_stretch& stretch)

@@ -2,8 +2,9 @@
 #pragma once
 
 #include <gnuradio/blindturbo/core/demodulator.h>
-#include <gnuradio/blindturbo/core/recovery.h>
+#include <gnuradio/blindturbo/core/receiver.h>
 
+#include <gnuradio/tags.h>
 #include <pmt/pmt.h>
 
 namespace gr::blindturbo {
@@ -16,6 +17,7 @@ inline const pmt::pmt_t ok = pmt::intern("ok");
 inline const pmt::pmt_t out = pmt::intern("out");
 inline const pmt::pmt_t permutation = pmt::intern("permutation");
 inline const pmt::pmt_t reset = pmt::intern("reset");
+inline const pmt::pmt_t state = pmt::intern("state");
 inline const pmt::pmt_t status = pmt::intern("status");
 inline const pmt::pmt_t success = pmt::intern("success");
 inline const pmt::pmt_t system = pmt::intern("system");
@@ -25,13 +27,18 @@ inline const pmt::pmt_t system = pmt::intern("system");
 namespace key {
 inline const pmt::pmt_t ambiguous = pmt::intern("ambiguous");
 inline const pmt::pmt_t batch_continues = pmt::intern("batch_continues");
+inline const pmt::pmt_t code = pmt::intern("code");
 inline const pmt::pmt_t converged = pmt::intern("converged");
 inline const pmt::pmt_t crc = pmt::intern("crc");
 inline const pmt::pmt_t first_frame = pmt::intern("first_frame");
 inline const pmt::pmt_t frame_index = pmt::intern("frame_index");
+inline const pmt::pmt_t information_bits = pmt::intern("information_bits");
 inline const pmt::pmt_t inverted = pmt::intern("inverted");
 inline const pmt::pmt_t iterations = pmt::intern("iterations");
+inline const pmt::pmt_t link = pmt::intern("link");
+inline const pmt::pmt_t rx_freq = pmt::intern("rx_freq");
 inline const pmt::pmt_t rx_rate = pmt::intern("rx_rate");
+inline const pmt::pmt_t rx_time = pmt::intern("rx_time");
 inline const pmt::pmt_t sigma = pmt::intern("sigma");
 inline const pmt::pmt_t status = pmt::intern("status");
 inline const pmt::pmt_t success = pmt::intern("success");
@@ -59,11 +66,20 @@ std::optional<std::uint64_t> read_count(const pmt::pmt_t& metadata,
                                         const pmt::pmt_t& key);
 std::optional<bool> read_flag(const pmt::pmt_t& metadata, const pmt::pmt_t& key);
 
+/*!
+ * What an `rx_time`, `rx_rate` or `rx_freq` tag says, at the tag's offset; nothing for
+ * any other. Throws std::invalid_argument if its value is of the wrong type.
+ */
+std::optional<stream_mark> read_mark(const gr::tag_t& tag);
+pmt::pmt_t to_pmt(const timestamp& time);
+
 //! Like pmt::dict_add() for each field, but in one pass, as it runs for every frame.
 pmt::pmt_t with_fields(const pmt::pmt_t& metadata,
                        std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> fields);
 
-pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_frame);
+pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_frame,
+                          std::uint64_t link);
+pmt::pmt_t state_message(const receiver_event& event);
 pmt::pmt_t status_message(const signal_stretch& stretch);
 
 } // namespace gr::blindturbo

@@ -26,30 +26,39 @@ std::vector<pmt::pmt_t> outputs_of(gr::block& block)
     return outputs;
 }
 
-std::function<void(const receiver_event&)> log_to(const gr::logger_ptr& logger)
+bool is_routine(event_kind kind)
 {
-    return [logger](const receiver_event& event) {
-        const std::string text =
-            event.text +
-            (event.count > 1 ? " (" + std::to_string(event.count) + " so far)" : "");
-        if (event.kind == event_kind::error)
-            logger->error("{}", text);
-        else if (event.kind == event_kind::new_interleaver ||
-                 event.kind == event_kind::no_new_interleaver ||
-                 event.kind == event_kind::crc || event.kind == event_kind::input)
-            logger->info("{}", text);
-        else
-            logger->warn("{}", text);
-    };
+    return kind == event_kind::new_interleaver ||
+           kind == event_kind::no_new_interleaver || kind == event_kind::crc ||
+           kind == event_kind::input || kind == event_kind::new_link ||
+           kind == event_kind::recovery_failed;
 }
 
 } // namespace
 
 pipeline_block::pipeline_block(pipeline_place place, pmt::pmt_t data_port)
-    : d_events(log_to(d_logger)), d_place(place), d_data_port(std::move(data_port))
+    : d_events([this](const receiver_event& event) { log(event); }), d_place(place),
+      d_data_port(std::move(data_port))
 {
     set_msg_handler(port::system,
                     [this](const pmt::pmt_t& message) { handle_system(message); });
+}
+
+void pipeline_block::log(const receiver_event& event)
+{
+    const std::string text =
+        event.text +
+        (event.count > 1 ? " (" + std::to_string(event.count) + " so far)" : "");
+    if (event.kind == event_kind::state) {
+        d_logger->info("{}", event.text);
+        message_port_pub(port::state, state_message(event));
+    } else if (event.kind == event_kind::error) {
+        d_logger->error("{}", text);
+    } else if (is_routine(event.kind)) {
+        d_logger->info("{}", text);
+    } else {
+        d_logger->warn("{}", text);
+    }
 }
 
 void pipeline_block::add_input(const pmt::pmt_t& port,
@@ -184,13 +193,14 @@ bool pipeline_block::followers_are_behind(const pmt::pmt_t& port,
 }
 
 void pipeline_block::publish_frames(const pmt::pmt_t& port, frames_view frames,
-                                    const pmt::pmt_t& metadata)
+                                    const pmt::pmt_t& metadata,
+                                    const std::shared_ptr<const known_link>& link)
 {
     pmt::pmt_t pdu;
     for (const auto& next : d_followers) {
         if (!next.is_direct || !pmt::eq(next.output, port) ||
             (next.peer != nullptr && pmt::eq(next.input, next.peer->d_data_port) &&
-             next.peer->take_frames(frames, metadata)))
+             next.peer->take_frames(frames, metadata, link)))
             continue;
         if (!pdu)
             pdu = pmt::cons(metadata, pmt::init_f32vector(frames.count * frames.length,

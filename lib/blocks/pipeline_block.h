@@ -2,6 +2,7 @@
 #pragma once
 
 #include "receiver/event_log.h"
+#include "receiver/known_link.h"
 #include "stock_input.h"
 
 #include <map>
@@ -61,12 +62,14 @@ protected:
 
     //! As if an f32 PDU were published.
     void publish_frames(const pmt::pmt_t& port, frames_view frames,
-                        const pmt::pmt_t& metadata);
+                        const pmt::pmt_t& metadata,
+                        const std::shared_ptr<const known_link>& link);
     /*!
      * Offers frames for the data port on the supplier's thread, which saves a PDU and two
      * copies. If the answer is no, they come as a message.
      */
-    virtual bool take_frames(frames_view /*frames*/, const pmt::pmt_t& /*metadata*/)
+    virtual bool take_frames(frames_view /*frames*/, const pmt::pmt_t& /*metadata*/,
+                             const std::shared_ptr<const known_link>& /*link*/)
     {
         return false;
     }
@@ -78,7 +81,7 @@ protected:
     bool is_complete() const { return d_complete; }
     bool is_running() const { return d_running; }
 
-    event_log d_events; //!< goes to the block's logger
+    event_log d_events; //!< goes to the block's logger, and states to its `state` port
 
 private:
     struct input_state {
@@ -102,6 +105,7 @@ private:
                         const pmt::pmt_t& last_output);
     void handle_system(const pmt::pmt_t& message);
     void tell_of_end();
+    void log(const receiver_event& event);
 
     pipeline_place d_place;
     pmt::pmt_t d_data_port;

@@ -13,13 +13,30 @@ constexpr std::size_t slabs_in_hand = 4;
 // Milliseconds of delay that fuller lanes are worth.
 constexpr unsigned max_gathering_pauses = 10;
 
-pmt::pmt_t to_pdu(const frame_label& label, const decoded_frame& frame)
+//! What every frame's metadata says of its link.
+struct link_fields {
+    explicit link_fields(const known_link& link)
+        : index(link.index), bits(link.code.information_bits),
+          code(pmt::intern(preset_name(link).empty() ? "custom" : preset_name(link)))
+    {
+    }
+
+    std::uint64_t index;
+    std::size_t bits;
+    pmt::pmt_t code;
+};
+
+pmt::pmt_t to_pdu(const frame_label& label, const decoded_frame& frame,
+                  const link_fields& link)
 {
     const auto received = std::static_pointer_cast<pmt::pmt_base>(label.metadata);
     // The frame may have been turned once already, when its marker was found.
     const bool turned = read_flag(received, key::inverted).value_or(false);
     auto metadata = with_fields(
         received, { { key::frame_index, pmt::from_uint64(label.index) },
+                    { key::link, pmt::from_uint64(link.index) },
+                    { key::code, link.code },
+                    { key::information_bits, pmt::from_long(link.bits) },
                     { key::converged, pmt::from_bool(frame.report.converged) },
                     { key::iterations, pmt::from_long(frame.report.iterations) },
                     { key::sigma, pmt::from_double(frame.report.sigma) },
@@ -31,7 +48,7 @@ pmt::pmt_t to_pdu(const frame_label& label, const decoded_frame& frame)
 
 //! What the message handler tells the worker.
 struct recovery_news {
-    std::vector<interleaver_version> versions;
+    std::vector<std::pair<interleaver_version, std::uint64_t>> versions; //!< and links
     recovery_horizon horizon;
     std::optional<double> last_remote_result; //!< when it came
 };
@@ -51,14 +68,18 @@ public:
         });
         message_port_register_out(port::out);
         message_port_register_out(port::ok);
+        message_port_register_out(port::state);
     }
 
     void use(const known_link& link) override
     {
         d_stage.use(link);
         d_information_bits = link.code.information_bits;
-        start_spooling(d_stage.held());
+        d_link.emplace(link);
+        expect_frames_of(link.code);
     }
+
+    event_log& events() override { return d_events; }
 
     bool start() override
     {
@@ -69,7 +90,7 @@ public:
     decoder_counters counters() const override
     {
         decoder_counters counters = d_stage.counters();
-        counters.held = spool() != nullptr ? spool()->size() : 0;
+        counters.held = spool().size();
         counters.dropped = d_events.count(event_kind::frames_lost);
         counters.malformed = d_events.count(event_kind::malformed_message);
         return counters;
@@ -80,12 +101,11 @@ public:
         return d_stage.failed_frames();
     }
     blindturbo::crc crc() const override { return d_stage.crc(); }
-    bool awaits_recovery() const override
-    {
-        return d_stage.is_waiting() && d_stage.has_permutation();
-    }
+    bool awaits_recovery() const override { return d_stage.is_waiting(); }
 
 private:
+    frame_spool& spool() const override { return d_spool; }
+
     void handle_permutation(const pmt::pmt_t& message)
     {
         if (pmt::is_pair(message) && pmt::eq(pmt::car(message), notice::horizon)) {
@@ -94,8 +114,6 @@ private:
                 news.horizon = { frames.at(0), frames.at(1) };
             });
         }
-        if (spool() == nullptr)
-            throw std::invalid_argument("the code is not known yet");
         const recovery_result result = read_result(message);
         const pmt::pmt_t fields = pmt::car(message);
         if (pmt::dict_has_key(fields, key::status) && !is_supplied(port::permutation))
@@ -104,23 +122,25 @@ private:
         // A permutation with too many ties still decodes frames like those it came from.
         if (!result.success && !result.fits())
             return;
-        validate_permutation(result.permutation, d_information_bits);
+        const auto link = read_count(fields, key::link).value_or(0);
+        validate_permutation(result.permutation, link == 0 && d_information_bits > 0
+                                                     ? d_information_bits
+                                                     : result.permutation.size());
         interleaver_version version(result,
                                     read_count(fields, key::first_frame).value_or(0));
         version.inverted = read_flag(fields, key::inverted);
-        d_news.update(
-            [&](recovery_news& news) { news.versions.push_back(std::move(version)); });
+        d_news.update([&](recovery_news& news) {
+            news.versions.emplace_back(std::move(version), link);
+        });
     }
 
     bool is_behind(bool live) const override
     {
-        if (spool() == nullptr)
-            return false;
         // To stall the stream while waiting would starve the recovery that is waited for.
-        const std::size_t limit = live ? d_arrears + spool()->memory_frames()
-                                       : std::min(slabs_in_hand * spool()->slab_frames(),
-                                                  spool()->memory_frames() / 2);
-        return spool()->full() || (!d_stage.is_waiting() && spool()->size() >= limit);
+        const std::size_t limit = live ? d_arrears + spool().memory_frames()
+                                       : std::min(slabs_in_hand * spool().slab_frames(),
+                                                  spool().memory_frames() / 2);
+        return spool().full() || (!d_stage.is_waiting() && spool().size() >= limit);
     }
 
     //! Of a recovery in another process, only silence shows that it has no more to say.
@@ -142,8 +162,8 @@ private:
     {
         std::size_t seen = 0;
         for (unsigned pauses = 0; pauses < max_gathering_pauses; ++pauses) {
-            const std::size_t held = spool()->size();
-            if (held == std::exchange(seen, held) || held >= spool()->slab_frames())
+            const std::size_t held = spool().size();
+            if (held == std::exchange(seen, held) || held >= spool().slab_frames())
                 return;
             pause_briefly();
         }
@@ -162,23 +182,22 @@ private:
             held.versions.clear();
             return taken;
         });
-        for (const auto& version : news.versions)
-            d_stage.add(version);
+        for (const auto& [version, link] : news.versions)
+            d_stage.add(version, link);
 
         if (!ended && !d_stage.is_waiting())
             wait_for_more_frames();
-        if (spool()->size() == 0)
+        if (spool().size() == 0)
             return ended && !recovery_is_local ? step_result::finished
                                                : step_result::idle;
-        while (followers_are_behind(port::out, d_information_bits / 8) ||
-               followers_are_behind(port::ok, d_information_bits / 8))
+        while (d_link && (followers_are_behind(port::out, d_link->bits / 8) ||
+                          followers_are_behind(port::ok, d_link->bits / 8)))
             pause_briefly();
         publish(d_stage.take(recovery_is_local ? news.horizon
                                                : remote_horizon(news, recovery_ended)));
 
         const bool waiting = d_stage.is_waiting();
-        d_arrears =
-            waiting ? spool()->size() : std::min(d_arrears.load(), spool()->size());
+        d_arrears = waiting ? spool().size() : std::min(d_arrears.load(), spool().size());
         return waiting ? step_result::idle : step_result::busy;
     }
 
@@ -187,8 +206,11 @@ private:
         // Posted in one burst, since waking the next block costs more than making a PDU.
         std::vector<pmt::pmt_t> pdus;
         pdus.reserve(frames.size());
-        for (const auto& [label, frame] : frames)
-            pdus.push_back(to_pdu(label, frame));
+        for (const auto& [label, frame] : frames) {
+            if (label.link && (!d_link || d_link->index != label.link->index))
+                d_link.emplace(*label.link);
+            pdus.push_back(to_pdu(label, frame, d_link.value()));
+        }
         for (std::size_t i = 0; i < pdus.size(); ++i) {
             message_port_pub(port::out, pdus[i]);
             if (frames[i].second.report.converged)
@@ -197,8 +219,10 @@ private:
     }
 
     decoding_stage d_stage;
+    frame_spool& d_spool = d_stage.held();
     double d_patience;
-    std::size_t d_information_bits = 0;
+    std::size_t d_information_bits = 0; //!< of the first link, if that was given
+    std::optional<link_fields> d_link;  //!< of the latest frame
     guarded<recovery_news> d_news;
     std::optional<double> d_end_of_input;
     std::atomic<std::size_t> d_arrears{ 0 }; //!< the backlog that waiting has left

@@ -13,10 +13,9 @@ worker_block::worker_block(pipeline_place place, const pmt::pmt_t& data_port)
     : pipeline_block(place, data_port)
 {
     add_input(data_port, [this](const pmt::pmt_t& message) {
-        if (spool() == nullptr)
-            throw std::invalid_argument("the code is not known yet");
-        const frames_view frames = read_frames(message, spool()->frame_length());
-        take_frames(frames, pmt::car(message));
+        if (d_frame_length == 0)
+            throw std::invalid_argument("the automatic mode takes only a stream");
+        take_frames(read_frames(message, d_frame_length), pmt::car(message), nullptr);
     });
 }
 
@@ -56,10 +55,10 @@ void worker_block::work_until_finished()
         const auto without_work =
             data_has_ended() ? step_result::finished : step_result::idle;
         try {
-            last = spool() != nullptr ? step() : without_work;
+            last = step();
         } catch (const std::exception& error) {
             d_events.add(event_kind::error, error.what());
-            last = spool()->size() > 0 ? step_result::idle : without_work;
+            last = spool().size() > 0 ? step_result::idle : without_work;
         }
     }
     complete();
@@ -72,28 +71,30 @@ void worker_block::wake()
     d_wake.notify_one();
 }
 
-bool worker_block::take_frames(frames_view frames, const pmt::pmt_t& metadata)
+bool worker_block::take_frames(frames_view frames, const pmt::pmt_t& metadata,
+                               const std::shared_ptr<const known_link>& link)
 {
-    if (spool() == nullptr || frames.length != spool()->frame_length())
+    if (!link && frames.length != d_frame_length)
         return false;
     frame_label label;
     label.index = read_count(metadata, key::frame_index).value_or(d_next_index);
     label.arrival = seconds_now();
     label.metadata = metadata;
+    label.link = link;
     d_next_index = label.index + frames.count;
     const bool ends_batch = !read_flag(metadata, key::batch_continues).value_or(false);
     for (std::size_t i = 0; i < frames.count; ++i, ++label.index) {
         label.ends_batch = ends_batch && i + 1 == frames.count;
-        push(frames.frame(i), label);
+        push(frames.frame(i), frames.length, label);
     }
     wake();
     return true;
 }
 
-void worker_block::push(const float* frame, const frame_label& label)
+void worker_block::push(const float* frame, std::size_t length, const frame_label& label)
 {
-    while (!spool()->push(frame, label)) {
-        if (is_flooded(spool()->frame_length() * sizeof(float)))
+    while (!spool().push(frame, length, label)) {
+        if (is_flooded(length * sizeof(float)))
             return d_events.add(
                 event_kind::frames_lost,
                 "dropped a frame: they come faster than they can be worked on or held");

@@ -14,15 +14,17 @@ class worker_block : public pipeline_block
 public:
     bool start() override;
     bool stop() override;
-    bool is_full() const override { return spool() != nullptr && spool()->full(); }
+    bool is_full() const override { return spool().full(); }
 
 protected:
     worker_block(pipeline_place place, const pmt::pmt_t& data_port);
 
-    //! Once, before the first frame comes. From then on the thread calls step().
-    void start_spooling(frame_spool& frames) { d_spool = &frames; }
-    //! Null before that.
-    frame_spool* spool() const { return d_spool; }
+    virtual frame_spool& spool() const = 0;
+    //! Frames in messages must have this length. Those of an identified link need not.
+    void expect_frames_of(const turbo_code& code)
+    {
+        d_frame_length = code.frame_length();
+    }
 
     enum class step_result { busy, idle, finished };
     //! A piece of work. After `idle`, the next comes on wake(), or after a short while.
@@ -34,11 +36,12 @@ protected:
 
 private:
     void input_ended() override { wake(); }
-    bool take_frames(frames_view frames, const pmt::pmt_t& metadata) override;
-    void push(const float* frame, const frame_label& label);
+    bool take_frames(frames_view frames, const pmt::pmt_t& metadata,
+                     const std::shared_ptr<const known_link>& link) override;
+    void push(const float* frame, std::size_t length, const frame_label& label);
     void work_until_finished();
 
-    std::atomic<frame_spool*> d_spool{ nullptr };
+    std::size_t d_frame_length = 0;
     std::atomic<std::uint64_t> d_next_index{ 0 };
 
     gr::thread::thread d_thread;

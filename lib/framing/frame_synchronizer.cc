@@ -329,6 +329,10 @@ void frame_synchronizer::push(const float* symbols, std::size_t count,
     d_state->push(symbols, count, handler);
 }
 
+void frame_synchronizer::flush(const frame_handler&) {}
+
+std::size_t frame_synchronizer::held() const { return 0; }
+
 void frame_synchronizer::finish(const frame_handler& handler)
 {
     d_state->finish(handler);

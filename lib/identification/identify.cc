@@ -5,6 +5,7 @@
 #include "identification/findings.h"
 #include "identification/framing/frame_search.h"
 #include "identification/hints.h"
+#include "identification/live.h"
 #include "identification/readings.h"
 #include "identification/verification.h"
 
@@ -346,6 +347,24 @@ void find_link(const search_context& context, identification_result& result)
 }
 
 } // namespace
+
+identification_result identify_part(const float* symbols, std::size_t count,
+                                    std::uint64_t first, identification_hints hints,
+                                    const progress_callback& progress)
+{
+    if (hints.offset)
+        hints.offset =
+            *hints.offset >= first ? std::optional(*hints.offset - first) : std::nullopt;
+    identification_result result = identify(symbols, count, hints, progress);
+    if (result.found) {
+        const std::string ending = describe_ending(result.code, result.format);
+        result.format.offset += first;
+        std::replace(result.evidence.begin(), result.evidence.end(), ending,
+                     describe_ending(result.code, result.format));
+    }
+    return result;
+}
+
 } // namespace identification
 
 identification_result identify(const float* symbols, std::size_t count,

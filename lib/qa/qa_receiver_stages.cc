@@ -24,7 +24,8 @@ frame_label labelled(std::uint64_t index)
 void hold(decoding_stage& stage, frames_view frames, std::uint64_t first)
 {
     for (std::size_t i = 0; i < frames.count; ++i)
-        CPPUNIT_ASSERT(stage.held().push(frames.frame(i), labelled(first + i)));
+        CPPUNIT_ASSERT(
+            stage.held().push(frames.frame(i), frames.length, labelled(first + i)));
 }
 
 interleaver_version version_of(const permutation& entries, std::uint64_t first_frame)
@@ -51,11 +52,12 @@ class qa_receiver_stages : public CppUnit::TestFixture
         constexpr std::size_t length = 16;
         constexpr std::size_t frames = 5000;
         event_log events({});
-        frame_spool spool(length, 24 * length * sizeof(float),
-                          200 * length * sizeof(float), events);
+        frame_spool spool(24 * length * sizeof(float), 200 * length * sizeof(float),
+                          events);
         std::thread supplier([&] {
             for (std::size_t i = 0; i < frames; ++i)
-                while (!spool.push(std::vector<float>(length, i).data(), labelled(i)))
+                while (!spool.push(std::vector<float>(length, i).data(), length,
+                                   labelled(i)))
                     std::this_thread::yield();
         });
         while (!spool.full())

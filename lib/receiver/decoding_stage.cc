@@ -12,12 +12,16 @@ constexpr std::size_t max_failures_listed = 10000;
 // Times the Shannon limit's noise. Below this, some 2 dB away, a code that is right
 // decodes most frames even if they are short.
 constexpr double noisy_share = 0.8;
+// So many failures in a row are a change of state. With fewer, a weak link would fill the
+// log with such changes.
+constexpr std::size_t lasting_failures = 8;
 
 } // namespace
 
 decoding_stage::decoding_stage(const decoder_options& options,
                                const holding_options& holding, event_log& events)
-    : d_options(options), d_holding(holding), d_events(events)
+    : d_options(options), d_events(events),
+      d_held(holding.memory_bytes, holding.disk_bytes, events)
 {
     d_crc.set(options.crc.value_or(blindturbo::crc()));
     if (!(holding.patience >= 0))
@@ -26,26 +30,41 @@ decoding_stage::decoding_stage(const decoder_options& options,
 
 void decoding_stage::use(const known_link& link)
 {
-    // Bad options are better refused now than at the first frame.
-    const frame_decoder trial(
-        link.code, random_interleaver(link.code.information_bits, 0), d_options);
+    decoder_options options = d_options;
+    if (!options.crc)
+        options.crc = link.crc;
+    if (options.crc)
+        d_crc.set(*options.crc);
+    d_link = link.index;
+    d_link_name = to_string(link);
+    d_link_start = counters().frames;
     d_code = link.code;
     d_form = link.form();
     d_calibrator.emplace(d_code);
-    d_history.emplace(d_code, d_options);
-    if (!d_options.crc)
+    d_history.emplace(d_code, options);
+    d_has_permutation = false;
+    d_recognizer.reset();
+    if (!options.crc)
         d_recognizer.emplace(d_code.information_bits, std::nullopt);
-    d_held.emplace(d_code.frame_length(), d_holding.memory_bytes, d_holding.disk_bytes,
-                   d_events);
+
     if (link.interleaver)
-        add({ *link.interleaver, 0 });
+        add({ *link.interleaver, link.first_frame }, link.index);
+    for (auto& [index, version] : std::exchange(d_early_versions, {}))
+        add(std::move(version), index);
+    // Bad options are better refused now than at the first frame.
+    const frame_decoder trial(d_code, random_interleaver(d_code.information_bits, 0),
+                              options);
 }
 
-void decoding_stage::add(interleaver_version version)
+void decoding_stage::add(interleaver_version version, std::uint64_t link)
 {
-    d_history->add(std::move(version));
-    d_decoded.clear();
-    d_has_permutation = true;
+    if (!d_link || link > *d_link) {
+        d_early_versions.emplace(link, std::move(version));
+    } else if (link == *d_link) {
+        d_history->add(std::move(version));
+        d_decoded.clear();
+        d_has_permutation = true;
+    }
 }
 
 //! The first result that shows the values to have changed, or else the number of results.
@@ -65,8 +84,8 @@ std::size_t decoding_stage::first_misread(frames_view received,
 
 std::vector<decoded_frame> decoding_stage::decode_and_recognize(frames_view received)
 {
-    const std::uint64_t index = d_held->label(0).index;
-    const std::uint64_t place = counters().frames;
+    const std::uint64_t index = d_held.label(0).index;
+    const std::uint64_t place = counters().frames - d_link_start;
     // Frames that bring a CRC to light are decoded again with it, so the first are few.
     const std::size_t count =
         d_recognizer && place == 0
@@ -122,7 +141,7 @@ bool decoding_stage::must_wait(const frame_label& label,
                                const recovery_horizon& horizon) const
 {
     if (label.index < horizon.settled || label.arrival <= horizon.overdue ||
-        d_held->full())
+        d_held.full())
         return false;
     // Recovery that is behind, as on a file, may well have a full permutation soon.
     return d_decoded.empty() || worth_retrying(d_decoded.front()) ||
@@ -132,8 +151,12 @@ bool decoding_stage::must_wait(const frame_label& label,
 
 decoding_stage::delivery decoding_stage::take(const recovery_horizon& horizon)
 {
-    const frames_view frames = d_held->front();
-    if (frames.count > 0 && d_decoded.empty() && !d_history->empty())
+    const frames_view frames = d_held.front();
+    if (frames.count == 0)
+        return {};
+    if (const auto link = d_held.label(0).link; link && link->index != d_link)
+        use(*link);
+    if (d_decoded.empty() && !d_history->empty())
         decode(frames);
 
     delivery taken;
@@ -141,7 +164,7 @@ decoding_stage::delivery decoding_stage::take(const recovery_horizon& horizon)
     // With the room taken beforehand, nothing can throw between a result and its pop().
     taken.reserve(ready);
     while (taken.size() < ready) {
-        frame_label label = d_held->label(taken.size());
+        frame_label label = d_held.label(taken.size());
         d_waiting = must_wait(label, horizon);
         if (d_waiting)
             break;
@@ -150,10 +173,28 @@ decoding_stage::delivery decoding_stage::take(const recovery_horizon& horizon)
         taken.emplace_back(std::move(label), std::move(d_decoded.front()));
         d_decoded.pop_front();
     }
-    d_held->pop(taken.size());
+    d_held.pop(taken.size());
     for (const auto& [label, frame] : taken)
         count(label, frame);
+    if (d_waiting)
+        note_wait(d_held.label(0));
     return taken;
+}
+
+void decoding_stage::note_wait(const frame_label& label)
+{
+    const auto is_good = [](const decoded_frame& frame) { return frame.accepted; };
+    if (d_history->empty())
+        d_events.enter(receiver_state::recovering, label.index, "frames of ", d_link_name,
+                       " are held from ", label.index,
+                       " on; waiting for enough of them to recover the interleaver");
+    else if (d_decoded.size() >= lasting_failures &&
+             std::none_of(d_decoded.begin(), d_decoded.begin() + lasting_failures,
+                          is_good))
+        d_events.enter(receiver_state::recovering, label.index, "frames from ",
+                       label.index,
+                       " on do not decode, and are held; waiting for enough of them to "
+                       "recover a new interleaver");
 }
 
 void decoding_stage::announce(const frame_label& label, const blindturbo::crc& in_force)
@@ -185,13 +226,19 @@ void decoding_stage::count(const frame_label& label, const decoded_frame& frame)
         return counters.frames++;
     });
     if (d_recognizer)
-        announce(label, d_recognizer->advance_to(place));
+        announce(label, d_recognizer->advance_to(place - d_link_start));
     if (report.bad_symbols > 0)
         d_events.add(event_kind::bad_symbols, "frame ", label.index, " has ",
                      report.bad_symbols,
                      " NaN or infinite symbols, which count as erased");
+    d_failures_in_a_row = report.converged ? 0 : d_failures_in_a_row + 1;
     if (report.converged)
-        return;
+        return d_events.enter(receiver_state::decoding, label.index, "decoding ",
+                              d_link_name, " from frame ", label.index);
+    if (d_failures_in_a_row >= lasting_failures)
+        d_events.enter(receiver_state::failing, label.index, "the last ",
+                       d_failures_in_a_row, " frames did not decode; waiting for ",
+                       is_noisy ? "a stronger signal" : "frames that fit the code");
     d_failed_frames.update([&](std::vector<std::uint64_t>& failed) {
         if (failed.size() < max_failures_listed)
             failed.push_back(place);

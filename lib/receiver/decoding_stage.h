@@ -28,6 +28,8 @@ struct recovery_horizon {
  * no room left. Without a permutation, a frame leaves as the signs of its information
  * symbols.
  *
+ * When a frame's label names another link, it starts afresh with that one.
+ *
  * Unless a CRC is given, it recognises one, and judges by it every frame that it holds.
  *
  * One thread may push to held() while another does the rest.
@@ -40,9 +42,10 @@ public:
     decoding_stage(const decoder_options& options, const holding_options& holding,
                    event_log& events);
     void use(const known_link& link);
-    frame_spool& held() { return *d_held; }
+    frame_spool& held() { return d_held; }
 
-    void add(interleaver_version version);
+    //! For the link with this index, which may be past or yet to come.
+    void add(interleaver_version version, std::uint64_t link = 0);
     //! The next frames that may go, a slab at most. Empty if there are none.
     delivery take(const recovery_horizon& horizon);
 
@@ -64,14 +67,19 @@ private:
     bool must_wait(const frame_label& label, const recovery_horizon& horizon) const;
     void count(const frame_label& label, const decoded_frame& frame);
     void announce(const frame_label& label, const blindturbo::crc& in_force);
+    void note_wait(const frame_label& label);
 
     decoder_options d_options;
-    holding_options d_holding;
     event_log& d_events;
+    frame_spool d_held;
+    std::optional<std::uint64_t> d_link; //!< its index
+    std::string d_link_name;
+    std::multimap<std::uint64_t, interleaver_version> d_early_versions; //!< by link
+    std::uint64_t d_link_start = 0; //!< the frames that had gone before it
+    std::size_t d_failures_in_a_row = 0;
     turbo_code d_code;
     symbol_form d_form = symbol_form::unknown;
     std::optional<calibrator> d_calibrator;
-    std::optional<frame_spool> d_held;
     std::optional<interleaver_history> d_history;
     //! It counts frames as they go, since labels from a message may repeat.
     std::optional<crc_recognizer> d_recognizer;

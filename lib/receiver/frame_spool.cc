@@ -61,12 +61,9 @@ bool transfer_all(Transfer transfer, int file, float* symbols, std::size_t bytes
 
 } // namespace
 
-frame_spool::frame_spool(std::size_t frame_length, std::size_t memory_bytes,
-                         std::uint64_t disk_bytes, event_log& events)
-    : d_events(events), d_length(frame_length),
-      d_slab_frames(frames_per_slab(frame_length * sizeof(float), memory_bytes)),
-      d_memory_slabs(std::max(min_memory_slabs, memory_bytes / slab_bytes())),
-      d_disk_slabs(disk_bytes / slab_bytes())
+frame_spool::frame_spool(std::size_t memory_bytes, std::uint64_t disk_bytes,
+                         event_log& events)
+    : d_events(events), d_memory_limit(memory_bytes), d_disk_limit(disk_bytes)
 {
 }
 
@@ -76,18 +73,38 @@ frame_spool::~frame_spool()
         close(d_file);
 }
 
-bool frame_spool::lacks_room() const
+frame_spool::slab frame_spool::empty_slab(std::size_t length) const
 {
-    if (d_labels.size() >= max_frames)
-        return true;
-    return d_slabs.size() - slabs_on_disk() >= d_memory_slabs &&
-           d_slabs.back().filled == d_slab_frames && slabs_on_disk() >= d_disk_slabs;
+    return { nullptr, length, frames_per_slab(length * sizeof(float), d_memory_limit) };
 }
 
-std::unique_ptr<float[]> frame_spool::allocate()
+bool frame_spool::fits_in_memory(const slab& next) const
 {
-    return d_spare ? std::move(d_spare)
-                   : std::unique_ptr<float[]>(new float[d_slab_frames * d_length]);
+    return d_slabs_in_memory < min_memory_slabs ||
+           d_memory_used + next.bytes() <= d_memory_limit;
+}
+
+bool frame_spool::fits_on_disk(const slab& newest) const
+{
+    return d_holes.count(newest.bytes()) > 0 ||
+           d_file_bytes + newest.bytes() <= d_disk_limit;
+}
+
+void frame_spool::allocate(slab& empty)
+{
+    empty.symbols =
+        d_spare.symbols && d_spare.bytes() == empty.bytes()
+            ? std::move(d_spare.symbols)
+            : std::unique_ptr<float[]>(new float[empty.capacity * empty.length]);
+    ++d_slabs_in_memory;
+    d_memory_used += empty.bytes();
+}
+
+void frame_spool::release(slab& used)
+{
+    d_spare = { std::move(used.symbols), used.length, used.capacity };
+    --d_slabs_in_memory;
+    d_memory_used -= used.bytes();
 }
 
 bool frame_spool::spill(slab& newest)
@@ -98,36 +115,47 @@ bool frame_spool::spill(slab& newest)
         if (d_file >= 0)
             unlink(path.c_str());
     }
-    newest.disk_slot = d_free_slots.empty() ? d_disk_slots : d_free_slots.back();
-    if (d_file < 0 || !transfer_all(pwrite, d_file, newest.symbols.get(), slab_bytes(),
-                                    newest.disk_slot * slab_bytes())) {
+    const auto hole = d_holes.find(newest.bytes());
+    newest.disk_offset = hole == d_holes.end() ? d_file_bytes : hole->second;
+    if (d_file < 0 || !transfer_all(pwrite, d_file, newest.symbols.get(),
+                                    newest.filled * newest.length * sizeof(float),
+                                    newest.disk_offset)) {
         const std::string cause = std::generic_category().message(errno);
-        d_disk_slabs = slabs_on_disk();
+        d_disk_limit = d_file_bytes;
+        d_holes.clear();
         d_events.add(event_kind::error, "cannot hold more frames in ",
                      temporary_directory(), ": ", cause);
         return false;
     }
-    if (d_free_slots.empty())
-        ++d_disk_slots;
+    if (hole == d_holes.end())
+        d_file_bytes += newest.bytes();
     else
-        d_free_slots.pop_back();
-    d_spare = std::move(newest.symbols);
+        d_holes.erase(hole);
+    release(newest);
     return true;
 }
 
-bool frame_spool::push(const float* frame, frame_label label)
+bool frame_spool::push(const float* frame, std::size_t length, frame_label label)
 {
     const std::lock_guard lock(d_mutex);
-    if (lacks_room())
+    d_has_refused = true;
+    if (d_labels.size() >= max_frames)
         return false;
-    if (d_slabs.empty() || d_slabs.back().filled == d_slab_frames) {
-        if (d_slabs.size() - slabs_on_disk() >= d_memory_slabs && !spill(d_slabs.back()))
+    if (d_slabs.empty() || d_slabs.back().filled == d_slabs.back().capacity ||
+        length != d_length || label.link != d_labels.back().link) {
+        slab next = empty_slab(length);
+        if (!fits_in_memory(next) &&
+            !(fits_on_disk(d_slabs.back()) && spill(d_slabs.back())))
             return false;
-        d_slabs.push_back({ allocate() });
+        allocate(next);
+        d_slabs.push_back(std::move(next));
     }
+    d_has_refused = false;
     slab& newest = d_slabs.back();
-    std::copy_n(frame, d_length, newest.symbols.get() + newest.filled++ * d_length);
+    std::copy_n(frame, length, newest.symbols.get() + newest.filled++ * length);
     d_labels.push_back(std::move(label));
+    d_length = length;
+    d_symbols += length;
     return true;
 }
 
@@ -138,22 +166,23 @@ frames_view frame_spool::front()
         return { nullptr, 0, d_length };
     slab& oldest = d_slabs.front();
     if (!oldest.symbols) {
-        oldest.symbols = allocate();
-        if (!transfer_all(pread, d_file, oldest.symbols.get(), slab_bytes(),
-                          oldest.disk_slot * slab_bytes())) {
+        allocate(oldest);
+        const std::size_t count = oldest.filled * oldest.length;
+        if (!transfer_all(pread, d_file, oldest.symbols.get(), count * sizeof(float),
+                          oldest.disk_offset)) {
             d_events.add(event_kind::error,
                          "cannot read held frames back, so they are erased: ",
                          std::generic_category().message(errno));
-            std::fill_n(oldest.symbols.get(), d_slab_frames * d_length, 0.0F);
+            std::fill_n(oldest.symbols.get(), count, 0.0F);
         }
-        d_free_slots.push_back(oldest.disk_slot);
-        if (slabs_on_disk() == 0 && ftruncate(d_file, 0) == 0) {
-            d_free_slots.clear();
-            d_disk_slots = 0;
+        d_holes.emplace(oldest.bytes(), oldest.disk_offset);
+        if (d_slabs_in_memory == d_slabs.size() && ftruncate(d_file, 0) == 0) {
+            d_holes.clear();
+            d_file_bytes = 0;
         }
     }
-    return { oldest.symbols.get() + d_popped * d_length, oldest.filled - d_popped,
-             d_length };
+    return { oldest.symbols.get() + d_popped * oldest.length, oldest.filled - d_popped,
+             oldest.length };
 }
 
 frame_label frame_spool::label(std::size_t position) const
@@ -165,10 +194,14 @@ frame_label frame_spool::label(std::size_t position) const
 void frame_spool::pop(std::size_t frames)
 {
     const std::lock_guard lock(d_mutex);
+    if (frames == 0)
+        return;
     d_labels.erase(d_labels.begin(), d_labels.begin() + frames);
+    d_symbols -= frames * d_slabs.front().length;
+    d_has_refused = false;
     d_popped += frames;
-    if (frames > 0 && d_popped == d_slabs.front().filled) {
-        d_spare = std::move(d_slabs.front().symbols);
+    if (d_popped == d_slabs.front().filled) {
+        release(d_slabs.front());
         d_slabs.pop_front();
         d_popped = 0;
     }
@@ -180,10 +213,34 @@ std::size_t frame_spool::size() const
     return d_labels.size();
 }
 
+std::uint64_t frame_spool::bytes() const
+{
+    const std::lock_guard lock(d_mutex);
+    return d_symbols * sizeof(float);
+}
+
+std::size_t frame_spool::slab_frames() const
+{
+    const std::lock_guard lock(d_mutex);
+    return empty_slab(d_length).capacity;
+}
+
+std::size_t frame_spool::memory_frames() const
+{
+    const std::lock_guard lock(d_mutex);
+    const slab usual = empty_slab(d_length);
+    return std::max(min_memory_slabs, d_memory_limit / usual.bytes()) * usual.capacity;
+}
+
 bool frame_spool::full() const
 {
     const std::lock_guard lock(d_mutex);
-    return lacks_room();
+    if (d_labels.empty())
+        return false;
+    const slab& newest = d_slabs.back();
+    return d_has_refused || d_labels.size() >= max_frames ||
+           (newest.filled == newest.capacity && !fits_in_memory(newest) &&
+            !fits_on_disk(newest));
 }
 
 } // namespace gr::blindturbo

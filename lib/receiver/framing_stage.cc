@@ -2,6 +2,12 @@
 #include "receiver/framing_stage.h"
 
 namespace gr::blindturbo {
+namespace {
+
+// In frames. A shorter gap is a fade or lies between bursts, and is no change of state.
+constexpr std::uint64_t long_gap = 16;
+
+} // namespace
 
 framing_stage::framing_stage(buffer_options options, event_log& events,
                              frame_handler on_frame)
@@ -11,54 +17,89 @@ framing_stage::framing_stage(buffer_options options, event_log& events,
         throw std::invalid_argument("a batch must have at least one frame");
 }
 
-void framing_stage::use(const known_link& link)
+void framing_stage::use(known_link link)
 {
-    d_length = link.code.frame_length();
-    const std::size_t most_frames = max_batch_bytes / (d_length * sizeof(float));
-    if (d_options.batch_frames > most_frames)
+    const std::size_t length = link.code.frame_length();
+    const std::size_t most_frames = max_batch_bytes / (length * sizeof(float));
+    // Whoever chose the batch could not know how long an identified link's frames are.
+    if (d_options.batch_frames > most_frames && !link.identified)
         throw std::invalid_argument(
             "a batch of " + std::to_string(d_options.batch_frames) +
             " frames is over the limit of " + std::to_string(max_batch_bytes >> 20) +
             " MiB, which holds " + std::to_string(most_frames) + " frames of this code");
-    framing back_to_back = link.format;
-    back_to_back.marker.clear();
-    back_to_back.offset = 0;
-    if (!d_options.tag.empty() && !(link.format == back_to_back))
+    if (!d_options.tag.empty() && (!link.format.marker.empty() || link.format.offset > 0))
         throw std::invalid_argument(
             "frames start at a tag, a marker or an offset; give only one of them");
-    back_to_back.arrangement = iq_arrangement::i_q;
-    d_descrambler.emplace(d_length, back_to_back);
-    if (!d_options.tag.empty())
-        d_tag_framer.emplace(d_length);
-    else if (!link.format.marker.empty())
-        d_synchronizer.emplace(d_length, link.format);
+    flush_batch();
+    d_batch_frames = 0;
+    d_batch_size = std::min(d_options.batch_frames, most_frames);
+    d_length = length;
+    d_descrambler.emplace(length, back_to_back(link.format));
+    if (d_options.tag.empty())
+        d_cutter.emplace(link.code, link.format, d_options.aligned);
     else
-        // Identification's offset is that of one run of frames, and maybe not the first.
-        d_code_framer.emplace(
-            link.code, link.identified && !d_options.aligned ? back_to_back : link.format,
-            d_options.aligned);
+        d_tag_framer.emplace(length);
+
+    link.index = d_link ? d_link->index + 1 : 0;
+    link.first_frame = d_next_index;
+    d_link = std::make_shared<known_link>(std::move(link));
+    if (d_link->identified)
+        d_events.add(event_kind::new_link, "from frame ", d_next_index, ", at symbol ",
+                     d_link->format.offset, ", the link is ", to_string(*d_link));
 }
 
 void framing_stage::push(const float* symbols, std::size_t count,
                          const std::vector<std::size_t>& tagged)
 {
     survey(symbols, count);
-    if (d_synchronizer)
-        return d_synchronizer->push(symbols, count, synchronized());
-    if (d_code_framer)
-        return d_code_framer->push(symbols, count, synchronized());
-    d_tag_framer->push(symbols, count, tagged,
-                       [this](const float* frame, std::uint64_t start) {
-                           frame_label label;
-                           label.symbol_offset = start;
-                           descramble(frame, label, {});
-                       });
+    d_pushed += count;
+    if (d_cutter)
+        d_cutter->push(symbols, count, acceptor());
+    else
+        d_tag_framer->push(symbols, count, tagged,
+                           [this](const float* frame, std::uint64_t start) {
+                               frame_label label;
+                               label.symbol_offset = start;
+                               descramble(frame, label);
+                           });
+    note_wait(d_pushed);
 }
 
 void framing_stage::push_frame(const float* symbols, frame_label label)
 {
     survey(symbols, d_length);
-    descramble(symbols, std::move(label), {});
+    descramble(symbols, std::move(label));
+}
+
+void framing_stage::pause()
+{
+    if (d_cutter)
+        d_cutter->flush(acceptor());
+}
+
+void framing_stage::note_wait(std::uint64_t place)
+{
+    if (d_last_end && place < *d_last_end + long_gap * d_length)
+        return;
+    const char* awaited = !d_link || d_link->identified   ? "a signal"
+                          : d_tag_framer                  ? "a tag"
+                          : d_link->format.marker.empty() ? "frames that fit the code"
+                                                          : "the sync marker";
+    if (d_last_end)
+        d_events.enter(receiver_state::searching, d_next_index, "no frame since symbol ",
+                       *d_last_end, "; waiting for ", awaited);
+    else
+        d_events.enter(receiver_state::searching, d_next_index, "waiting for ", awaited);
+}
+
+void framing_stage::count_unidentified(std::uint64_t frames, std::uint64_t begin,
+                                       std::uint64_t end)
+{
+    d_counters.update([&](sync_counters& counters) { counters.unidentified += frames; });
+    d_events.add_many(frames, event_kind::no_code, "lost ", frames,
+                      frames == 1 ? " frame" : " frames", " between symbols ", begin,
+                      " and ", end,
+                      ": markers were heard, but no code was found for them");
 }
 
 void framing_stage::survey(const float* symbols, std::size_t count)
@@ -78,35 +119,38 @@ void framing_stage::describe_input()
         d_events.add(event_kind::input, "the input is ", to_string(seen));
 }
 
-void framing_stage::descramble(const float* symbols, frame_label label,
-                               const frame_position& position)
+void framing_stage::descramble(const float* symbols, frame_label label)
 {
     d_descrambler->push(symbols, d_length,
                         [&](const float* frame, const frame_position& turned) {
                             label.inverted = turned.inverted;
-                            deliver(frame, label, position);
+                            deliver(frame, label, {});
                         });
 }
 
-frame_synchronizer::frame_handler framing_stage::synchronized()
+frame_cutter::frame_handler framing_stage::acceptor()
 {
     return [this](const float* frame, const frame_position& position) {
-        if (position.slip != 0)
-            d_events.add(event_kind::slip, "slip: frame ", d_next_index, ", at symbol ",
-                         position.symbol, ", is ", std::abs(position.slip), " symbols ",
-                         position.slip < 0 ? "early" : "late",
-                         "; the frame before it may be lost, and ", position.frames_lost,
-                         " in the gap");
-        if (position.arrangement != counters().arrangement)
-            d_events.add(event_kind::arrangement, "from frame ", d_next_index,
-                         ", at symbol ", position.symbol, ", QPSK's pairs come as ",
-                         to_string(position.arrangement));
-        frame_label label;
-        label.symbol_offset = position.symbol;
-        label.inverted = position.inverted;
-        d_synchronizer ? deliver(frame, label, position)
-                       : descramble(frame, label, position);
+        accept(frame, position);
     };
+}
+
+void framing_stage::accept(const float* frame, const frame_position& position)
+{
+    if (position.slip != 0)
+        d_events.add(event_kind::slip, "slip: frame ", d_next_index, ", at symbol ",
+                     position.symbol, ", is ", std::abs(position.slip), " symbols ",
+                     position.slip < 0 ? "early" : "late",
+                     "; the frame before it may be lost, and ", position.frames_lost,
+                     " in the gap");
+    if (position.arrangement != counters().arrangement)
+        d_events.add(event_kind::arrangement, "from frame ", d_next_index, ", at symbol ",
+                     position.symbol, ", QPSK's pairs come as ",
+                     to_string(position.arrangement));
+    frame_label label;
+    label.symbol_offset = position.symbol;
+    label.inverted = position.inverted;
+    deliver(frame, label, position);
 }
 
 void framing_stage::deliver(const float* symbols, frame_label label,
@@ -114,12 +158,18 @@ void framing_stage::deliver(const float* symbols, frame_label label,
 {
     d_counters.update([&](sync_counters& counters) { count_frame(counters, position); });
     label.index = d_next_index;
+    label.link = d_link;
+    if (const auto place = label.symbol_offset) {
+        label.stamp = d_clock.at(*place);
+        d_clock.forget_before(*place);
+        d_last_end = *place + d_length;
+    }
     d_on_frame(symbols, label);
     ++d_next_index;
     if (!d_on_batch)
         return;
     d_batch.insert(d_batch.end(), symbols, symbols + d_length);
-    if (++d_batch_frames == d_options.batch_frames)
+    if (++d_batch_frames == d_batch_size)
         flush_batch(true);
 }
 
@@ -134,20 +184,16 @@ void framing_stage::flush_batch(bool ends_batch)
         d_batch_frames = 0;
 }
 
-std::uint64_t framing_stage::finish_cutting()
-{
-    if (d_tag_framer)
-        return d_tag_framer->finish();
-    if (d_code_framer)
-        return d_code_framer->finish(synchronized());
-    const std::uint64_t before = d_synchronizer->counters().leftover_symbols;
-    d_synchronizer->finish(synchronized());
-    return d_synchronizer->counters().leftover_symbols - before;
-}
-
 void framing_stage::finish()
 {
-    const std::uint64_t leftover = finish_cutting();
+    finish(d_cutter ? d_cutter->finish(acceptor()) : d_tag_framer->finish());
+}
+
+void framing_stage::finish(std::uint64_t leftover)
+{
+    d_clock = {};
+    d_pushed = 0;
+    d_last_end.reset();
     describe_input();
     d_counters.update(
         [&](sync_counters& counters) { counters.leftover_symbols += leftover; });

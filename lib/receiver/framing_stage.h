@@ -3,7 +3,7 @@
 
 #include "channel/input_survey.h"
 #include "framing/tag_framer.h"
-#include "receiver/code_framer.h"
+#include "receiver/cutting/frame_cutter.h"
 #include "receiver/event_log.h"
 #include "receiver/frame_spool.h"
 #include "receiver/known_link.h"
@@ -13,7 +13,8 @@ namespace gr::blindturbo {
 
 /*!
  * Turns symbols into numbered frames, upright and descrambled, for decoding; and gathers
- * the same frames into batches for recovery.
+ * the same frames into batches for recovery. Each frame's label has its link, its time
+ * and its frequency.
  */
 class BLINDTURBO_API framing_stage
 {
@@ -26,44 +27,60 @@ public:
     framing_stage(buffer_options options, event_log& events, frame_handler on_frame);
     //! Until this is given a handler, no batch is gathered.
     void on_batch(batch_handler handler) { d_on_batch = std::move(handler); }
-    void use(const known_link& link);
+    //! Before the first frame, and again for each change of link.
+    void use(known_link link);
+    //! Null before that.
+    const std::shared_ptr<const known_link>& link() const { return d_link; }
+    void mark(const stream_mark& mark) { d_clock.add(mark); }
 
     //! If the options name a tag, `tagged` are the rising indices of the symbols with it.
     void push(const float* symbols, std::size_t count,
               const std::vector<std::size_t>& tagged = {});
     //! For a frame that was cut elsewhere, and has no marker.
     void push_frame(const float* symbols, frame_label label);
+    //! The stream has paused, so frames must not wait for symbols that may never come.
+    void pause();
     //! Hands over what there is of the batch, because something waits for it.
     void flush_batch(bool ends_batch = false);
     //! Ends the stream. The last batch is the caller's to flush.
     void finish();
 
+    // For a link_follower, which cuts the stream itself.
+    void survey(const float* symbols, std::size_t count);
+    void accept(const float* frame, const frame_position& position);
+    void count_unidentified(std::uint64_t frames, std::uint64_t begin, std::uint64_t end);
+    //! There is no frame up to this place.
+    void note_wait(std::uint64_t place);
+    void finish(std::uint64_t leftover);
+
     std::size_t frame_length() const { return d_length; }
     std::size_t gathered_symbols() const { return d_batch.size(); }
+    //! Whole frames that wait for more symbols to confirm their place.
+    std::size_t held() const { return d_cutter ? d_cutter->held() : 0; }
     input_description input() const { return d_input.description(); }
     //! Any thread may ask.
     sync_counters counters() const { return d_counters.get(); }
 
 private:
-    void survey(const float* symbols, std::size_t count);
     void describe_input();
-    frame_synchronizer::frame_handler synchronized();
-    //! Returns the number of symbols left over.
-    std::uint64_t finish_cutting();
-    void descramble(const float* symbols, frame_label label,
-                    const frame_position& position);
+    frame_cutter::frame_handler acceptor();
+    void descramble(const float* symbols, frame_label label);
     void deliver(const float* symbols, frame_label label, const frame_position& position);
 
     buffer_options d_options;
     event_log& d_events;
     frame_handler d_on_frame;
     batch_handler d_on_batch;
+    std::shared_ptr<const known_link> d_link;
     std::size_t d_length = 0;
-    // One of these three cuts the stream: at markers, at tags, or else by the code.
-    std::optional<frame_synchronizer> d_synchronizer;
+    std::size_t d_batch_size = 0; //!< in frames
+    // One of these two cuts the stream.
+    std::optional<frame_cutter> d_cutter;
     std::optional<tag_framer> d_tag_framer;
-    std::optional<code_framer> d_code_framer;
     std::optional<frame_synchronizer> d_descrambler; //!< for frames that are cut already
+    stream_clock d_clock;
+    std::uint64_t d_pushed = 0;              //!< symbols of this stream
+    std::optional<std::uint64_t> d_last_end; //!< of the last frame in it
     input_survey d_input;
     bool d_input_is_described = false;
     std::uint64_t d_next_index = 0;

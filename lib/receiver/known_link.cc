@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/known_link.h"
 
+#include "identification/findings.h"
 #include "recovery/request.h"
 
 #include <gnuradio/blindturbo/core/files.h>
@@ -8,6 +9,19 @@
 #include <filesystem>
 
 namespace gr::blindturbo {
+
+std::string preset_name(const known_link& link)
+{
+    return identification::preset_name(link.code,
+                                       link.interleaver.value_or(recovery_result()));
+}
+
+std::string to_string(const known_link& link)
+{
+    const std::string name = preset_name(link);
+    return (name.empty() ? "a code of " + to_string(link.code.first) : name) +
+           ", K=" + std::to_string(link.code.information_bits);
+}
 
 bool needs_recovery(const receiver_options& options)
 {
@@ -17,22 +31,12 @@ bool needs_recovery(const receiver_options& options)
     return options.interleaver.empty() || !options.ambiguous.empty();
 }
 
-std::optional<crc> saved_crc(const std::string& path)
-{
-    return std::filesystem::exists(path) ? load_code_file(path).crc : std::nullopt;
-}
-
-receiver_options with_saved_crc(receiver_options options)
-{
-    if (!options.decoder.crc)
-        options.decoder.crc = saved_crc(options.interleaver_file);
-    return options;
-}
-
 known_link given_link(const turbo_code& code, const receiver_options& options)
 {
     code.validate();
     known_link link{ code, options.buffer.format, {} };
+    if (std::filesystem::exists(options.interleaver_file))
+        link.crc = load_code_file(options.interleaver_file).crc;
     if (!options.interleaver.empty())
         link.interleaver = assumed_result(code, options.interleaver, options.ambiguous);
     return link;
@@ -42,12 +46,13 @@ known_link identified_link(const identification_result& found)
 {
     // Many ties are better settled by a search that has seen the frames behind them.
     return { found.code, found.format,
-             found.recovery.success ? std::optional(found.recovery) : std::nullopt,
-             true };
+             found.recovery.success ? std::optional(found.recovery) : std::nullopt, true,
+             std::make_shared<identification_result>(found) };
 }
 
-std::variant<known_link, identification_hints>
-starting_point(identification_hints hints, const receiver_options& options)
+starting_point::starting_point(identification_hints given,
+                               const receiver_options& options)
+    : hints(std::move(given))
 {
     if (options.pdu_input || !options.buffer.tag.empty() ||
         !(options.buffer.format == framing{}) || !options.interleaver.empty())
@@ -57,14 +62,16 @@ starting_point(identification_hints hints, const receiver_options& options)
     hints.recovery = options.recovery;
     const std::string& path = options.interleaver_file;
     if (path.empty() || !std::filesystem::exists(path))
-        return hints;
+        return;
 
     // The saved offset was that of another stream; only a marker makes up for it.
     code_file saved = load_code_file(path);
     if (saved.format && !saved.format->marker.empty()) {
         saved.format->offset = 0;
         saved.format->inverted = false;
-        return known_link{ saved.code, *saved.format, {} };
+        link = { saved.code, *saved.format, {} };
+        link->crc = saved.crc;
+        return;
     }
     auto narrowed = identification_hints::from_code(saved.code);
     narrowed.marker = hints.marker;
@@ -72,7 +79,8 @@ starting_point(identification_hints hints, const receiver_options& options)
     narrowed.inverted = hints.inverted;
     narrowed.offset = hints.offset;
     narrowed.recovery = hints.recovery;
-    return narrowed;
+    hints = narrowed;
+    crc = saved.crc;
 }
 
 std::optional<recovery_result> load_link(const std::string& path, const turbo_code& code)

@@ -4,17 +4,23 @@
 #include <gnuradio/blindturbo/core/identification.h>
 #include <gnuradio/blindturbo/core/receiver_options.h>
 
-#include <variant>
-
 namespace gr::blindturbo {
 
-//! What every stage of a receiver is told before the first frame.
+//! What every stage of a receiver is told before a link's first frame.
 struct known_link {
     turbo_code code;
     framing format;
     std::optional<recovery_result> interleaver; //!< given, or found with the code
-    bool identified = false;
+    bool identified = false;                    //!< by the automatic mode
+    std::shared_ptr<const identification_result>
+        identification{};                 //!< unless it was saved
+    std::optional<blindturbo::crc> crc{}; //!< that was saved with it
+    // The framing stage sets these two.
+    std::uint64_t index = 0; //!< counts the changes of link before it
+    std::uint64_t first_frame = 0;
 
+    //! From one frame to the next, marker included.
+    std::size_t period() const { return code.frame_length() + format.marker.size(); }
     //! Of its frames. Values are centred before a scrambler is removed.
     symbol_form form() const
     {
@@ -22,24 +28,30 @@ struct known_link {
     }
 };
 
+//! The name of the preset that equals its code, or an empty one.
+BLINDTURBO_API std::string preset_name(const known_link& link);
+//! Such as "ccsds-1/2, K=1784".
+std::string to_string(const known_link& link);
+
 //! Throws std::invalid_argument if the options give the interleaver in two ways.
 BLINDTURBO_API bool needs_recovery(const receiver_options& options);
-
-//! What an interleaver file says of the CRC, if it exists.
-std::optional<crc> saved_crc(const std::string& path);
-//! `options`, with the CRC in their interleaver file unless they give one.
-BLINDTURBO_API receiver_options with_saved_crc(receiver_options options);
 
 BLINDTURBO_API known_link given_link(const turbo_code& code,
                                      const receiver_options& options);
 BLINDTURBO_API known_link identified_link(const identification_result& found);
 
-/*!
- * Where a receiver without a code starts: at the link in its interleaver file if that is
- * enough to find frames, and otherwise at identification, with these hints.
- */
-BLINDTURBO_API std::variant<known_link, identification_hints>
-starting_point(identification_hints hints, const receiver_options& options);
+//! Where a receiver without a code starts.
+struct starting_point {
+    //! Throws std::invalid_argument for options that need a code.
+    BLINDTURBO_API starting_point(identification_hints given,
+                                  const receiver_options& options);
+
+    //! The one in the interleaver file, if that is enough to find frames.
+    std::optional<known_link> link;
+    identification_hints
+        hints; //!< otherwise narrowed to the file's code, if there is one
+    std::optional<blindturbo::crc> crc; //!< of that code
+};
 
 //! The permutation in an interleaver file, if it exists. Throws if it is for another
 //! code.

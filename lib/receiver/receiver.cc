@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindturbo/core/receiver.h>
 
-#include "receiver/framing_stage.h"
-#include "receiver/identification_stage.h"
+#include "receiver/following/link_follower.h"
+#include "receiver/link_log.h"
 #include "receiver/link_success.h"
 #include "receiver/recovery_stage.h"
 
@@ -12,16 +12,25 @@ namespace {
 // A larger batch reaches recovery in parts. That bounds memory, at the price of emptier
 // lanes in recovery's decoder for the longest frames.
 constexpr std::size_t max_gathered_symbols = std::size_t{ 1 } << 22;
+// A source that is silent for less is only between two of its pieces.
+constexpr double seconds_until_paused = 0.2;
 
 } // namespace
+
+std::string to_string(receiver_state state)
+{
+    constexpr std::array names{ "searching", "identifying", "recovering", "failing",
+                                "decoding" };
+    return names.at(static_cast<std::size_t>(state));
+}
 
 class receiver::stages
 {
 public:
     stages(const receiver_options& options, receiver_handlers handlers,
            receiver_goal goal)
-        : d_options(with_saved_crc(options)), d_goal(goal),
-          d_handlers(std::move(handlers)), d_events(d_handlers.event),
+        : d_options(options), d_goal(goal), d_handlers(std::move(handlers)),
+          d_events(d_handlers.event),
           d_progress([this](const recovery_progress& progress) {
               if (d_handlers.progress)
                   d_handlers.progress(progress);
@@ -41,27 +50,27 @@ public:
 
     void start_from(const known_link& link)
     {
-        d_options.buffer.format = link.format;
         d_framing.use(link);
-        const auto start = d_recovery ? d_recovery->use(link) : link.interleaver;
+        known_link started = link;
+        if (d_recovery)
+            started.interleaver = d_recovery->use(link);
         if (d_decoding)
-            d_decoding->use({ link.code, link.format, start });
+            d_decoding->use(started);
     }
 
-    void start_from(const identification_hints& hints)
+    void start_from(const starting_point& start)
     {
-        d_identification.emplace(
-            hints, d_options.buffer.aligned, d_events,
-            [this](const identification_result& found) {
-                if (d_handlers.identified) {
-                    d_handlers.identified(found, d_options);
-                    make_recovery();
-                }
-                known_link link = identified_link(found);
-                if (!d_options.interleaver.empty())
-                    link.interleaver = given_link(found.code, d_options).interleaver;
-                start_from(link);
-            });
+        d_follower.emplace(start.hints, d_framing, d_memory, d_events,
+                           [this, crc = start.crc](known_link& link) {
+                               link.crc = crc;
+                               complete(link);
+                           });
+        if (start.link) {
+            start_from(*start.link);
+            d_follower->start_from(*start.link);
+        }
+        if (d_goal == receiver_goal::interleaver)
+            d_follower->keep_first_link();
     }
 
     //! An exception leaves the stages half way through a frame, and so closes them.
@@ -77,19 +86,19 @@ public:
 
     void push(const float* symbols, std::size_t count)
     {
-        while (count > 0 && is_identifying()) {
-            const std::size_t piece = std::min(count, d_identification->room());
-            d_identification->hold(symbols, piece);
-            symbols += piece;
-            count -= piece;
-            identify(false);
+        if (!d_follower)
+            d_framing.push(symbols, count);
+        for (std::size_t done = 0; d_follower && done < count;) {
+            const std::size_t piece = std::min(count - done, d_follower->room());
+            d_follower->hold(symbols + done, piece);
+            done += piece;
+            follow(link_follower::supply::flowing);
         }
-        if (is_identifying())
-            return;
-        d_framing.push(symbols, count);
         deliver();
-        // One bad frame must not hold up the output until the batch is full.
-        if (d_decoding && d_decoding->is_waiting() && d_decoding->has_permutation())
+        // Frames that are held up must not wait for a full batch, and a caller that only
+        // wants the interleaver may stop here, with the CRC of these frames in its
+        // report.
+        if (d_decoding ? d_decoding->is_waiting() : d_follower.has_value())
             d_framing.flush_batch();
     }
 
@@ -99,12 +108,19 @@ public:
         push(soft.data(), soft.size());
     }
 
+    void mark(const stream_mark& mark) { d_framing.mark(mark); }
+
     void idle(double seconds)
     {
-        if (is_identifying() || !d_recovery)
-            return;
+        const bool has_paused = seconds >= seconds_until_paused;
+        if (d_follower)
+            follow(has_paused ? link_follower::supply::paused
+                              : link_follower::supply::caught_up);
+        else if (has_paused)
+            d_framing.pause();
         d_framing.flush_batch();
-        d_recovery->idle(seconds);
+        if (d_recovery)
+            d_recovery->idle(seconds);
         deliver();
     }
 
@@ -112,13 +128,12 @@ public:
     {
         if (const auto soft = d_demapper.finish(); !soft.empty())
             push(soft.data(), soft.size());
-        if (is_identifying()) {
-            identify(true);
-            d_identification->finish();
+        if (d_follower) {
+            follow(link_follower::supply::ended);
+            d_follower->finish();
+        } else {
+            d_framing.finish();
         }
-        if (is_identifying())
-            return;
-        d_framing.finish();
         // No attempt is made at this batch's end: the one that follows tries harder.
         d_framing.flush_batch();
         if (d_recovery)
@@ -133,25 +148,33 @@ public:
         receiver_report report;
         report.sync = d_framing.counters();
         report.symbols = d_demapper.found();
-        report.input = is_identifying() ? d_identification->input() : d_framing.input();
-        if (d_identification)
-            report.identification = d_identification->result();
+        report.input = d_framing.input();
+        report.links = d_links.reports();
+        if (d_follower)
+            report.identification = d_follower->result();
+        // What the link in force was saved with counts as given.
+        receiver_options options = d_options;
+        if (const auto& link = d_framing.link()) {
+            options.buffer.format = link->format;
+            options.decoder.crc = options.decoder.crc ? options.decoder.crc : link->crc;
+        }
         if (d_recovery) {
             report.recovery = d_recovery->result();
             report.interleavers = d_recovery->counters().interleavers;
-            report.crc = d_options.decoder.crc.value_or(d_recovery->crc());
+            report.crc = options.decoder.crc.value_or(d_recovery->crc());
         }
         if (!report.recovery && report.identification)
             report.recovery = report.identification->recovery;
         if (d_decoding) {
             report.decoder = d_decoding->counters();
-            report.decoder.held = report.sync.frames - report.decoder.frames;
+            report.decoder.held = report.sync.frames - report.decoder.frames +
+                                  (d_follower ? d_follower->held() : d_framing.held());
             report.failed_frames = d_decoding->failed_frames();
             report.crc = d_decoding->crc();
         }
-        report.reason = is_identifying() && !report.identification
+        report.reason = !d_framing.link() && !report.identification
                             ? "the code has not been identified yet"
-                            : reason_for_failure(report, d_options, d_goal);
+                            : reason_for_failure(report, options, d_goal);
         report.success = report.reason.empty();
         return report;
     }
@@ -165,18 +188,23 @@ private:
             return;
         const auto on_result = [this](const recovery_result& result,
                                       std::uint64_t first_frame) {
-            if (d_decoding && result.fits())
-                d_decoding->add({ result, first_frame });
+            const std::uint64_t link = d_recovery->link().index;
+            if (result.fits()) {
+                d_links.note(link, result);
+                if (d_decoding)
+                    d_decoding->add({ result, first_frame }, link);
+            }
             if (d_handlers.result)
                 d_handlers.result(result, first_frame);
         };
         d_recovery.emplace(d_options.recovery, d_options.interleaver_file,
-                           d_options.decoder.crc, d_goal, d_events, on_result,
+                           d_options.decoder.crc, d_goal, d_memory, d_events, on_result,
                            d_progress);
         d_framing.on_batch(
             [this](frames_view frames, std::uint64_t first_frame, bool ends_batch) {
                 if (!wants_symbols())
                     return;
+                d_recovery->follow(*d_framing.link());
                 d_recovery->add_frames(frames, first_frame);
                 if (ends_batch)
                     d_recovery->end_batch();
@@ -184,20 +212,32 @@ private:
             });
     }
 
-    bool is_identifying() const { return d_identification && !d_identification->found(); }
-
-    void identify(bool stream_ended)
+    //! Now that K is known, the caller may give an interleaver, or other options.
+    void complete(known_link& link)
     {
-        if (!d_identification->trial_is_due(stream_ended))
+        if (!d_handlers.identified)
             return;
-        d_identification->finish_trial(d_identification->start_trial()(d_progress));
-        while (d_identification->has_symbols_to_release())
-            d_identification->release([this](const float* symbols, std::size_t count) {
-                d_framing.push(symbols, count);
-            });
-        // The caller may stop here, and the report should have the CRC of these frames.
-        if (d_goal == receiver_goal::interleaver && !is_identifying())
-            d_framing.flush_batch();
+        d_handlers.identified(*link.identification, d_options);
+        if (!d_framing.link())
+            make_recovery();
+        else if (d_recovery)
+            d_recovery->set_options(d_options.recovery);
+        if (!d_options.interleaver.empty())
+            link.interleaver = given_link(link.code, d_options).interleaver;
+    }
+
+    void follow(link_follower::supply symbols)
+    {
+        for (;;) {
+            while (d_follower->advance(symbols)) {
+            }
+            const link_search* search = d_follower->search();
+            if (search == nullptr)
+                return;
+            // The frames before it need not wait for the search.
+            deliver();
+            d_follower->finish_search((*search)(d_progress));
+        }
     }
 
     void hold(const float* symbols, const frame_label& label)
@@ -207,7 +247,7 @@ private:
         if (!d_decoding)
             return;
         frame_spool& held = d_decoding->held();
-        while (!held.push(symbols, label))
+        while (!held.push(symbols, d_framing.frame_length(), label))
             deliver();
         if (held.size() >= held.slab_frames() && !d_decoding->is_waiting())
             deliver();
@@ -223,11 +263,14 @@ private:
     {
         while (d_decoding) {
             std::vector<received_frame> frames;
-            for (auto& [label, frame] : d_decoding->take(horizon))
+            for (auto& [label, frame] : d_decoding->take(horizon)) {
                 frames.push_back({ label.index, label.symbol_offset.value(),
                                    std::move(frame.bytes), frame.report,
-                                   label.inverted != frame.inverted,
-                                   std::move(frame.crc) });
+                                   label.inverted != frame.inverted, std::move(frame.crc),
+                                   label.link->index, label.stamp.time,
+                                   label.stamp.frequency });
+                d_links.note(*label.link, frames.back());
+            }
             if (frames.empty())
                 return;
             if (d_handlers.frames)
@@ -242,10 +285,12 @@ private:
     progress_callback d_progress;
     bool d_closed = false;
     symbol_demapper d_demapper;
-    std::optional<identification_stage> d_identification;
+    std::shared_ptr<interleaver_memory> d_memory = std::make_shared<interleaver_memory>();
     framing_stage d_framing;
+    std::optional<link_follower> d_follower; //!< in the automatic mode
     std::optional<recovery_stage> d_recovery;
     std::optional<decoding_stage> d_decoding;
+    link_log d_links;
 };
 
 receiver::receiver(const turbo_code& code, const receiver_options& options,
@@ -259,8 +304,7 @@ receiver::receiver(const identification_hints& hints, const receiver_options& op
                    receiver_handlers handlers, receiver_goal goal)
     : d_stages(std::make_unique<stages>(options, std::move(handlers), goal))
 {
-    std::visit([&](const auto& start) { d_stages->start_from(start); },
-               starting_point(hints, options));
+    d_stages->start_from(starting_point(hints, options));
 }
 
 receiver::~receiver() = default;
@@ -274,6 +318,8 @@ void receiver::push(const std::complex<float>* symbols, std::size_t count)
 {
     d_stages->run([&] { d_stages->push(symbols, count); });
 }
+
+void receiver::mark(const stream_mark& mark) { d_stages->mark(mark); }
 
 void receiver::idle(double seconds)
 {

@@ -28,25 +28,18 @@ constexpr std::uint64_t unexplained_disk_bytes = std::uint64_t{ 1 } << 30;
 constexpr double seconds_until_paused = 1;
 constexpr double seconds_until_ended = 5;
 
-//! A correction moves few entries, and another interleaver nearly all.
-bool mostly_differ(const permutation& first, const permutation& second)
-{
-    return 2 * std::inner_product(first.begin(), first.end(), second.begin(),
-                                  std::size_t{ 0 }, std::plus<>(),
-                                  std::not_equal_to<>()) >
-           first.size();
-}
-
 } // namespace
 
 recovery_stage::recovery_stage(const recovery_options& options, std::string file,
                                std::optional<blindturbo::crc> given_crc,
-                               receiver_goal goal, event_log& events,
+                               receiver_goal goal,
+                               std::shared_ptr<interleaver_memory> memory,
+                               event_log& events,
                                decltype(receiver_handlers::result) handler,
                                progress_callback progress)
-    : d_options(options), d_file(std::move(file)), d_given_crc(std::move(given_crc)),
-      d_goal(goal), d_events(events), d_handler(std::move(handler)),
-      d_progress(std::move(progress))
+    : d_next_options(options), d_file(std::move(file)), d_given_crc(std::move(given_crc)),
+      d_goal(goal), d_memory(std::move(memory)), d_events(events),
+      d_handler(std::move(handler)), d_progress(std::move(progress))
 {
     const auto folder = std::filesystem::path(d_file).parent_path();
     if (!folder.empty() && !std::filesystem::is_directory(folder))
@@ -57,7 +50,9 @@ recovery_stage::recovery_stage(const recovery_options& options, std::string file
 std::optional<recovery_result> recovery_stage::use(const known_link& link)
 {
     d_link = link;
-    d_saved_crc = saved_crc(d_file);
+    d_options = d_next_options;
+    d_next_frame = link.first_frame;
+    d_saved_crc = link.crc;
     d_calibrator.emplace(link.code);
     try {
         validate_request(link.code, d_options);
@@ -76,6 +71,14 @@ std::optional<recovery_result> recovery_stage::use(const known_link& link)
     return start;
 }
 
+void recovery_stage::follow(const known_link& link)
+{
+    if (d_search && link.index == d_link.index)
+        return;
+    finish();
+    use(link);
+}
+
 void recovery_stage::resume(const recovery_result& known)
 {
     reset();
@@ -87,6 +90,8 @@ void recovery_stage::resume(const recovery_result& known)
 
 void recovery_stage::reset()
 {
+    if (!d_calibrator)
+        return;
     d_current.reset();
     forget_search();
     d_run_start = d_next_frame;
@@ -119,6 +124,7 @@ void recovery_stage::adopt(const recovery_result& result)
 {
     decoder_options options;
     options.mode = decoder_mode::fast;
+    d_memory->remember(d_link.code, result);
     d_current->result = result;
     d_current->decoder =
         std::make_unique<polarity_decoder>(d_link.code, result.permutation, options,
@@ -220,7 +226,7 @@ void recovery_stage::note_decoded(std::uint64_t frame, bool inverted)
 {
     if (!d_current->published) {
         d_current->result.inverted = inverted;
-        publish(0);
+        publish(d_link.first_frame);
     }
     d_run_start = std::max(d_run_start, frame + 1);
     if (d_unexplained && d_current->result.success)
@@ -239,12 +245,11 @@ void recovery_stage::offer_for_ties(frames_view frame, bool inverted)
 void recovery_stage::keep_unexplained(const float* frame, std::uint64_t index)
 {
     if (!d_unexplained)
-        d_unexplained = std::make_unique<frame_spool>(d_link.code.frame_length(),
-                                                      unexplained_memory_bytes,
+        d_unexplained = std::make_unique<frame_spool>(unexplained_memory_bytes,
                                                       unexplained_disk_bytes, d_events);
     frame_label label;
     label.index = index;
-    while (!d_unexplained->push(frame, label))
+    while (!d_unexplained->push(frame, d_link.code.frame_length(), label))
         d_unexplained->pop(d_unexplained->front().count);
 }
 
@@ -301,6 +306,8 @@ bool recovery_stage::oldest_suspect_is_stale(supply frames) const
 
 void recovery_stage::attempt(supply frames)
 {
+    if (!d_search)
+        return;
     const auto effort =
         frames == supply::ended ? recovery_effort::full : recovery_effort::quick;
     const auto attempt_if_due = [&](recovery_session& search, bool is_urgent) {

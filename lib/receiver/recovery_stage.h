@@ -2,6 +2,7 @@
 #pragma once
 
 #include "receiver/decoding_stage.h"
+#include "receiver/interleaver_memory.h"
 #include "recovery/verification/tie_splitter.h"
 
 namespace gr::blindturbo {
@@ -25,15 +26,20 @@ public:
     //! `progress` must not cancel; it may throw.
     recovery_stage(const recovery_options& options, std::string file,
                    std::optional<blindturbo::crc> given_crc, receiver_goal goal,
-                   event_log& events, decltype(receiver_handlers::result) handler,
+                   std::shared_ptr<interleaver_memory> memory, event_log& events,
+                   decltype(receiver_handlers::result) handler,
                    progress_callback progress);
 
     //! Returns the permutation that it starts from, if any.
     std::optional<recovery_result> use(const known_link& link);
+    //! Before frames of this link. If it is another, the last is finished first.
+    void follow(const known_link& link);
+    //! For the links that follow.
+    void set_options(const recovery_options& options) { d_next_options = options; }
     //! `known` is published, as a new interleaver, once it has decoded a frame.
     void resume(const recovery_result& known);
     void reset();
-    const turbo_code& code() const { return d_link.code; }
+    const known_link& link() const { return d_link; }
 
     void add_frames(frames_view frames, std::uint64_t first_frame);
     void end_batch();
@@ -92,10 +98,12 @@ private:
     void failed(const recovery_result& result);
 
     recovery_options d_options;
+    recovery_options d_next_options;
     std::string d_file;
     std::optional<blindturbo::crc> d_given_crc;
     std::optional<blindturbo::crc> d_saved_crc; //!< before this stage saved anything
     receiver_goal d_goal;
+    std::shared_ptr<interleaver_memory> d_memory;
     event_log& d_events;
     decltype(receiver_handlers::result) d_handler;
     progress_callback d_progress;

@@ -2,6 +2,7 @@
 #include "framing/marker_search.h"
 #include "identification/framing/frame_search.h"
 #include "identification/hints.h"
+#include "identification/live.h"
 #include "identification/soft_signs.h"
 
 #include <algorithm>
@@ -107,7 +108,7 @@ std::uint64_t restored_signs(std::uint64_t signs, std::uint64_t swapped_signs,
     return word ^ (received_sign(arrangement, last) < 0 ? even_bits : ~even_bits);
 }
 
-sightings sight(const search_context& context, const bits& marker)
+sightings sight(const search_context& context, const bits& marker, double level)
 {
     const std::size_t head = std::min(marker.size(), screened_bits);
     const std::uint64_t mask = ~std::uint64_t{ 0 } >> (screened_bits - head);
@@ -117,8 +118,6 @@ sightings sight(const search_context& context, const bits& marker)
     const bool is_lax = head == screened_bits && context.count <= short_stream_symbols;
     const std::size_t tolerated =
         (head - (is_lax ? lax_screen_level : screen_level) * std::sqrt(head)) / 2;
-    const double level =
-        std::min(sighting_level, short_marker_share * std::sqrt(marker.size()));
 
     constexpr std::size_t symbols_between_reports = 1 << 20;
     sightings seen;
@@ -232,16 +231,6 @@ void add_other_frames(const sightings& seen, std::size_t count, alignment& where
     where.frames = std::move(frames);
 }
 
-std::vector<bits> known_markers(const identification_hints& hints)
-{
-    if (hints.marker)
-        return { *hints.marker };
-    std::vector<bits> markers;
-    for (const char* name : { "ccsds-1/2", "ccsds-1/3", "ccsds-1/4", "ccsds-1/6" })
-        markers.push_back(ccsds_marker(turbo_code::preset(name, min_information_bits)));
-    return markers;
-}
-
 bits constant_bytes_before(const search_context& context, const alignment& start)
 {
     const std::size_t reach = std::min(max_marker_bits, start.period / 2);
@@ -275,6 +264,27 @@ bits constant_bytes_before(const search_context& context, const alignment& start
 
 } // namespace
 
+std::vector<bits> known_markers(const identification_hints& hints)
+{
+    if (hints.marker)
+        return { *hints.marker };
+    std::vector<bits> markers;
+    for (const char* name : { "ccsds-1/2", "ccsds-1/3", "ccsds-1/4", "ccsds-1/6" })
+        markers.push_back(ccsds_marker(turbo_code::preset(name, min_information_bits)));
+    return markers;
+}
+
+std::vector<std::size_t> sight_marker(const float* symbols, std::size_t count,
+                                      const bits& marker, double level)
+{
+    std::vector<std::size_t> places;
+    for (const auto& polarities : sight({ symbols, count, {}, {} }, marker, level))
+        for (const auto& seen : polarities)
+            for (const sighting& each : seen)
+                places.push_back(each.place);
+    return places;
+}
+
 std::vector<alignment> find_known_marker(const search_context& context)
 {
     const identification_hints& hints = context.hints;
@@ -289,7 +299,9 @@ std::vector<alignment> find_known_marker(const search_context& context)
     for (const bits& marker : known_markers(hints)) {
         if (marker.size() < shortest_searched_marker)
             continue;
-        sightings seen = sight(context, marker);
+        sightings seen = sight(
+            context, marker,
+            std::min(sighting_level, short_marker_share * std::sqrt(marker.size())));
         for (const iq_arrangement arrangement : all_arrangements) {
             for (const bool inverted : { false, true }) {
                 const auto& list = seen[arrangement][inverted];

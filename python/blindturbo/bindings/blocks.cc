@@ -47,7 +47,8 @@ void bind_frame_buffer(py::module_& module)
 {
     py::class_<buffer_counters, sync_counters>(module, "buffer_counters")
         .def_readonly("dropped", &buffer_counters::dropped)
-        .def_readonly("malformed", &buffer_counters::malformed);
+        .def_readonly("malformed", &buffer_counters::malformed)
+        .def_readonly("held", &buffer_counters::held);
 
     block_class<frame_buffer>(
         module, "frame_buffer",

@@ -16,18 +16,31 @@ using std::filesystem::path;
 
 namespace {
 
+using time_pair = std::pair<std::uint64_t, double>;
+
+std::optional<time_pair> as_pair(const std::optional<timestamp>& time)
+{
+    return time ? std::optional(time_pair(time->seconds, time->fraction)) : std::nullopt;
+}
+
 struct array_receiver {
+    receiver& open_core()
+    {
+        if (!core)
+            throw std::logic_error(
+                "this receiver has finished or failed; make a new one");
+        return *core;
+    }
+
     //! Runs `work` without the GIL; the handlers take it back.
     template <typename Work>
     void run(const Work& work, bool closes = false)
     {
         const exclusive_use claim(this);
-        if (!core)
-            throw std::logic_error(
-                "this receiver has finished or failed; make a new one");
+        receiver& receiving = open_core();
         runner = std::this_thread::get_id();
         try {
-            without_gil([&] { work(*core); });
+            without_gil([&] { work(receiving); });
         } catch (...) {
             close();
             throw;
@@ -172,7 +185,37 @@ void bind_outputs(py::module_& module)
         .def_readonly("inverted", &received_frame::inverted)
         .def_property_readonly(
             "crc", [](const received_frame& self) { return if_any(self.crc); },
-            "The CRC that it was judged by, or None.");
+            "The CRC that it was judged by, or None.")
+        .def_readonly("link", &received_frame::link,
+                      "Counts the changes of link before it.")
+        .def_property_readonly(
+            "time", [](const received_frame& self) { return as_pair(self.time); },
+            "Seconds and their fraction at its first symbol after the marker, or None.")
+        .def_readonly("frequency", &received_frame::frequency);
+    py::enum_<receiver_state>(module, "receiver_state")
+        .value("searching", receiver_state::searching)
+        .value("identifying", receiver_state::identifying)
+        .value("recovering", receiver_state::recovering)
+        .value("failing", receiver_state::failing)
+        .value("decoding", receiver_state::decoding);
+    py::class_<link_report>(module, "link_report",
+                            "A run of frames with one code and framing.")
+        .def_readonly("index", &link_report::index)
+        .def_readonly("code", &link_report::code)
+        .def_readonly("preset", &link_report::preset)
+        .def_readonly("framing", &link_report::format)
+        .def_readonly("first_frame", &link_report::first_frame)
+        .def_readonly("frames", &link_report::frames)
+        .def_readonly("converged", &link_report::converged)
+        .def_property_readonly("crc",
+                               [](const link_report& self) { return if_any(self.crc); })
+        .def_property_readonly("structure",
+                               [](const link_report& self) { return self.structure; })
+        .def_property_readonly(
+            "first_time",
+            [](const link_report& self) { return as_pair(self.first_time); })
+        .def_property_readonly(
+            "last_time", [](const link_report& self) { return as_pair(self.last_time); });
     py::enum_<event_kind>(module, "event_kind")
         .value("new_interleaver", event_kind::new_interleaver)
         .value("no_new_interleaver", event_kind::no_new_interleaver)
@@ -187,11 +230,16 @@ void bind_outputs(py::module_& module)
         .value("arrangement", event_kind::arrangement)
         .value("crc", event_kind::crc)
         .value("input", event_kind::input)
-        .value("misfit", event_kind::misfit);
+        .value("misfit", event_kind::misfit)
+        .value("state", event_kind::state)
+        .value("new_link", event_kind::new_link)
+        .value("recovery_failed", event_kind::recovery_failed)
+        .value("frames_held", event_kind::frames_held);
     py::class_<receiver_event>(module, "receiver_event", "Something for a log.")
         .def_readonly("kind", &receiver_event::kind)
         .def_readonly("text", &receiver_event::text)
-        .def_readonly("count", &receiver_event::count, "Of this kind so far.");
+        .def_readonly("count", &receiver_event::count, "Of this kind so far.")
+        .def_readonly("state", &receiver_event::state, "The new one, for that kind.");
     py::class_<receiver_report>(module, "receiver_report", "How a link has fared so far.")
         .def_readonly("success", &receiver_report::success)
         .def_readonly("reason", &receiver_report::reason, "Why there is no success.")
@@ -200,6 +248,7 @@ void bind_outputs(py::module_& module)
         .def_readonly("input", &receiver_report::input, "What kind of soft values came.")
         .def_readonly("sync", &receiver_report::sync)
         .def_readonly("decoder", &receiver_report::decoder)
+        .def_readonly("links", &receiver_report::links)
         .def_readonly("interleavers", &receiver_report::interleavers)
         .def_readonly("failed_frames", &receiver_report::failed_frames)
         .def_property_readonly(
@@ -322,6 +371,21 @@ void bind_receiver(py::module_& module)
                     self.push<float>(symbols);
             },
             "symbols"_a, "Take soft symbols, or complex ones, in pieces of any size.")
+        .def(
+            "mark",
+            [](array_receiver& self, std::uint64_t place, std::optional<time_pair> time,
+               std::optional<double> rate, std::optional<double> frequency) {
+                stream_mark mark{ place, {}, rate, frequency };
+                if (time)
+                    mark.time = { time->first, time->second };
+                const exclusive_use claim(&self);
+                self.open_core().mark(mark);
+            },
+            "place"_a, py::kw_only(), "time"_a = py::none(), "rate"_a = py::none(),
+            "frequency"_a = py::none(),
+            "Give the time, as seconds and their fraction, the soft symbols a second, or "
+            "the "
+            "frequency at a soft symbol that is yet to be pushed.")
         .def(
             "idle",
             [](array_receiver& self, double seconds) {

@@ -92,7 +92,8 @@ void bind_synchronizer(py::module_& module)
         .def_readonly("frames_lost", &sync_counters::frames_lost)
         .def_readonly("leftover_symbols", &sync_counters::leftover_symbols)
         .def_readonly("arrangement", &sync_counters::arrangement)
-        .def_readonly("arrangement_changes", &sync_counters::arrangement_changes);
+        .def_readonly("arrangement_changes", &sync_counters::arrangement_changes)
+        .def_readonly("unidentified", &sync_counters::unidentified);
 
     py::class_<array_synchronizer>(
         module, "frame_synchronizer",

@@ -69,6 +69,8 @@ struct sync_counters {
     std::uint64_t leftover_symbols = 0; //!< after the last frame, at the end of input
     iq_arrangement arrangement = iq_arrangement::i_q; //!< of the latest frame
     std::uint64_t arrangement_changes = 0;            //!< from one frame to the next
+    //! Frames whose marker the automatic mode heard, but whose code it never found.
+    std::uint64_t unidentified = 0;
 };
 
 /*!
@@ -93,10 +95,18 @@ public:
 
     void push(const float* symbols, std::size_t count, const frame_handler& handler);
 
+    /*!
+     * The stream has paused: delivers the whole frames whose markers are beyond doubt,
+     * without waiting for the rest of a period. The stream may then go on.
+     */
+    void flush(const frame_handler& handler);
+
     //! Ends the stream, which may deliver more frames. Later symbols start a new one.
     void finish(const frame_handler& handler);
 
     sync_counters counters() const;
+    //! Whole frames that have come, and wait for more symbols to confirm their place.
+    std::size_t held() const;
 
 private:
     class state;

@@ -22,6 +22,8 @@ struct BLINDTURBO_API identification_hints {
     std::optional<std::size_t> offset; //!< as in framing
 
     recovery_options recovery; //!< the method is always `best`: only it verifies
+    //! `quick` gives up sooner on too few frames, for a caller that will have more.
+    recovery_effort effort = recovery_effort::full;
 
     /*!
      * The hints in a preset's name and in polynomials, as turbo_code::preset() reads
@@ -45,8 +47,8 @@ struct identification_result {
 
     //! `offset` is that of the first whole frame; `inverted` is set with a marker too.
     framing format;
-    //! Symbols from one frame to the next, marker included. A known marker shows it even
-    //! if no code is found.
+    //! Symbols from one frame to the next, marker included, and without the gaps between
+    //! bursts. A known marker that repeats shows it even if no code is found.
     std::size_t frame_period = 0;
 
     std::vector<std::string> evidence; //!< a sentence for each finding, even on failure
@@ -59,12 +61,9 @@ struct identification_result {
 
 /*!
  * Finds the turbo code, the framing and the interleaver of a bare soft-symbol stream.
- * Frames must follow each other at a fixed period, after any lead-in. QPSK's pairs may
- * come in any iq_arrangement. Throws std::invalid_argument for bad hints; symbols that
- * are of no use give a reason.
- *
- * A caller with a live stream tries again each time that its symbols have doubled. A try
- * that finds no code is cheap.
+ * After any lead-in, frames must follow each other at a fixed period, or else each have a
+ * known marker. QPSK's pairs may come in any iq_arrangement. Throws std::invalid_argument
+ * for bad hints; symbols that are of no use give a reason.
  */
 BLINDTURBO_API identification_result identify(const float* symbols, std::size_t count,
                                               const identification_hints& hints = {},

@@ -4,6 +4,7 @@
 #include <gnuradio/blindturbo/core/channel.h>
 #include <gnuradio/blindturbo/core/identification.h>
 #include <gnuradio/blindturbo/core/receiver_options.h>
+#include <gnuradio/blindturbo/core/stream_clock.h>
 #include <gnuradio/blindturbo/core/symbols.h>
 
 namespace gr::blindturbo {
@@ -13,9 +14,24 @@ struct received_frame {
     std::uint64_t symbol_offset = 0; //!< where it starts in the stream, after its marker
     std::vector<std::uint8_t> bytes; //!< packed MSB first; a guess unless it converged
     frame_report report;
-    bool inverted = false; //!< it came upside down
-    blindturbo::crc crc{}; //!< that it was judged by; none if there was none
+    bool inverted = false;  //!< it came upside down
+    blindturbo::crc crc{};  //!< that it was judged by; none if there was none
+    std::uint64_t link = 0; //!< counts the changes of link before it
+    //! Of its first symbol after the marker, as far as receiver::mark() has told.
+    std::optional<timestamp> time{};
+    std::optional<double> frequency{};
 };
+
+//! What a receiver is waiting for, if anything.
+enum class receiver_state {
+    searching,   //!< for a signal, or for the marker
+    identifying, //!< a signal's code
+    recovering,  //!< the interleaver
+    failing,     //!< frames come, and do not decode
+    decoding,
+};
+
+BLINDTURBO_API std::string to_string(receiver_state state);
 
 enum class event_kind {
     new_interleaver,
@@ -32,13 +48,18 @@ enum class event_kind {
     crc,         //!< one was recognised, or the frames no longer have it
     input,       //!< the soft values are not Gaussian, and of which kind they are
     misfit,      //!< frames decode, but the same symbol of each does not follow the code
+    state,       //!< it has changed; none of these is left out
+    new_link,    //!< the automatic mode has found one; none of these is left out
+    recovery_failed, //!< a search for the first interleaver did, and why
+    frames_held,     //!< when a flowgraph was stopped
 };
 
 //! Something that an operator would want to see in a log.
 struct receiver_event {
     event_kind kind = event_kind::error;
     std::string text;
-    std::uint64_t count = 0; //!< of this kind so far
+    std::uint64_t count = 0;                          //!< of this kind so far
+    receiver_state state = receiver_state::searching; //!< the new one, for that kind
 };
 
 //! Any may be empty. They run inside the receiver's calls, and may throw to end them.
@@ -48,9 +69,25 @@ struct receiver_handlers {
     std::function<void(const recovery_result&, std::uint64_t first_frame)> result;
     //! The first few events of a kind, and then one each time that the count has doubled.
     std::function<void(const receiver_event&)> event;
-    //! The code was found. Now that K is known, it may set `interleaver` and `recovery`.
+    //! A new code was found. Now that K is known, it may set `interleaver` and
+    //! `recovery`.
     std::function<void(const identification_result&, receiver_options&)> identified;
     std::function<void(const recovery_progress&)> progress;
+};
+
+//! A run of frames with one code and framing.
+struct link_report {
+    std::uint64_t index = 0; //!< as in received_frame::link
+    turbo_code code;
+    std::string preset; //!< the name of the preset that equals `code`, if one does
+    framing format;     //!< `offset` is that of its first frame's marker
+    std::uint64_t first_frame = 0;
+    std::uint64_t frames = 0;                       //!< delivered
+    std::uint64_t converged = 0;                    //!< of those, the ones that decoded
+    blindturbo::crc crc{};                          //!< of its last frame
+    std::optional<interleaver_structure> structure; //!< of its last interleaver, if any
+    std::optional<timestamp> first_time;            //!< as in received_frame
+    std::optional<timestamp> last_time;
 };
 
 struct receiver_report {
@@ -59,9 +96,10 @@ struct receiver_report {
      * of them decoded to show that code and interleaver are right.
      */
     bool success = false;
-    std::string reason;                                  //!< why not
-    std::optional<identification_result> identification; //!< the last try, if any
-    std::optional<recovery_result> recovery;             //!< the last result, if any
+    std::string reason; //!< why not
+    //! That of the latest link, or else the last try, if any.
+    std::optional<identification_result> identification;
+    std::optional<recovery_result> recovery; //!< the last result, if any
     sync_counters sync;
     decoder_counters decoder;
     std::uint64_t interleavers = 0;           //!< different ones found
@@ -69,7 +107,8 @@ struct receiver_report {
     std::optional<constellation> symbols;     //!< what complex input was found to be
     //! The one that was given, or else that of the latest frames; none if there is none.
     blindturbo::crc crc{};
-    input_description input{}; //!< of the soft values, over the whole stream
+    input_description input{};        //!< of the soft values, over the whole stream
+    std::vector<link_report> links{}; //!< in order; the first 10000
 };
 
 /*!
@@ -113,7 +152,11 @@ public:
     //! The options `pdu_input`, `tag` and `live` need a flowgraph, and are refused.
     receiver(const turbo_code& code, const receiver_options& options,
              receiver_handlers handlers, receiver_goal goal = receiver_goal::frames);
-    //! Holds the stream until its code is identified, and then takes it from the start.
+    /*!
+     * The automatic mode: holds a signal until its code is identified, and then takes it
+     * from its start. It does so again when the code, K or framing changes, and knows a
+     * link that comes back by its first frame.
+     */
     receiver(const identification_hints& hints, const receiver_options& options,
              receiver_handlers handlers, receiver_goal goal = receiver_goal::frames);
     ~receiver();
@@ -122,6 +165,8 @@ public:
     void push(const float* symbols, std::size_t count);
     //! The same through a symbol_demapper. A stream has one kind or the other.
     void push(const std::complex<float>* symbols, std::size_t count);
+    //! The time, rate or frequency at a soft symbol that has not been pushed yet.
+    void mark(const stream_mark& mark);
     //! A live source has no more for now, and gave its last symbol `seconds` ago.
     void idle(double seconds);
     //! Ends the stream: searches as hard as it can, and delivers all that is held.

@@ -17,8 +17,8 @@ struct buffer_options {
     bool live = false; //!< drop frames, rather than stall the source, when too far behind
     /*!
      * The first frame starts at `format.offset`. If not, as in a demodulator's stream,
-     * the code shows where after that it starts, and again after each slip or gap. A
-     * marker or a tag needs neither.
+     * the code shows where after that it starts. Either way it shows where frames start
+     * again after a slip or gap. A marker or a tag needs none of this.
      */
     bool aligned = true;
 };
@@ -45,6 +45,7 @@ struct receiver_options {
 struct buffer_counters : sync_counters {
     std::uint64_t dropped = 0;   //!< frames that a live source lost
     std::uint64_t malformed = 0; //!< messages that were not frames
+    std::uint64_t held = 0;      //!< heard, and waiting for their place or their link
 };
 
 struct recovery_counters {

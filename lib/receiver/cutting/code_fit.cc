@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "receiver/code_fit.h"
+#include "receiver/cutting/code_fit.h"
 
 #include "channel/channel_estimate.h"
 #include "identification/encoders/first_trellis.h"

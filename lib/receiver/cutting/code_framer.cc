@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "receiver/code_framer.h"
+#include "receiver/cutting/code_framer.h"
 
-#include "receiver/code_fit.h"
+#include "receiver/cutting/code_fit.h"
 
 #include <gnuradio/blindturbo/core/receiver.h>
 

@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "receiver/following/held_stream.h"
+#include "receiver/following/link_reader.h"
+#include "receiver/following/link_search.h"
+#include "receiver/framing_stage.h"
+
+#include <chrono>
+
+namespace gr::blindturbo {
+
+/*!
+ * The automatic mode: finds the link that each part of a stream belongs to, and gives its
+ * frames to a framing_stage, in order.
+ *
+ * The stream is read as the link in force. Whatever lies between the frames that are
+ * confirmed as that link's is *unexplained*, and is held while it is searched for another
+ * link. The first stretch, before any link is known, is no different. When a link is
+ * found, the stream is read again from its first frame. A stretch in which none is found
+ * is given up: frames that were cut from it go on, to fail, and other markers in it are
+ * counted as unidentified.
+ *
+ * The caller gives it symbols with hold(), and calls advance() until that returns false.
+ * If a search is then due, it runs that, on any thread, and carries on.
+ */
+class BLINDTURBO_API link_follower
+{
+public:
+    enum class supply {
+        flowing,
+        caught_up, //!< symbols keep coming, but none waits
+        paused,
+        ended,
+    };
+    //! May add to a link that has just been identified, or refuse it by throwing.
+    using found_handler = std::function<void(known_link&)>;
+
+    //! Throws std::invalid_argument for bad hints.
+    link_follower(identification_hints hints, framing_stage& output,
+                  std::shared_ptr<interleaver_memory> memory, event_log& events,
+                  found_handler found = {});
+    //! Before the first symbol: the link to expect, which `output` has been told of.
+    void start_from(const known_link& link);
+
+    //! A source that cannot wait may go past room(). What then finds no place is lost.
+    void hold(const float* symbols, std::size_t count);
+    std::size_t room() const { return d_stream.room(); }
+
+    //! A short piece of work. False if it needs more symbols, or a search.
+    bool advance(supply symbols);
+    //! The search that advance() waits for, or null. Meanwhile only hold() may be called.
+    const link_search* search() const { return d_search ? &*d_search : nullptr; }
+    //! Whether so much has come since the search began that a new one would be quicker.
+    bool search_is_overtaken() const;
+    void finish_search(search_outcome outcome);
+    //! Once advance(ended) has nothing left to do. Later symbols start a new stream.
+    void finish();
+
+    //! Forgets all links, and identifies the one in force anew. Its frames wait for that.
+    void reset();
+    //! Once there is a link, every frame is passed on as one of that.
+    void keep_first_link() { d_follows_changes = false; }
+
+    //! Frames that were heard, and have not been passed on.
+    std::size_t held() const;
+    //! That of the link in force, or else the last try. Any thread may ask.
+    std::optional<identification_result> result() const { return d_result.get(); }
+
+private:
+    bool pass_on_frames();
+    bool read_on(supply symbols);
+    unexplained_stretch unexplained() const;
+    bool is_in_rhythm(const unexplained_stretch& stretch) const;
+    bool plan_search(const unexplained_stretch& stretch, supply symbols);
+    bool make_room(const unexplained_stretch& stretch);
+    void give_up(const unexplained_stretch& stretch);
+    std::size_t uncut_markers(const unexplained_stretch& stretch) const;
+    void take_up(known_link link);
+    void explain_up_to(std::uint64_t place);
+    std::uint64_t earliest_needed() const;
+
+    identification_hints d_hints;
+    framing_stage& d_output;
+    std::shared_ptr<interleaver_memory> d_memory;
+    event_log& d_events;
+    found_handler d_on_found;
+    bool d_follows_changes = true;
+
+    held_stream d_stream;
+    std::optional<link_reader> d_reader; //!< of the link in force
+    std::vector<known_link> d_links;     //!< those that were seen, the latest first
+    search_schedule d_schedule;
+    std::optional<link_search> d_search;
+    std::optional<known_link> d_next_link; //!< waits for the stretch before it
+    guarded<std::optional<identification_result>> d_result;
+
+    // Places in the stream.
+    std::uint64_t d_explained = 0;             //!< all before it is passed on or given up
+    std::uint64_t d_read = 0;                  //!< by the reader, if there is one
+    std::uint64_t d_flushed = 0;               //!< where it was last told of a pause
+    std::optional<std::uint64_t> d_last_end;   //!< of the last frame passed on
+    std::optional<std::uint64_t> d_last_start; //!< of the link that was last taken up
+    bool d_continues_link = false; //!< the next frame is of the same link as the last
+    std::chrono::steady_clock::time_point d_search_began;
+    std::chrono::steady_clock::time_point d_spare_time_from;
+    bool d_has_ended = false; //!< the reader has been told so
+};
+
+} // namespace gr::blindturbo

@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receiver/following/link_reader.h"
+
+#include "channel/channel_estimate.h"
+#include "receiver/cutting/code_fit.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::blindturbo {
+namespace {
+
+// One frame in so many is decoded. A shorter run of another link, in exactly this link's
+// rhythm, is passed on as failed frames; a closer look would slow every link.
+constexpr std::size_t sample_interval = 8;
+// A step has so many frames that its sample fills a decoder's lanes, within bounds that
+// keep the work small which is undone when the link changes.
+constexpr std::size_t step_frames = 32 * sample_interval;
+constexpr std::size_t min_step_symbols = std::size_t{ 1 } << 18;
+constexpr std::size_t max_step_symbols = std::size_t{ 1 } << 23;
+// In nats. Another code reaches this once in 3000 runs, and a link that just decodes
+// within two frames.
+constexpr double convincing_fit = 8;
+
+//! The cutter counts places from an even one, so that QPSK's pairs stay together.
+framing from_even_place(framing format)
+{
+    format.offset %= 2;
+    return format;
+}
+
+std::unique_ptr<polarity_decoder> decoder_with(const turbo_code& code,
+                                               const recovery_result& result)
+{
+    decoder_options options;
+    options.mode = decoder_mode::fast;
+    return std::make_unique<polarity_decoder>(code, result.permutation, options,
+                                              result.inverted, !result.ambiguous.empty());
+}
+
+} // namespace
+
+link_reader::link_reader(const known_link& link, bool aligned,
+                         const interleaver_memory& memory)
+    : d_link(link), d_memory(memory),
+      d_origin(link.format.offset - link.format.offset % 2), d_place(d_origin),
+      d_cutter(link.code, from_even_place(link.format), aligned), d_calibrator(link.code)
+{
+}
+
+frame_cutter::frame_handler link_reader::keeper()
+{
+    return [this](const float* symbols, frame_position position) {
+        const std::size_t length = d_link.code.frame_length();
+        position.symbol += d_origin;
+        d_frames.push_back({ position, position.symbol - d_link.format.marker.size(),
+                             position.symbol + length,
+                             std::vector<float>(symbols, symbols + length) });
+        ++d_new_frames;
+    };
+}
+
+void link_reader::read(const stream_view& stream)
+{
+    const std::size_t step =
+        std::clamp(step_frames * d_link.period(), min_step_symbols, max_step_symbols);
+    const stream_view part = stream.part(d_place, d_place + step);
+    d_cutter.push(part.symbols, part.end - part.begin, keeper());
+    d_place = part.end;
+    examine_new_frames();
+}
+
+void link_reader::flush()
+{
+    d_cutter.flush(keeper());
+    examine_new_frames();
+}
+
+void link_reader::finish()
+{
+    d_cutter.finish(keeper());
+    examine_new_frames();
+}
+
+std::size_t link_reader::in_doubt() const
+{
+    return std::find_if(d_frames.begin(), d_frames.end(),
+                        [](const cut_frame& frame) { return frame.is_confirmed; }) -
+           d_frames.begin();
+}
+
+bool link_reader::follows_on(std::size_t index) const
+{
+    return index > 0 && index < d_frames.size() &&
+           d_frames[index].begin == d_frames[index - 1].end;
+}
+
+void link_reader::examine_new_frames()
+{
+    const std::size_t first = d_frames.size() - std::exchange(d_new_frames, 0);
+    std::vector<std::size_t> sample;
+    for (std::size_t i = first; i < d_frames.size(); ++i)
+        if (i == first || i == sample.back() + sample_interval || !follows_on(i) ||
+            !follows_on(i + 1))
+            sample.push_back(i);
+    confirm_by_decoding(sample);
+
+    std::vector<std::size_t> rest;
+    for (std::size_t next = 1; next < sample.size(); ++next) {
+        const bool is_enclosed = d_frames[sample[next - 1]].is_confirmed &&
+                                 d_frames[sample[next]].is_confirmed;
+        for (std::size_t i = sample[next - 1] + 1; i < sample[next]; ++i) {
+            d_frames[i].is_confirmed = is_enclosed;
+            if (!is_enclosed)
+                rest.push_back(i);
+        }
+    }
+    confirm_by_decoding(rest);
+
+    std::vector<std::size_t> failed;
+    for (std::size_t i = first; i < d_frames.size(); ++i)
+        if (!d_frames[i].is_confirmed)
+            failed.push_back(i);
+    measure_fits(failed);
+    if (!d_link.format.marker.empty() && !d_is_distrusted && first < d_frames.size())
+        confirm_by_fit();
+}
+
+frames_view link_reader::gather(const std::vector<std::size_t>& chosen)
+{
+    d_gathered.clear();
+    for (const std::size_t index : chosen)
+        d_gathered.insert(d_gathered.end(), d_frames[index].symbols.begin(),
+                          d_frames[index].symbols.end());
+    return { d_gathered.data(), chosen.size(), d_link.code.frame_length(),
+             d_link.form() };
+}
+
+void link_reader::confirm_by_decoding(std::vector<std::size_t> chosen)
+{
+    if (chosen.empty() || d_is_distrusted)
+        return;
+    auto candidates = d_memory.recall(d_link.code);
+    if (candidates.empty())
+        for (const std::size_t index : chosen)
+            d_frames[index].is_confirmed = true;
+    std::stable_partition(candidates.begin(), candidates.end(),
+                          [&](const auto& each) { return each == d_interleaver; });
+
+    for (const auto& candidate : candidates) {
+        std::unique_ptr<polarity_decoder> other;
+        if (candidate != d_interleaver)
+            other = decoder_with(d_link.code, *candidate);
+        polarity_decoder& decoder = other ? *other : *d_decoder;
+        const frames_view frames = gather(chosen);
+        auto results = decoder.decode(d_calibrator.convert(frames));
+        if (!results.back().is_codeword &&
+            d_calibrator.reconsider(frames, frames.count - 1, false))
+            results = decoder.decode(d_calibrator.convert(frames));
+
+        std::vector<std::size_t> failed;
+        bool is_in_use = false;
+        for (std::size_t i = 0; i < chosen.size(); ++i) {
+            d_frames[chosen[i]].is_confirmed = results[i].accepted;
+            is_in_use |= results[i].accepted;
+            if (worth_retrying(results[i]))
+                failed.push_back(chosen[i]);
+        }
+        if (is_in_use && other) {
+            d_interleaver = candidate;
+            d_decoder = std::move(other);
+        }
+        if (chosen = std::move(failed); chosen.empty())
+            return;
+    }
+}
+
+void link_reader::measure_fits(const std::vector<std::size_t>& chosen)
+{
+    if (chosen.empty())
+        return;
+    const frames_view frames = d_calibrator.convert(gather(chosen));
+    const auto length = static_cast<std::int64_t>(frames.length);
+    // Each frame has a level of its own, so each is scaled to LLRs.
+    std::vector<float> llrs(frames.symbols, frames.frame(frames.count));
+    std::vector<frame_guess> guesses;
+    for (std::size_t i = 0; i < frames.count; ++i) {
+        float* frame = &llrs[i * length];
+        guesses.push_back({ frame - llrs.data() });
+        if (frames.are_llrs())
+            continue;
+        const auto channel = bearable_channel(d_link.code, { frame, 0, length });
+        const auto scale =
+            static_cast<float>(channel.level > 0 ? channel.llr_scale() : 0);
+        std::transform(frame, frame + length, frame, [=](float x) { return scale * x; });
+    }
+    const auto fits = code_fits(
+        d_link.code, {}, { llrs.data(), 0, static_cast<std::int64_t>(llrs.size()) },
+        channel_of_llrs(1), guesses);
+    for (std::size_t i = 0; i < chosen.size(); ++i)
+        d_frames[chosen[i]].fit = fits[i];
+}
+
+//! A CUSUM test over each run of frames in doubt.
+void link_reader::confirm_by_fit()
+{
+    double sum = 0;
+    for (std::size_t i = 0, first = 0; i < d_frames.size(); ++i) {
+        if (sum <= 0 || !follows_on(i)) {
+            sum = 0;
+            first = i;
+        }
+        const bool is_whole = follows_on(i + 1) && d_frames[i + 1].fit > -convincing_fit;
+        sum = d_frames[i].is_confirmed || !is_whole ? 0 : sum + d_frames[i].fit;
+        if (sum <= convincing_fit)
+            continue;
+        for (; first <= i; ++first)
+            d_frames[first].is_confirmed = true;
+        sum = 0;
+    }
+}
+
+} // namespace gr::blindturbo
