@@ -171,6 +171,7 @@ class recovery_display(_display_block, gr.basic_block):
         state, text = self._current_state()
         frame, totals, last = self._frame, self._totals, self._history.latest
         if state:
+            text = text.removeprefix(f"{state} ")
             text += " (the stream has ended)" if self._stopped else ""
             self._state_line.setText(
                 headline(state.capitalize(), STATE_COLOURS.get(state, GREY), text))

@@ -145,7 +145,7 @@ for port in "permutation", "frames", "state":
     for rubbish in pmt.PMT_T, pmt.cons(pmt.make_dict(), pmt.make_s32vector(3, 0)):
         flowgraph.display.to_basic_block()._post(pmt.intern(port), rubbish)
 text = ""
-while not all(words in text for words in ("Decoding", "Recovered", "frames decoded")):
+while not all(words in text for words in ("Decoding", "Recovered", "ccsds-1/3, K=1024")):
     time.sleep(0.02)
     application.processEvents()
     text = " ".join(x.text() for x in flowgraph.display.widget().findChildren(QtWidgets.QLabel))
