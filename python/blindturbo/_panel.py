@@ -46,7 +46,8 @@ class Panel(QtWidgets.QGroupBox):
         # Matplotlib settles on the Qt binding that is loaded already.
         from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 
-        figure = Figure(figsize=(width / 100, height / 100), dpi=100, layout="constrained")
+        # Not the constrained layout: in Matplotlib 3.6, it leaks about 60 kB at each redraw.
+        figure = Figure(figsize=(width / 100, height / 100), dpi=100, tight_layout={"pad": 0.4})
         canvas = FigureCanvasQTAgg(figure)
         canvas.setMinimumSize(width, height)
         # A canvas asks for the size that it has, so a window would scroll rather than shrink it.

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The Recovery Display, fed by hand, and the history behind its timeline."""
 
+import gc
 import math
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -107,3 +109,18 @@ def test_a_change_of_link_is_drawn_whole_at_the_least_size(screen):
         assert figure.canvas.height() == figure.canvas.minimumHeight()
         drawn = figure.get_tightbbox(figure.canvas.get_renderer())
         assert all(figure.bbox_inches.contains(*corner) for corner in drawn.corners())
+
+
+def test_redrawing_keeps_no_objects(screen):
+    def objects_after(redraws):
+        for _ in range(redraws):
+            screen.block._draw_timeline()
+            screen.block._timeline_figure.canvas.draw()
+        gc.collect()
+        return Counter(map(type, gc.get_objects()))
+
+    screen.frame(code="lte", information_bits=40)
+    screen.text_after(1)
+    objects_after(1)  # The first drawing, and the first count, fill caches.
+    before = objects_after(1)
+    assert (objects_after(3) - before).total() < 30
