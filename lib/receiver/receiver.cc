@@ -4,7 +4,7 @@
 #include "receiver/following/link_follower.h"
 #include "receiver/link_log.h"
 #include "receiver/link_success.h"
-#include "receiver/recovery_stage.h"
+#include "receiver/recovering/recovery_stage.h"
 
 namespace gr::blindturbo {
 namespace {

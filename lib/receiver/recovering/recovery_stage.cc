@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "receiver/recovery_stage.h"
+#include "receiver/recovering/recovery_stage.h"
 
 #include "recovery/request.h"
 
