@@ -56,7 +56,6 @@ public:
         if (needs_recovery(options))
             d_recovery = make_recovery_part(options.recovery, options.interleaver_file,
                                             options.decoder.crc, d_memory);
-        d_decoder->events().share_state_with(d_buffer->events());
         if (!options.pdu_input)
             connect_stream(stream);
         connect_messages(options.pdu_input);

@@ -1,29 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "buffer/follower_thread.h"
 #include "pipeline_block.h"
-#include "receiver/framing_stage.h"
 #include "receiver_parts.h"
-#include "stream_end.h"
 
 #include <gnuradio/io_signature.h>
-
-#include <algorithm>
-#include <future>
 
 namespace gr::blindturbo {
 namespace {
 
 // The scheduler's usual buffer would have threads change places every few microseconds.
 constexpr std::uint64_t symbols_per_call = 1 << 16;
-// On a slow link, one bad frame must not hold up the output until a batch is full.
+// A batch that fills faster is worth waiting for, even while a decoder does.
 constexpr std::chrono::milliseconds slow_batch{ 100 };
-// A source that is silent for less is only between two of its pieces.
-constexpr std::chrono::milliseconds until_paused{ 200 };
-// The automatic mode works fastest on long pieces, but must not hold up a slow link.
-constexpr std::size_t gathered_symbols = std::size_t{ 1 } << 23;
-constexpr std::chrono::milliseconds gathering_time{ 50 };
-
-using steady = std::chrono::steady_clock;
-using supply = link_follower::supply;
 
 class frame_buffer_impl : public buffer_part, public pipeline_block
 {
@@ -35,7 +23,9 @@ public:
           d_stage(options, d_events,
                   [this](const float* symbols, const frame_label& label) {
                       publish_frame(symbols, label);
-                  })
+                  }),
+          d_input(*this, options.tag, d_events,
+                  [this](const stream_piece& piece) { take(piece); })
     {
         add_input(port::in, [this](const pmt::pmt_t& message) { handle_pdu(message); });
         message_port_register_out(port::frames);
@@ -47,74 +37,55 @@ public:
 
     buffer_counters counters() const override
     {
-        return { d_stage.counters(), d_events.count(event_kind::frames_lost),
-                 d_events.count(event_kind::malformed_message), d_held };
+        buffer_counters counters{ d_stage.counters(),
+                                  d_events.count(event_kind::frames_lost),
+                                  d_events.count(event_kind::malformed_message),
+                                  d_follower ? d_follower->held() : d_held.load() };
+        counters.slips += d_slips_between_tags;
+        counters.frames_lost += d_lost_between_tags;
+        return counters;
     }
 
     bool start() override
     {
         set_relative_rate(1, 1);
-        d_last_batch = std::chrono::steady_clock::now();
+        d_last_batch = steady::now();
         d_stage.on_batch({});
         if (pmt::is_pair(message_subscribers(port::batch)))
             d_stage.on_batch(
                 [this](frames_view frames, std::uint64_t first, bool ends_batch) {
                     publish_batch(frames, first, ends_batch);
                 });
+        if (has_stream())
+            d_input.start();
         return pipeline_block::start();
     }
 
     bool stop() override
     {
         if (detail()->done() && !is_complete())
-            d_logger->warn("the input ended without a symbol");
-        cancel_search();
+            end_without_work();
+        pipeline_block::stop();
+        d_input.stop();
         set_relative_rate(1, symbols_per_call);
-        return pipeline_block::stop();
+        return true;
     }
 
     void forecast(int /*outputs*/, gr_vector_int& required) override
     {
+        // The scheduler asks a few times a second, even while no symbol comes.
         if (!required.empty())
-            required[0] = has_work() ? 1 : d_stream.items_required();
+            required[0] = flush_is_due() ? 1 : d_input.items_required();
     }
 
-    int general_work(int /*outputs*/, gr_vector_int& available,
-                     gr_vector_const_void_star& inputs,
+    int general_work(int /*outputs*/, gr_vector_int& /*available*/,
+                     gr_vector_const_void_star& /*inputs*/,
                      gr_vector_void_star& /*unused*/) override
     {
-        wait_for_followers();
-        const int seen = d_stream.items_seen();
-        const float* symbols = static_cast<const float*>(inputs[0]) + seen;
-        std::size_t count = available[0] - seen;
-        if (d_follower && !d_options.live)
-            count = std::min(count, d_follower->room());
-        read_marks(nitems_read(0) + seen, count);
-        if (d_follower)
-            d_follower->hold(symbols, count);
-        else
-            d_stage.push(symbols, count, tagged_symbols(nitems_read(0) + seen, count));
-        const bool ended = seen + count > 0 && d_stream.consume(seen + count);
-        d_place += count;
-        d_gathered += count;
-        if (count > 0)
-            d_last_symbol = steady::now();
-        const bool has_paused = steady::now() - d_last_symbol > until_paused;
-
-        if (d_follower)
-            follow(ended        ? supply::ended
-                   : has_paused ? supply::paused
-                                : supply::caught_up);
-        else if (has_paused)
-            d_stage.pause();
-        hurry_slow_batch();
-        d_last_work = steady::now();
-        if (!d_follower || d_follower->search() == nullptr)
-            d_held = d_follower ? d_follower->held() : d_stage.held();
-        if (!ended)
+        wait_for_room();
+        if (!d_input.read())
             return 0;
-        finish();
-        d_stream.forget();
+        complete_stream();
         return WORK_DONE;
     }
 
@@ -124,120 +95,63 @@ public:
     const link_follower& follow_links(const starting_point& start,
                                       std::shared_ptr<interleaver_memory> memory) override
     {
-        add_input(port::reset, [this](const pmt::pmt_t&) {
-            cancel_search();
-            if (d_follower->search() != nullptr)
-                d_follower->finish_search({});
-            d_follower->reset();
-        });
-        d_follower.emplace(start.hints, d_stage, std::move(memory), d_events,
-                           [crc = start.crc](known_link& link) { link.crc = crc; });
-        if (start.link)
-            d_follower->start_from(*start.link);
-        return *d_follower;
+        d_follower.emplace(start, d_stage, std::move(memory), d_events, d_options.live,
+                           [this] { return output_is_behind(); });
+        add_input(port::reset, [this](const pmt::pmt_t&) { d_follower->reset(); });
+        return d_follower->follower();
     }
 
 private:
+    bool has_stream() const { return detail()->ninputs() > 0; }
     std::size_t frame_bytes() const { return d_stage.frame_length() * sizeof(float); }
 
-    //! The scheduler asks a few times a second, even while no symbol comes.
-    bool has_work() const
+    void all_started() override
     {
-        return search_has_ended() || steady::now() - d_last_work > gathering_time;
+        if (has_stream() && !d_has_had_symbols)
+            d_stage.note_wait(0);
+        if (d_follower)
+            d_follower->start();
     }
 
-    bool search_has_ended() const
+    void take(const stream_piece& piece)
     {
-        return d_search.valid() &&
-               d_search.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
-    }
-
-    void cancel_search()
-    {
-        d_search_cancelled = true;
-        d_search = {}; // waits for its thread
-        d_search_cancelled = false;
-    }
-
-    //! Searches have a thread of their own, so that a live stream goes on meanwhile.
-    void follow(supply symbols)
-    {
-        const auto must_wait = [&] {
-            return symbols == supply::ended ||
-                   (!d_options.live && d_follower->room() == 0);
-        };
-        if (!must_wait() && d_gathered < gathered_symbols &&
-            steady::now() - d_last_follow < gathering_time)
-            return;
-        if (d_gathered >= gathered_symbols && symbols == supply::caught_up)
-            symbols = supply::flowing;
-        for (;; pause_briefly()) {
-            if (search_has_ended()) {
-                d_follower->finish_search(d_search.get());
-                d_search_cancelled = false;
-            }
-            // What was held for a search waits for the decoder, even with `live`.
-            do {
-                while (d_stage.link() &&
-                       followers_are_behind(port::frames, frame_bytes()))
-                    pause_briefly();
-                wait_for_followers();
-            } while (d_follower->advance(symbols));
-            const link_search* search = d_follower->search();
-            if (search != nullptr && !d_search.valid())
-                d_search = std::async(std::launch::async,
-                                      [this, search] { return run(*search); });
-            else if (search != nullptr && d_follower->search_is_overtaken())
-                d_search_cancelled = true;
-            if (search == nullptr || !must_wait())
-                break;
-            hurry_slow_batch();
+        d_has_had_symbols = true;
+        if (d_follower)
+            return d_follower->push(piece);
+        // A marker or the code would show this gap, but tags may come at any distance.
+        if (piece.dropped > 0 && !d_options.tag.empty()) {
+            ++d_slips_between_tags;
+            d_lost_between_tags += piece.dropped / d_stage.frame_length();
         }
-        d_gathered = 0;
-        d_last_follow = steady::now();
+        for (const stream_mark& mark : piece.marks)
+            d_stage.mark(mark);
+        d_stage.push(piece.symbols, piece.count, piece.starts);
+        if (piece.count > 0 && !d_unflushed_since)
+            d_unflushed_since = steady::now();
+        if (piece.is_last)
+            finish_frames();
+        else if (flush_is_due())
+            flush_frames();
+        d_held = d_stage.held();
     }
 
-    search_outcome run(const link_search& search)
+    //! On a slow link or in a pause, a whole frame must not wait for the next.
+    bool flush_is_due() const
     {
-        try {
-            return search(
-                [this](const recovery_progress&) { return !d_search_cancelled; });
-        } catch (const std::exception& error) {
-            identification_result failure;
-            failure.reason = error.what();
-            return { std::nullopt, failure };
-        }
+        return d_unflushed_since && steady::now() > *d_unflushed_since + until_paused;
     }
 
-    void read_marks(std::uint64_t first, std::size_t count)
+    void flush_frames()
     {
-        std::vector<tag_t> tags;
-        get_tags_in_range(tags, 0, first, first + count);
-        std::stable_sort(tags.begin(), tags.end(), tag_t::offset_compare);
-        for (const tag_t& tag : tags) {
-            try {
-                if (auto mark = read_mark(tag)) {
-                    mark->place += d_place - first;
-                    d_stage.mark(*mark);
-                }
-            } catch (const std::invalid_argument& error) {
-                d_events.add(event_kind::malformed_message,
-                             "ignored a tag: ", error.what());
-            }
-        }
+        d_unflushed_since.reset();
+        d_stage.pause();
     }
 
-    std::vector<std::size_t> tagged_symbols(std::uint64_t first, std::size_t count)
+    void finish_frames()
     {
-        std::vector<tag_t> tags;
-        if (!d_options.tag.empty())
-            get_tags_in_range(tags, 0, first, first + count, pmt::intern(d_options.tag));
-        std::vector<std::size_t> indices;
-        indices.reserve(tags.size());
-        for (const auto& tag : tags)
-            indices.push_back(tag.offset - first);
-        std::sort(indices.begin(), indices.end());
-        return indices;
+        d_unflushed_since.reset();
+        d_stage.finish();
+        d_stage.flush_batch(true);
     }
 
     void handle_pdu(const pmt::pmt_t& message)
@@ -246,22 +160,32 @@ private:
             throw std::invalid_argument("the automatic mode takes only a stream");
         const frames_view frames = read_frames(message, d_stage.frame_length());
         if (is_supplied(port::in))
-            wait_for_followers();
-        const bool has_room =
-            !is_flooded(frame_bytes()) || !any_follower(&pipeline_block::is_full);
+            wait_for_room();
+        const bool has_room = !is_flooded(frame_bytes()) || !a_follower_is_full();
         frame_label label;
-        label.metadata = pmt::car(message);
-        for (std::size_t i = 0; i < frames.count; ++i)
+        for (std::size_t i = 0; i < frames.count; ++i) {
+            label.metadata = metadata_at(pmt::car(message), i * frames.length);
             has_room ? d_stage.push_frame(frames.frame(i), label) : drop_frame();
-        hurry_slow_batch();
+        }
     }
 
-    void wait_for_followers()
+    //! A live source does not wait for recovery, which can do without some of the frames.
+    bool output_is_behind()
     {
-        while (
-            !d_options.live && d_stage.link() &&
-            (followers_are_behind(port::frames, frame_bytes()) ||
-             followers_are_behind(port::batch, d_options.batch_frames * frame_bytes())))
+        return d_stage.link() &&
+               (followers_are_behind(port::frames, frame_bytes()) ||
+                (!d_options.live &&
+                 followers_are_behind(port::batch,
+                                      d_options.batch_frames * frame_bytes())));
+    }
+
+    void wait_for_room()
+    {
+        // An interruption would lose the PDU in hand.
+        const uninterrupted waiting;
+        while (!d_options.live &&
+               (d_follower ? !d_follower->has_room() : output_is_behind()) &&
+               !is_told_to_stop())
             pause_briefly();
     }
 
@@ -273,6 +197,11 @@ private:
 
     void publish_frame(const float* symbols, const frame_label& label)
     {
+        // With no decoder to take the state over, the next long gap is a change again.
+        if (!shares_state() && d_events.count(event_kind::state) > d_states_ended) {
+            d_states_ended = d_events.count(event_kind::state);
+            d_events.share_state_with(event_log({}));
+        }
         if (d_options.live && followers_are_behind(port::frames, frame_bytes(), true))
             return drop_frame();
         auto metadata = label.metadata
@@ -298,7 +227,7 @@ private:
     void publish_batch(frames_view frames, std::uint64_t first_frame, bool ends_batch)
     {
         if (ends_batch)
-            d_last_batch = std::chrono::steady_clock::now();
+            d_last_batch = steady::now();
         // No frame is lost with a batch: recovery makes do with later ones.
         if (d_options.live &&
             followers_are_behind(port::batch, frames.count * frame_bytes(), true))
@@ -316,40 +245,78 @@ private:
         return d_follower ? d_stage.link() : nullptr;
     }
 
-    void hurry_slow_batch()
+    void hurry() override
     {
-        if (std::chrono::steady_clock::now() - d_last_batch > slow_batch &&
-            any_follower(&pipeline_block::awaits_recovery))
-            d_stage.flush_batch();
+        if (steady::now() > d_last_batch.load() + slow_batch)
+            d_follower ? d_follower->flush_batch() : d_stage.flush_batch();
     }
 
     void input_ended() override
     {
-        if (detail()->ninputs() == 0)
-            finish();
+        if (has_stream())
+            return;
+        if (!d_follower)
+            finish_frames();
+        complete();
     }
 
-    void finish()
+    void complete_stream()
     {
-        d_follower ? d_follower->finish() : d_stage.finish();
-        d_place = d_held = 0;
-        d_stage.flush_batch(true);
+        while (d_follower && d_follower->is_finishing())
+            pause_briefly();
         complete();
+        d_has_had_symbols = false;
+    }
+
+    //! The scheduler ends a block whose input is empty, as after unlock(), without a
+    //! call.
+    void end_without_work()
+    {
+        if (!d_has_had_symbols)
+            d_logger->warn("the input ended without a symbol");
+        try {
+            d_input.end();
+            complete_stream();
+            // Waiting for stock blocks has taken back the scheduler's word of the end.
+            notify_msg_neighbors();
+        } catch (const boost::thread_interrupted&) {
+            // The flowgraph is being stopped as well.
+        } catch (const std::exception& error) {
+            d_events.add(event_kind::error, error.what());
+        }
+    }
+
+    void take_last_symbols() override
+    {
+        if (has_stream())
+            d_input.read_the_rest();
+    }
+
+    void hand_on(steady::time_point deadline) override
+    {
+        d_follower ? d_follower->stop(deadline) : flush_frames();
+        d_held = d_stage.held();
+        d_stage.flush_batch();
+    }
+
+    void report_held() override
+    {
+        warn_of_held(counters().held, "frame",
+                     d_follower ? "for want of their code"
+                                : "for want of a later marker");
     }
 
     buffer_options d_options;
     framing_stage d_stage;
-    stream_end d_stream{ *this };
-    std::chrono::steady_clock::time_point d_last_batch;
-    steady::time_point d_last_symbol;
-    steady::time_point d_last_work;
-    steady::time_point d_last_follow;
-    std::uint64_t d_place = 0; //!< of the next symbol, counted through every lock()
-    std::size_t d_gathered = 0;
+    symbol_input d_input;
+    std::optional<follower_thread> d_follower; //!< in the automatic mode
+    bool d_has_had_symbols = false;
+    std::optional<steady::time_point> d_unflushed_since;
+    std::atomic<steady::time_point> d_last_batch{ steady::time_point() };
+    std::uint64_t d_states_ended = 0;
     std::atomic<std::uint64_t> d_held{ 0 };
-    std::optional<link_follower> d_follower;
-    std::atomic<bool> d_search_cancelled{ false };
-    std::future<search_outcome> d_search;
+    std::atomic<std::uint64_t> d_slips_between_tags{ 0 };
+    std::atomic<std::uint64_t> d_lost_between_tags{ 0 };
 };
 
 } // namespace

@@ -6,8 +6,14 @@
 #include <gnuradio/blindturbo/frame_sink.h>
 #include <gnuradio/io_signature.h>
 
+#include <deque>
+
 namespace gr::blindturbo {
 namespace {
+
+//! Ends a write to a pipe whose reader has stalled, when the flowgraph stops.
+struct out_of_time {
+};
 
 class frame_sink_impl : public frame_sink, public pipeline_block
 {
@@ -24,22 +30,44 @@ public:
     std::string error() const override { return d_error.get(); }
 
 private:
+    void all_started() override { write_frames(); }
     void input_ended() override { complete(); }
+
+    void report_held() override
+    {
+        warn_of_held(d_unwritten.size(), "frame", "for a reader that has stalled");
+    }
 
     void handle_pdu(const pmt::pmt_t& pdu)
     {
-        const auto [bytes, count] = read_bytes(pdu);
-        if (!error().empty())
-            return;
-        try {
-            // Only a reader that has stalled lets a stop cut a frame short.
-            d_writer.write(bytes, count, boost::this_thread::interruption_point);
-        } catch (const std::system_error& failure) {
-            d_error.set(failure.what());
-            d_events.add(event_kind::error, failure.what());
+        read_bytes(pdu); // refuses anything else
+        d_unwritten.push_back(pdu);
+        // An earlier frame is left only if there was no time for it.
+        if (d_unwritten.size() == 1)
+            write_frames();
+    }
+
+    void write_frames()
+    {
+        const auto stalled = [this] {
+            if (is_out_of_time())
+                throw out_of_time{};
+        };
+        for (; !d_unwritten.empty(); d_unwritten.pop_front()) {
+            const auto [bytes, count] = read_bytes(d_unwritten.front());
+            try {
+                if (error().empty())
+                    d_writer.write(bytes, count, stalled);
+            } catch (const out_of_time&) {
+                return;
+            } catch (const std::system_error& failure) {
+                d_error.set(failure.what());
+                d_events.add(event_kind::error, failure.what());
+            }
         }
     }
 
+    std::deque<pmt::pmt_t> d_unwritten;
     frame_writer d_writer;
     guarded<std::string> d_error;
 };

@@ -157,6 +157,25 @@ pmt::pmt_t to_pmt(const timestamp& time)
                            pmt::from_double(time.fraction));
 }
 
+pmt::pmt_t metadata_at(const pmt::pmt_t& metadata, std::size_t symbols)
+{
+    if (symbols == 0 || !pmt::dict_has_key(metadata, key::rx_time))
+        return metadata;
+    try {
+        stream_clock clock;
+        for (const auto& name : { key::rx_time, key::rx_rate }) {
+            gr::tag_t tag;
+            tag.key = name;
+            tag.value = pmt::dict_ref(metadata, name, pmt::PMT_NIL);
+            clock.add(read_mark(tag).value());
+        }
+        return pmt::dict_add(metadata, key::rx_time,
+                             to_pmt(clock.at(symbols).time.value()));
+    } catch (const std::exception&) {
+        return pmt::dict_delete(metadata, key::rx_time);
+    }
+}
+
 pmt::pmt_t with_fields(const pmt::pmt_t& metadata,
                        std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> fields)
 {

@@ -48,6 +48,8 @@ inline const pmt::pmt_t symbol_offset = pmt::intern("symbol_offset");
 //! Messages that only pass between pipeline blocks, and never through a public port.
 namespace notice {
 inline const pmt::pmt_t end = pmt::intern("blindturbo:end");
+//! On the system port of a Frame Buffer: a decoder waits for recovery.
+inline const pmt::pmt_t hurry = pmt::intern("blindturbo:hurry");
 //! Paired with a u64 vector: `settled` and `caught_up` of a recovery_horizon.
 inline const pmt::pmt_t horizon = pmt::intern("blindturbo:horizon");
 } // namespace notice
@@ -72,6 +74,11 @@ std::optional<bool> read_flag(const pmt::pmt_t& metadata, const pmt::pmt_t& key)
  */
 std::optional<stream_mark> read_mark(const gr::tag_t& tag);
 pmt::pmt_t to_pmt(const timestamp& time);
+/*!
+ * A PDU's metadata, for a frame that starts so many symbols into it. `rx_time` is that of
+ * the first: it is moved on by the PDU's `rx_rate`, or else left out.
+ */
+pmt::pmt_t metadata_at(const pmt::pmt_t& metadata, std::size_t symbols);
 
 //! Like pmt::dict_add() for each field, but in one pass, as it runs for every frame.
 pmt::pmt_t with_fields(const pmt::pmt_t& metadata,

@@ -46,12 +46,12 @@ pipeline_block::pipeline_block(pipeline_place place, pmt::pmt_t data_port)
 
 void pipeline_block::log(const receiver_event& event)
 {
+    const bool is_counted = event.count > 1 && event.kind != event_kind::new_link;
     const std::string text =
-        event.text +
-        (event.count > 1 ? " (" + std::to_string(event.count) + " so far)" : "");
+        event.text + (is_counted ? " (" + std::to_string(event.count) + " so far)" : "");
     if (event.kind == event_kind::state) {
         d_logger->info("{}", event.text);
-        message_port_pub(port::state, state_message(event));
+        publish_message(port::state, state_message(event));
     } else if (event.kind == event_kind::error) {
         d_logger->error("{}", text);
     } else if (is_routine(event.kind)) {
@@ -74,6 +74,8 @@ void pipeline_block::add_input(const pmt::pmt_t& port,
                 } catch (const std::invalid_argument& error) {
                     d_events.add(event_kind::malformed_message,
                                  "dropped a message: ", error.what());
+                } catch (const std::exception& error) {
+                    d_events.add(event_kind::error, error.what());
                 }
             } else {
                 // Whoever sees no supplier left must also see that the input has ended.
@@ -87,6 +89,9 @@ void pipeline_block::add_input(const pmt::pmt_t& port,
 
 void pipeline_block::handle_system(const pmt::pmt_t& message)
 {
+    note_all_started();
+    if (pmt::eq(message, notice::hurry))
+        return d_complete ? void() : hurry();
     if (d_complete)
         return system_handler(message);
     const bool has_stream = detail()->ninputs() > 0;
@@ -94,23 +99,45 @@ void pipeline_block::handle_system(const pmt::pmt_t& message)
         is_supplied(d_data_port))
         return;
     // The scheduler serves this port ahead of messages that were sent earlier.
-    for (const auto& input : d_inputs)
-        while (const auto queued = delete_head_nowait(input.first))
-            dispatch_msg(input.first, queued);
+    handle_queued_messages();
     d_inputs.at(d_data_port).ended = true;
     input_ended();
 }
 
+void pipeline_block::handle_queued_messages()
+{
+    for (const auto& input : d_inputs)
+        for (std::size_t queued = nmsgs(input.first); queued > 0; --queued)
+            if (const auto message = delete_head_nowait(input.first))
+                dispatch_msg(input.first, message);
+}
+
 bool pipeline_block::start()
 {
-    // Every block has started before any handles a message.
-    d_complete = false;
+    d_knows_all_started = d_complete = d_has_handed_on = false;
+    d_deadline = steady::time_point::max();
     for (auto& input : d_inputs)
         input.second.ended = false;
     d_running = true;
     for (const auto& output : outputs_of(*this))
         find_followers(output, { this }, output);
+    d_shares_state =
+        std::count_if(d_followers.begin(), d_followers.end(), [](const follower& next) {
+            return next.peer != nullptr && pmt::eq(next.input, port::frames);
+        }) == 1;
+    // Every block has started before any handles a message.
+    _post(port::system, done_message(false));
     return true;
+}
+
+void pipeline_block::note_all_started()
+{
+    if (std::exchange(d_knows_all_started, true))
+        return;
+    for (const pipeline_block* supplier : d_suppliers.get())
+        if (d_place == pipeline_place::decoder && supplier->d_shares_state)
+            d_events.share_state_with(supplier->d_events);
+    all_started();
 }
 
 //! Adds those behind `last_output` of the last block on `path`. True if a peer is there.
@@ -126,18 +153,23 @@ bool pipeline_block::find_followers(const pmt::pmt_t& output,
         next.input = pmt::cdar(list);
         next.block =
             gr::cast_to_block_sptr(global_block_registry.block_lookup(pmt::caar(list)));
-        next.is_direct = path.size() == 1;
         next.peer = dynamic_cast<pipeline_block*>(next.block.get());
+        next.sender = path.back();
+        next.sender_output = last_output;
+        const bool is_direct = path.size() == 1;
+        if (next.block && is_direct)
+            d_connections.push_back(next);
         // Waiting for a block that is only being reset, or is upstream, could close a
         // loop.
         if (!next.block || pmt::eq(next.input, port::reset) ||
             std::count(path.begin(), path.end(), next.block.get()) > 0 ||
-            (next.peer != nullptr && !next.is_direct && next.peer->d_place <= d_place))
+            (next.peer != nullptr && !is_direct && next.peer->d_place <= d_place))
             continue;
         const std::size_t index = d_followers.size();
         d_followers.push_back(next);
         if (next.peer != nullptr) {
             ++next.peer->d_inputs.at(next.input).suppliers;
+            next.peer->d_suppliers.update([this](auto& all) { all.push_back(this); });
             found_peer = true;
             continue;
         }
@@ -151,24 +183,19 @@ bool pipeline_block::find_followers(const pmt::pmt_t& output,
     return found_peer;
 }
 
-bool pipeline_block::stop()
+bool pipeline_block::a_follower_is_full() const
 {
-    d_running = false;
-    // An empty stream ends a block without one call to its work function.
-    if (detail()->done())
-        tell_of_end();
-    for (const auto& next : d_followers)
-        if (next.peer != nullptr && !next.told_of_end)
-            --next.peer->d_inputs.at(next.input).suppliers;
-    d_followers.clear();
-    return true;
+    return std::any_of(d_followers.begin(), d_followers.end(), [](const follower& next) {
+        return next.peer != nullptr && next.peer->is_full();
+    });
 }
 
-bool pipeline_block::any_follower(bool (pipeline_block::*condition)() const) const
+void pipeline_block::hurry_suppliers()
 {
-    return std::any_of(d_followers.begin(), d_followers.end(), [&](const follower& next) {
-        return next.peer != nullptr && (next.peer->*condition)();
-    });
+    for (pipeline_block* supplier : d_suppliers.get())
+        if (supplier->d_place == pipeline_place::buffer &&
+            supplier->empty_p(port::system))
+            supplier->_post(port::system, notice::hurry);
 }
 
 bool pipeline_block::is_flooded(std::size_t frame_bytes)
@@ -192,13 +219,20 @@ bool pipeline_block::followers_are_behind(const pmt::pmt_t& port,
     });
 }
 
+void pipeline_block::publish_message(const pmt::pmt_t& port, const pmt::pmt_t& message)
+{
+    for (const auto& next : d_connections)
+        if (pmt::eq(next.output, port))
+            next.block->_post(next.input, message);
+}
+
 void pipeline_block::publish_frames(const pmt::pmt_t& port, frames_view frames,
                                     const pmt::pmt_t& metadata,
                                     const std::shared_ptr<const known_link>& link)
 {
     pmt::pmt_t pdu;
-    for (const auto& next : d_followers) {
-        if (!next.is_direct || !pmt::eq(next.output, port) ||
+    for (const auto& next : d_connections) {
+        if (!pmt::eq(next.output, port) ||
             (next.peer != nullptr && pmt::eq(next.input, next.peer->d_data_port) &&
              next.peer->take_frames(frames, metadata, link)))
             continue;
@@ -221,19 +255,15 @@ void pipeline_block::post_notice(const pmt::pmt_t& port, const pmt::pmt_t& notic
     }
 }
 
-void pipeline_block::tell_of_end()
-{
-    for (auto& next : d_followers)
-        if (next.peer != nullptr && !std::exchange(next.told_of_end, true))
-            next.block->_post(next.input, notice::end);
-}
-
 void pipeline_block::complete()
 {
     for (auto& next : d_followers)
         if (next.leads_to_peer)
             next.stock->flush();
-    tell_of_end();
+    for (auto& next : d_followers)
+        if (next.peer != nullptr && next.peer->d_running &&
+            !std::exchange(next.told_of_end, true))
+            next.block->_post(next.input, notice::end);
     for (auto& next : d_followers) {
         if (next.stock)
             next.stock->flush();

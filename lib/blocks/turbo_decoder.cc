@@ -12,6 +12,8 @@ namespace {
 constexpr std::size_t slabs_in_hand = 4;
 // Milliseconds of delay that fuller lanes are worth.
 constexpr unsigned max_gathering_pauses = 10;
+// While frames wait for recovery. More often would only wake the buffer for nothing.
+constexpr double seconds_between_reminders = 0.02;
 
 //! What every frame's metadata says of its link.
 struct link_fields {
@@ -101,10 +103,16 @@ public:
         return d_stage.failed_frames();
     }
     blindturbo::crc crc() const override { return d_stage.crc(); }
-    bool awaits_recovery() const override { return d_stage.is_waiting(); }
 
 private:
     frame_spool& spool() const override { return d_spool; }
+
+    void report_held() override
+    {
+        warn_of_held(spool().size(), "frame",
+                     d_stage.is_waiting() ? "for want of their interleaver"
+                                          : "for want of time to decode");
+    }
 
     void handle_permutation(const pmt::pmt_t& message)
     {
@@ -198,6 +206,10 @@ private:
 
         const bool waiting = d_stage.is_waiting();
         d_arrears = waiting ? spool().size() : std::min(d_arrears.load(), spool().size());
+        if (waiting && seconds_now() > d_last_reminder + seconds_between_reminders) {
+            d_last_reminder = seconds_now();
+            hurry_suppliers();
+        }
         return waiting ? step_result::idle : step_result::busy;
     }
 
@@ -212,9 +224,9 @@ private:
             pdus.push_back(to_pdu(label, frame, d_link.value()));
         }
         for (std::size_t i = 0; i < pdus.size(); ++i) {
-            message_port_pub(port::out, pdus[i]);
+            publish_message(port::out, pdus[i]);
             if (frames[i].second.report.converged)
-                message_port_pub(port::ok, pdus[i]);
+                publish_message(port::ok, pdus[i]);
         }
     }
 
@@ -225,6 +237,7 @@ private:
     std::optional<link_fields> d_link;  //!< of the latest frame
     guarded<recovery_news> d_news;
     std::optional<double> d_end_of_input;
+    double d_last_reminder = 0;
     std::atomic<std::size_t> d_arrears{ 0 }; //!< the backlog that waiting has left
 };
 

@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/worker_thread.h"
+#include "receiver/following/link_follower.h"
+#include "symbol_input.h"
+
+#include <deque>
+
+namespace gr::blindturbo {
+
+//! A source that is silent for less is only between two of its pieces.
+constexpr std::chrono::milliseconds until_paused{ 200 };
+
+/*!
+ * Runs a link_follower and its searches on a thread of their own, so that the stream goes
+ * on meanwhile. Symbols reach it through a queue. Only that thread uses `output`.
+ *
+ * A search that a stop cuts short is made again after the next start.
+ */
+class follower_thread
+{
+public:
+    //! While `output_is_behind`, it waits; if `live`, only as long as symbols find room.
+    follower_thread(const starting_point& start, framing_stage& output,
+                    std::shared_ptr<interleaver_memory> memory, event_log& events,
+                    bool live, std::function<bool()> output_is_behind);
+
+    void start();
+    //! Treats the stream as paused, and works until nothing is left or time is up.
+    void stop(steady::time_point deadline);
+
+    //! A source that can wait should do so while there is none.
+    bool has_room() const;
+    //! If the source is `live` and there is no room, the symbols are lost.
+    void push(const stream_piece& piece);
+    //! Whether a stream has ended, and its last frames have yet to be passed on.
+    bool is_finishing() const { return d_ends_pending > 0; }
+
+    //! As link_follower's. It ends a search.
+    void reset();
+    //! Has the output hand over what there is of its batch.
+    void flush_batch();
+
+    //! As link_follower's, a moment ago.
+    std::uint64_t held() const { return d_held; }
+    const link_follower& follower() const { return d_follower; }
+
+private:
+    using step_result = worker_thread::step_result;
+    using supply = link_follower::supply;
+
+    struct queued_piece {
+        std::vector<float> symbols;
+        std::uint64_t lost = 0; //!< after those
+        std::vector<stream_mark> marks;
+        bool is_last = false;
+    };
+
+    step_result step();
+    void follow();
+    void search();
+    void wait_for_output();
+    void attend();
+    void take_in(bool beyond_room = false);
+    supply symbols() const;
+
+    framing_stage& d_output;
+    event_log& d_events;
+    bool d_live;
+    std::function<bool()> d_output_is_behind;
+    link_follower d_follower;
+
+    guarded<std::deque<queued_piece>> d_queue;
+    std::atomic<std::size_t> d_queued_symbols{ 0 };
+    std::atomic<std::size_t> d_ends_pending{ 0 };
+    std::atomic<steady::time_point> d_last_symbol{ steady::time_point() };
+    std::atomic<bool> d_reset_requested{ false };
+    std::atomic<bool> d_batch_requested{ false };
+    std::atomic<std::uint64_t> d_held{ 0 };
+
+    // The thread's own.
+    bool d_is_pouring = false; //!< the last step began with a long queue
+    bool d_has_end = false;    //!< the follower holds the last symbol of its stream
+    steady::time_point d_last_count;
+
+    worker_thread d_worker;
+};
+
+} // namespace gr::blindturbo
