@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "demodulator_thread.h"
+#include "soft_symbol_source.h"
 #include "stock_input.h"
 #include "stream_end.h"
-#include "unsent_symbols.h"
 
 #include <gnuradio/blindturbo/blind_demodulator.h>
 #include <gnuradio/block_registry.h>
@@ -31,14 +31,15 @@ bool followers_have_ended(block_detail& block)
     return true;
 }
 
-class blind_demodulator_impl : public blind_demodulator
+class blind_demodulator_impl : public blind_demodulator, public soft_symbol_source
 {
 public:
     blind_demodulator_impl(const demodulator_options& options, bool audio)
         : gr::block("blind_demodulator",
                     io_signature::make(1, 1, audio ? sizeof(float) : sizeof(gr_complex)),
                     io_signature::make(1, 1, sizeof(float))),
-          d_options(options), d_audio(audio)
+          soft_symbol_source(static_cast<gr::block&>(*this)), d_options(options),
+          d_audio(audio)
     {
         message_port_register_out(port::status);
         // No ratio of the two streams says where a tag would belong.
@@ -50,19 +51,32 @@ public:
     demodulator_report report() const override { return d_report.get(); }
     std::string error() const override { return d_error.get(); }
 
+    bool start() override
+    {
+        set_stopped(false);
+        return true;
+    }
+
     //! Unless the stream is over, the thread lives on: this may be only a lock().
     bool stop() override
     {
-        if (detail()->done()) {
-            d_thread.reset();
-            d_unsent.assign({});
+        try {
+            if (detail()->done()) {
+                d_thread.reset();
+                start_stream();
+            } else {
+                settle();
+            }
+        } catch (const std::exception& failure) {
+            fail(failure);
         }
+        set_stopped(true);
         return true;
     }
 
     void forecast(int /*room*/, gr_vector_int& required) override
     {
-        const bool has_news = !d_unsent.empty() || (d_thread && d_thread->has_news());
+        const bool has_news = has_unsent() || (d_thread && d_thread->has_news());
         required[0] = has_news || input_is_used_up(*this) ? 0 : 1;
     }
 
@@ -73,12 +87,12 @@ public:
         try {
             if (!d_thread && !begin_stream())
                 return WORK_DONE;
-            const int taken =
-                d_thread->offer(static_cast<const float*>(inputs[0]), available[0]);
-            consume(0, taken);
+            const int taken = take_samples(inputs[0], available[0]);
             if (input_is_used_up(*this))
                 d_thread->close();
-            const int given = give_symbols(outputs[0], room);
+            while (!has_unsent() && queue_stretch()) {
+            }
+            const int given = send(outputs[0], room);
             if (given == 0 && d_thread->has_ended()) {
                 end_stream();
                 return WORK_DONE;
@@ -87,14 +101,19 @@ public:
                 pause_briefly();
             return given;
         } catch (const std::exception& failure) {
-            d_logger->error("{}", failure.what());
-            d_error.set(failure.what());
+            fail(failure);
             wait_for_followers();
             return WORK_DONE;
         }
     }
 
 private:
+    void fail(const std::exception& failure)
+    {
+        d_logger->error("{}", failure.what());
+        d_error.set(failure.what());
+    }
+
     //! False if the stream is empty.
     bool begin_stream()
     {
@@ -127,16 +146,46 @@ private:
                                     "; expected a number of samples a second");
     }
 
-    int give_symbols(void* output, int room)
+    int take_samples(const void* samples, int available)
     {
-        while (d_unsent.empty()) {
-            auto next = d_thread->take();
-            if (!next)
-                return 0;
+        const int count = std::min<std::size_t>(available, d_thread->room());
+        d_thread->offer(static_cast<const float*>(samples), count,
+                        read_marks(count, d_thread->offered(), *d_logger));
+        consume(0, count);
+        return count;
+    }
+
+    //! False if none is ready.
+    bool queue_stretch()
+    {
+        const auto next = d_thread->take();
+        if (next) {
             announce(next->stretch);
-            d_unsent.assign(std::move(next->symbols));
+            queue(next->symbols, next->stretch.marks);
         }
-        return d_unsent.send(output, room);
+        return next.has_value();
+    }
+
+    //! In mid-stream: makes symbols of what is held if they can be handed over, and warns
+    //! of the rest.
+    void settle()
+    {
+        const auto [samples, count] = unread_input(*this);
+        if (!d_thread && (count == 0 || !begin_stream()))
+            return;
+        take_samples(samples, count);
+        if (can_hand_over()) {
+            d_thread->hurry();
+            const auto deadline = std::chrono::steady_clock::now() + stopping_time;
+            while (d_thread->holds_any() && std::chrono::steady_clock::now() < deadline)
+                if (!queue_stretch())
+                    std::this_thread::sleep_for(std::chrono::milliseconds(1));
+        }
+        if (d_thread->holds_any())
+            d_logger->warn(
+                "stopped with {:.2f} s of samples not demodulated; they are kept "
+                "in case the flowgraph goes on",
+                d_thread->held_seconds());
     }
 
     void announce(const signal_stretch& stretch)
@@ -186,7 +235,6 @@ private:
     guarded<demodulator_report> d_report;
     guarded<std::string> d_error;
     std::optional<demodulator_thread> d_thread;
-    unsent_symbols d_unsent;
     double d_last_status = 0;
 };
 

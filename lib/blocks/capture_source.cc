@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "stream_marks.h"
 #include "support/guarded.h"
 
 #include <gnuradio/blindturbo/capture_source.h>
@@ -7,7 +8,6 @@
 #include <boost/thread/thread.hpp>
 
 #include <atomic>
-#include <cmath>
 
 namespace gr::blindturbo {
 
@@ -40,11 +40,11 @@ public:
                     d_complex_output
                         ? d_reader->read(static_cast<gr_complex*>(outputs[0]), room)
                         : d_reader->read(static_cast<float*>(outputs[0]), room);
-                if (count > 0 && d_symbols_read == 0)
-                    tag_first_item(d_reader->position() - count);
-                d_symbols_read += count;
-                if (count > 0)
+                if (count > 0) {
+                    tag(count);
+                    d_symbols_read += count;
                     return static_cast<int>(count);
+                }
                 boost::this_thread::interruption_point();
             }
             if (d_reader->truncated())
@@ -58,28 +58,22 @@ public:
     }
 
 private:
-    //! `skipped` samples had been read before the block was given the reader.
-    void tag_first_item(std::uint64_t skipped)
+    //! The `count` samples that have just been read.
+    void tag(std::size_t count)
     {
-        const auto tag = [this](const char* key, const pmt::pmt_t& value) {
-            add_item_tag(0, nitems_written(0), pmt::mp(key), value, alias_pmt());
-        };
-        const auto known = info();
-        if (known.sample_rate)
-            tag("rx_rate", pmt::from_double(*known.sample_rate));
-        if (known.frequency)
-            tag("rx_freq", pmt::from_double(*known.frequency));
-        if (known.start_time && (known.sample_rate || skipped == 0)) {
-            double seconds = 0;
-            const double fraction = std::modf(
-                *known.start_time + skipped / known.sample_rate.value_or(1), &seconds);
-            tag("rx_time",
-                pmt::make_tuple(pmt::from_uint64(seconds), pmt::from_double(fraction)));
-        }
+        for (const stream_mark& mark : d_reader->marks(d_place))
+            d_marks.add(mark);
+        // Some may have been read before the block was given the reader.
+        const std::uint64_t first = d_reader->position() - count;
+        d_marks.take(first - std::min(first, d_place), false);
+        d_marks.tag(*this, count);
+        d_place = std::max(d_place, first) + count;
     }
 
     std::shared_ptr<capture_reader> d_reader;
     bool d_complex_output;
+    output_marks d_marks;
+    std::uint64_t d_place = 0; //!< of the next sample, in the capture
     std::atomic<std::uint64_t> d_symbols_read{ 0 };
     guarded<std::string> d_error;
 };

@@ -5,6 +5,7 @@
 #include "demodulation/dsp/filters.h"
 #include "demodulation/refusal.h"
 #include "demodulation/signal_follower.h"
+#include "demodulation/stretch_marker.h"
 #include "support/aligned_vector.h"
 
 #include <cmath>
@@ -95,7 +96,14 @@ class demodulator::state
 public:
     state(const demodulator_options& options, stretch_handler handler)
         : d_options(options),
-          d_follower(hints_from(options), options.sample_rate, std::move(handler))
+          d_follower(hints_from(options), options.sample_rate,
+                     [this, handler = std::move(handler)](signal_stretch stretch,
+                                                          const float* symbols) {
+                         stretch.marks = d_marker.marks_of(stretch);
+                         if (handler)
+                             handler(stretch, symbols);
+                     }),
+          d_marker(options.sample_rate)
     {
         // Growing would hold two copies. Pages that are never used cost nothing.
         d_held.reserve(max_search_samples / (1 - drop_share) + 4 * step_samples);
@@ -139,13 +147,26 @@ public:
         }
     }
 
+    void mark(const stream_mark& mark) { d_marker.add(mark); }
+
+    //! The last few samples go unblanked, as the blanker needs those after them.
+    void flush()
+    {
+        if (d_received > d_blanked + blanker_reach)
+            blank(d_received - blanker_reach);
+        d_follower.advance(held(), supply::paused);
+        d_flushed = d_received;
+    }
+
     void finish()
     {
         if (d_analytic) {
             const auto last = d_analytic->finish();
             hold(last.data(), last.size());
         }
-        advance(d_received, true);
+        blank(d_received);
+        d_follower.advance(held(), supply::ended);
+        d_flushed = d_received;
         d_held = aligned_vector<sample>();
     }
 
@@ -154,6 +175,10 @@ public:
         demodulator_report report;
         report.samples = d_received;
         report.bad_samples = d_bad_samples;
+        report.held_seconds =
+            std::max(0.0,
+                     d_received - std::max<double>(d_flushed, d_follower.examined())) /
+            d_options.sample_rate;
         d_follower.stream().summarize(report);
         if (!report.signal)
             report.reason = explain_refusal(d_follower.refuted(), d_options, d_received,
@@ -179,19 +204,20 @@ private:
             samples += taken;
             count -= taken;
             if (d_received % step_samples == 0) {
-                advance(d_received - blanker_reach, false);
+                blank(d_received - blanker_reach);
+                d_follower.advance(held().part(0, d_held.size() - blanker_reach),
+                                   supply::flowing);
                 drop_old_samples();
             }
         }
     }
 
     //! Goes on up to the sample `end`.
-    void advance(std::uint64_t end, bool at_end)
+    void blank(std::uint64_t end)
     {
         const std::uint64_t first = d_received - d_held.size();
         blank_impulses(d_held.data(), d_held.size(), d_blanked - first, end - first);
         d_blanked = end;
-        d_follower.advance(held().part(0, end - first), at_end);
     }
 
     void drop_old_samples()
@@ -203,6 +229,7 @@ private:
         if (spare > drop_share * all.length())
             d_held.erase(d_held.begin(),
                          d_held.begin() + static_cast<std::ptrdiff_t>(spare));
+        d_marker.forget_before(d_received - d_held.size());
     }
 
     demodulator_options d_options;
@@ -211,10 +238,12 @@ private:
     aligned_vector<sample> d_held;             //!< the latest samples
     std::uint64_t d_received = 0;
     std::uint64_t d_blanked = 0;
+    std::uint64_t d_flushed = 0;
     std::uint64_t d_bad_samples = 0;
 
     buffer_pool d_pool;
     signal_follower d_follower;
+    stretch_marker d_marker;
 };
 
 demodulator::demodulator(const demodulator_options& options, stretch_handler handler)
@@ -232,6 +261,13 @@ void demodulator::push(const std::complex<float>* samples, std::size_t count)
 void demodulator::push(const float* samples, std::size_t count)
 {
     d_state->run([&] { d_state->push(samples, count); });
+}
+
+void demodulator::mark(const stream_mark& mark) { d_state->mark(mark); }
+
+void demodulator::flush()
+{
+    d_state->run([&] { d_state->flush(); });
 }
 
 void demodulator::finish()

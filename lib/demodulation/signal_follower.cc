@@ -39,12 +39,12 @@ signal_follower::signal_follower(const search_hints& hints, double sample_rate,
 {
 }
 
-void signal_follower::advance(const series_view& held, bool at_end)
+void signal_follower::advance(const series_view& held, supply more)
 {
     do {
-        while (d_model && track(held, *d_model, at_end)) {
+        while (d_model && track(held, *d_model, more)) {
         }
-    } while (search(held, at_end));
+    } while (search(held, more));
 }
 
 double signal_follower::first_needed() const
@@ -67,18 +67,21 @@ double signal_follower::block_length(const signal_model& model) const
         std::min<double>(std::max(for_delay, for_clock), max_search_samples));
 }
 
-//! Does the next block. False if its samples have not all come.
-bool signal_follower::track(const series_view& held, signal_model& model, bool at_end)
+//! Does the next block. False if there is no more to do with the samples so far.
+bool signal_follower::track(const series_view& held, signal_model& model, supply more)
 {
     const interval all = held.span();
     const double length = block_length(model), margin = margin_share * length;
     const double start = std::max(all.start, d_tracked - margin);
     const bool is_last = start + length > all.end;
-    if (is_last && (!at_end || d_tracked >= all.end))
+    if (is_last && (more == supply::flowing || d_tracked >= all.end))
         return false;
     const interval span = is_last ? all.last(std::max(all.end - start, length / 2))
                                   : interval{ start, start + length };
     auto block = track_block(held.during(span), model, d_hints.carrier_range);
+    const bool is_pause = is_last && more == supply::paused;
+    if (!block && is_pause)
+        return false;
     if (!block) {
         // Half a block is tried again, in case a signal starts too late to show.
         d_tracked = is_last ? span.end : span.middle() + margin;
@@ -96,11 +99,14 @@ bool signal_follower::track(const series_view& held, signal_model& model, bool a
         d_tracked = std::min(d_tracked, block->locks.back().start);
     // The stream may end inside the last symbol of a frame that is worth having.
     if (interval& last = block->locks.back();
-        is_last && last.end > span.end - 1 / model.pulse_rate)
+        is_last && !is_pause && last.end > span.end - 1 / model.pulse_rate)
         last.end = d_tracked = span.end + 1 / model.pulse_rate;
     d_stream.add(*block, d_tracked);
     model = block->model;
-    return true;
+    // A signal may be starting in the rest, which the next block will see more of.
+    if (is_pause)
+        d_tracked = std::clamp(d_stream.end(), start, span.end);
+    return !is_pause;
 }
 
 /*!
@@ -140,12 +146,13 @@ void signal_follower::check_model(const series_view& samples, tracked_block& blo
 }
 
 //! True if it has found a model, and sent tracking back.
-bool signal_follower::search(const series_view& held, bool at_end)
+bool signal_follower::search(const series_view& held, supply more)
 {
     const series_view unlocked =
-        held.during({ d_stream.end(), d_model ? d_tracked : held.span().end });
+        held.during({ d_stream.end(),
+                      d_model && more == supply::flowing ? d_tracked : held.span().end });
     d_schedule.start_at(d_stream.end());
-    const auto found = d_schedule.run(unlocked, d_hints, at_end);
+    const auto found = d_schedule.run(unlocked, d_hints, more);
     if (!found)
         return false;
     const signal_model& model = found->model;

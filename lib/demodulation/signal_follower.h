@@ -24,8 +24,11 @@ public:
     //! For real samples, whose spectrum has only the one half.
     void ignore_negative_frequencies() { d_hints.passband.low = 0; }
 
-    //! Does all that the samples so far allow, or at the end of the stream, all the rest.
-    void advance(const series_view& held, bool at_end);
+    //! Does all that the samples so far allow, or at a pause or the end, all the rest.
+    void advance(const series_view& held, supply more);
+
+    //! The samples after this time have been neither tracked nor searched.
+    double examined() const { return d_model ? d_tracked : d_schedule.searched(); }
 
     //! No later call needs the samples before this time.
     double first_needed() const;
@@ -37,9 +40,9 @@ private:
     static constexpr double never = std::numeric_limits<double>::infinity();
 
     double block_length(const signal_model& model) const;
-    bool track(const series_view& held, signal_model& model, bool at_end);
+    bool track(const series_view& held, signal_model& model, supply more);
     void check_model(const series_view& samples, tracked_block& block);
-    bool search(const series_view& held, bool at_end);
+    bool search(const series_view& held, supply more);
     signal_model traced_back(signal_model model, const series_view& before) const;
 
     search_hints d_hints;

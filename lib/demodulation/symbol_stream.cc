@@ -7,8 +7,9 @@
 namespace gr::blindturbo::demodulation {
 namespace {
 
-// Blocks are compared over this many symbols. They share the noise, so a few would do.
-constexpr std::size_t sequel_symbols = 256;
+// Blocks are compared over this many symbols on either side of their joint; after a pause
+// there is only the one side. They share the noise, so a few would do.
+constexpr std::size_t overlap_symbols = 256;
 // A stretch has about this many symbols, or this share of its block. More would measure a
 // weak signal's Es/N0 to better than 0.3 dB, and show a fade less sharply.
 constexpr double stretch_symbols = 8192;
@@ -57,11 +58,11 @@ void symbol_stream::add(const tracked_block& block, double until)
 //! Each block has settled the phase anew, up to a half turn, or for QPSK a quarter.
 sample symbol_stream::turn_to_match(const tracked_block& block) const
 {
-    const std::size_t first = block.index(d_end);
+    const std::size_t joint = block.index(d_end);
     sample sum;
-    for (std::size_t i = 0; i < std::min(d_sequel.size(), block.symbols.size() - first);
-         ++i)
-        sum += d_sequel[i] * std::conj(block.symbols[first + i]);
+    for (std::size_t i = d_overlap_before - std::min(d_overlap_before, joint);
+         i < d_overlap.size() && joint + i - d_overlap_before < block.symbols.size(); ++i)
+        sum += d_overlap[i] * std::conj(block.symbols[joint + i - d_overlap_before]);
     if (block.scheme == modulation::qpsk && std::abs(sum.imag()) > std::abs(sum.real()))
         return { 0, std::copysign(1.0F, sum.imag()) };
     return std::copysign(1.0F, sum.real());
@@ -107,10 +108,12 @@ void symbol_stream::deliver(const tracked_block& block, const interval& lock,
              span);
     }
 
-    d_sequel.clear();
-    for (std::size_t i = block.index(d_end);
-         i < block.symbols.size() && d_sequel.size() < sequel_symbols; ++i)
-        d_sequel.push_back(block.symbols[i] * turn);
+    const std::size_t joint = block.index(d_end);
+    d_overlap_before = std::min(joint, overlap_symbols);
+    d_overlap.clear();
+    for (std::size_t i = joint - d_overlap_before;
+         i < std::min(block.symbols.size(), joint + overlap_symbols); ++i)
+        d_overlap.push_back(block.symbols[i] * turn);
 }
 
 void symbol_stream::append(sample symbol, modulation scheme)
@@ -149,8 +152,7 @@ void symbol_stream::send(lock_state state, const interval& times)
     sums->doppler_rate += stretch.duration * d_signal.doppler_rate;
     sums->esn0 += stretch.duration * std::pow(10, d_signal.esn0_db / 10);
     d_delivered += d_values.size();
-    if (d_handler)
-        d_handler(stretch, d_values.data());
+    d_handler(stretch, d_values.data());
     d_values.clear();
 }
 

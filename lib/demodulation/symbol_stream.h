@@ -47,7 +47,8 @@ private:
     bool d_locked = false;
     double d_end = 0;
     std::vector<sample>
-        d_sequel; //!< the symbols after `d_end`, as the last block had them
+        d_overlap; //!< the symbols around `d_end`, as the last block had them
+    std::size_t d_overlap_before = 0; //!< how many of them are before it
     signal_parameters d_signal;
     std::vector<float> d_values; //!< of the stretch that is being made
     std::uint64_t d_delivered = 0;

@@ -2,6 +2,7 @@
 #include <gnuradio/blindturbo/core/capture.h>
 
 #include "files/capture_formats.h"
+#include "files/recording_info.h"
 #include "files/sample_source.h"
 #include "support/error_text.h"
 
@@ -42,6 +43,18 @@ public:
         : info(opened.info), d_path(opened.path), d_format(opened.format),
           d_bytes(std::move(opened.bytes)), d_type(opened.type)
     {
+        if (const stream_mark first = mark_of(info, 0); says_anything(first))
+            d_bytes->marks.push_front(first);
+    }
+
+    std::vector<stream_mark> marks(std::uint64_t first) const
+    {
+        const auto from = [&all = d_bytes->marks](std::uint64_t place) {
+            return std::partition_point(all.begin(), all.end(), [&](const auto& mark) {
+                return mark.place < place;
+            });
+        };
+        return { from(std::min(first, position)), from(position) };
     }
 
     std::size_t read(float* samples, std::size_t width, std::size_t count,
@@ -157,6 +170,11 @@ capture_reader::capture_reader(const std::string& path, capture_format format)
 capture_reader::~capture_reader() = default;
 
 capture_info capture_reader::info() const { return d_source->info; }
+
+std::vector<stream_mark> capture_reader::marks(std::uint64_t first) const
+{
+    return d_source->marks(first);
+}
 
 std::size_t capture_reader::read(float* symbols, std::size_t count, milliseconds patience)
 {

@@ -17,6 +17,8 @@ namespace {
 
 constexpr auto detached_header_extension = ".hdr";
 constexpr std::uint64_t max_header_bytes = 16 << 20; // bounds what a damaged length costs
+// In seconds. A double rounds today's Unix times by a quarter of this.
+constexpr double time_tolerance = 1e-6;
 
 //! The byte before each serialised value. Numbers are big-endian.
 enum class pmt_tag : char {
@@ -143,6 +145,45 @@ capture_info parse_info(std::string_view header)
     return info;
 }
 
+/*!
+ * Tells what is new in each header after the first. The sink repeats every value. It
+ * moves the time on after a full segment, even a time that it was never told, but not
+ * after one that another tag has cut short. So only a time that is neither of these is
+ * news.
+ */
+class header_changes
+{
+public:
+    explicit header_changes(std::string_view first)
+        : d_sample_size(parse_type(first).bytes()), d_last(parse_info(first))
+    {
+    }
+
+    std::optional<stream_mark> operator()(std::string_view header, std::uint64_t before)
+    {
+        const std::uint64_t place = before / d_sample_size;
+        const double elapsed =
+            (place - std::exchange(d_last_place, place)) / d_last.sample_rate.value_or(1);
+        const capture_info now = parse_info(header);
+        capture_info news;
+        if (now.sample_rate != d_last.sample_rate)
+            news.sample_rate = now.sample_rate;
+        if (now.frequency != d_last.frequency)
+            news.frequency = now.frequency;
+        const double step = now.start_time.value_or(0) - d_last.start_time.value_or(0);
+        if (std::min(std::abs(step), std::abs(step - elapsed)) > time_tolerance)
+            news.start_time = now.start_time;
+        d_last = now;
+        const stream_mark mark = mark_of(news, place);
+        return says_anything(mark) ? std::optional(mark) : std::nullopt;
+    }
+
+private:
+    std::size_t d_sample_size;
+    capture_info d_last;
+    std::uint64_t d_last_place = 0;
+};
+
 //! The header is read from `file`, and so is left out of the segment.
 std::pair<std::string, segment> read_header(byte_stream& file)
 {
@@ -158,13 +199,32 @@ std::pair<std::string, segment> read_header(byte_stream& file)
     return { header, *first };
 }
 
+//! The samples need none of the later headers, so a damaged one only ends the marks.
+std::deque<stream_mark> later_marks(byte_stream& headers, header_changes changes,
+                                    std::uint64_t before)
+{
+    std::deque<stream_mark> marks;
+    for (;;) {
+        auto header = headers.read_up_to(signature_bytes);
+        const auto part = parse_segment(header);
+        if (!part || before + part->samples_size < before)
+            return marks;
+        header += headers.read_up_to(part->header_size - signature_bytes);
+        if (const auto mark = changes(header, before))
+            marks.push_back(*mark);
+        before += part->samples_size;
+    }
+}
+
 sample_source open_detached(const std::string& path)
 {
-    const auto header = read_header(*open_bytes(path + detached_header_extension)).first;
-    auto file =
+    const auto headers = open_bytes(path + detached_header_extension);
+    const auto [header, first] = read_header(*headers);
+    auto bytes = rest_of(
         in_context("its samples, " + std::filesystem::path(path).filename().string(),
-                   [&] { return open_bytes(path); });
-    return { rest_of(std::move(file)), parse_type(header), parse_info(header) };
+                   [&] { return open_bytes(path); }));
+    bytes->marks = later_marks(*headers, header_changes(header), first.samples_size);
+    return { std::move(bytes), parse_type(header), parse_info(header) };
 }
 
 } // namespace
@@ -192,8 +252,8 @@ sample_source open_file_meta(const std::string& path)
         return open_detached(path);
     auto file = open_bytes(path);
     const auto [header, first] = read_header(*file);
-    return { segments_of(std::move(file), first, next_segment), parse_type(header),
-             parse_info(header) };
+    return { segments_of(std::move(file), first, next_segment, header_changes(header)),
+             parse_type(header), parse_info(header) };
 }
 
 } // namespace gr::blindturbo

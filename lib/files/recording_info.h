@@ -15,6 +15,17 @@ inline std::optional<double> if_positive(std::optional<double> value)
     return value && std::isfinite(*value) && *value > 0 ? value : std::nullopt;
 }
 
+inline stream_mark mark_of(const capture_info& info, std::uint64_t place)
+{
+    return { place, info.start_time ? timestamp().plus(*info.start_time) : std::nullopt,
+             info.sample_rate, info.frequency };
+}
+
+inline bool says_anything(const stream_mark& mark)
+{
+    return mark.time || mark.rate || mark.frequency;
+}
+
 //! Unix seconds from the year, month, day, hour, minute and second in UTC.
 std::optional<double> unix_time(const std::array<int, 6>& date);
 

@@ -6,6 +6,7 @@
 
 #include <gnuradio/blindturbo/core/capture.h>
 
+#include <deque>
 #include <string_view>
 
 // Each function that opens a capture throws std::invalid_argument if it cannot.
@@ -28,6 +29,8 @@ public:
     bool is_pipe = false;
     bool ended = false;
     bool truncated = false; //!< the samples end, or will, before they should
+    //! In order, with places in samples. Each is here before its sample has been read.
+    std::deque<stream_mark> marks;
 };
 
 //! An open capture. `info.complex` is left to open_capture(), which takes it from `type`.

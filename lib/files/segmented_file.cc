@@ -1,18 +1,24 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "files/segmented_file.h"
 
+#include <utility>
+
 namespace gr::blindturbo {
 namespace {
 
 using std::chrono::milliseconds;
 
+// A pipe may never end. One read passes one mark, so only a caller that looks back
+// further than this misses any.
+constexpr std::size_t max_marks = std::size_t{ 1 } << 16;
+
 class segmented_file : public sample_bytes
 {
 public:
     segmented_file(std::unique_ptr<byte_stream> file, const segment& first,
-                   segment_rule next)
-        : d_file(std::move(file)), d_next(std::move(next)), d_segment(first),
-          d_left(first)
+                   segment_rule next, header_reader read_header)
+        : d_file(std::move(file)), d_next(std::move(next)),
+          d_read_header(std::move(read_header)), d_segment(first), d_left(first)
     {
         is_pipe = d_file->source() == byte_stream::origin::pipe;
         if (const auto file_size = d_file->bytes_left();
@@ -37,13 +43,28 @@ public:
             ended = got == 0;
             truncated = ended && (d_segment.kind == segment::extent::exact ||
                                   d_file->is_cut_short());
-            if (!in_header)
+            if (!in_header) {
+                d_given += got;
                 return got;
+            }
+            if (d_read_header)
+                add_to_header({ bytes, got });
         }
         return 0;
     }
 
 private:
+    void add_to_header(std::string_view bytes)
+    {
+        d_header += bytes;
+        if (d_left.header_size > 0)
+            return;
+        if (const auto mark = d_read_header(std::exchange(d_header, {}), d_given))
+            marks.push_back(*mark);
+        if (marks.size() > max_marks)
+            marks.pop_front();
+    }
+
     segment after(const segment& previous, std::string_view ahead) const
     {
         return d_next && !ahead.empty() ? d_next(previous, ahead) : segment{};
@@ -93,6 +114,9 @@ private:
 
     std::unique_ptr<byte_stream> d_file;
     segment_rule d_next;
+    header_reader d_read_header;
+    std::string d_header;      //!< as much as has been read, for d_read_header
+    std::uint64_t d_given = 0; //!< bytes of samples
     segment d_segment;
     segment d_left;      //!< what has not been read of it
     std::string d_ahead; //!< read from the file for the rule to see, and not yet taken
@@ -101,9 +125,11 @@ private:
 } // namespace
 
 std::unique_ptr<sample_bytes> segments_of(std::unique_ptr<byte_stream> file,
-                                          const segment& first, segment_rule next)
+                                          const segment& first, segment_rule next,
+                                          header_reader read_header)
 {
-    return std::make_unique<segmented_file>(std::move(file), first, std::move(next));
+    return std::make_unique<segmented_file>(std::move(file), first, std::move(next),
+                                            std::move(read_header));
 }
 
 std::unique_ptr<sample_bytes> segments_of(std::unique_ptr<byte_stream> file,

@@ -34,9 +34,14 @@ struct segment {
 using segment_rule =
     std::function<segment(const segment& previous, std::string_view ahead)>;
 
+//! What a header says of the samples after it, given the bytes of samples before it.
+using header_reader = std::function<std::optional<stream_mark>(std::string_view header,
+                                                               std::uint64_t before)>;
+
 //! The samples of a file that stands at the start of `first`. It never seeks.
 std::unique_ptr<sample_bytes> segments_of(std::unique_ptr<byte_stream> file,
-                                          const segment& first, segment_rule next);
+                                          const segment& first, segment_rule next,
+                                          header_reader read_header = {});
 
 //! The same, if all the segments are known beforehand.
 std::unique_ptr<sample_bytes> segments_of(std::unique_ptr<byte_stream> file,

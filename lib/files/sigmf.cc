@@ -12,10 +12,12 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr auto data_extension = ".sigmf-data";
+constexpr double largest_exact = 0x1p53;
 
 struct metadata {
     sample_type type;
     capture_info info;
+    std::deque<stream_mark> marks; //!< of the captures after the first
     std::string dataset; //!< the samples' file, if it is not named like the metadata
     std::vector<segment> segments; //!< the last of which runs to the end of the file
     std::uint64_t trailing_bytes = 0;
@@ -48,7 +50,7 @@ std::optional<double> find_number(const nlohmann::json& object, const char* key)
 }
 
 //! The samples can be read without any of this, so what is malformed is left unknown.
-capture_info parse_info(const nlohmann::json& global, const nlohmann::json& capture)
+capture_info parse_capture(const nlohmann::json& global, const nlohmann::json& capture)
 {
     capture_info info;
     info.sample_rate = if_positive(find_number(global, "core:sample_rate"));
@@ -56,7 +58,12 @@ capture_info parse_info(const nlohmann::json& global, const nlohmann::json& capt
     if (const auto date = capture.find("core:datetime");
         date != capture.end() && date->is_string())
         info.start_time = parse_iso_time(date->get<std::string>());
+    return info;
+}
 
+capture_info parse_info(const nlohmann::json& global, const nlohmann::json& capture)
+{
+    capture_info info = parse_capture(global, capture);
     // The time is that of the capture's first sample, which need not be the file's.
     const double samples_before = find_number(capture, "core:sample_start").value_or(0) -
                                   find_number(global, "core:offset").value_or(0);
@@ -68,11 +75,41 @@ capture_info parse_info(const nlohmann::json& global, const nlohmann::json& capt
     return info;
 }
 
+//! The captures after the first, but for any whose start is malformed or out of order.
+std::deque<stream_mark> parse_marks(const nlohmann::json& global,
+                                    const nlohmann::json& captures)
+{
+    const auto start_of = [&](std::size_t i) {
+        return find_number(captures.at(i), "core:sample_start").value_or(0);
+    };
+    std::deque<stream_mark> marks;
+    std::optional<double> index_zero_time; // that of the radio's sample number 0
+    double last_place = 0;
+    for (std::size_t i = 0; i < captures.size(); ++i) {
+        const double place =
+            start_of(i) -
+            std::min(find_number(global, "core:offset").value_or(0), start_of(0));
+        if (place < last_place || place > largest_exact)
+            continue;
+        last_place = place;
+        capture_info info = parse_capture(global, captures.at(i));
+        // Where the radio dropped samples, its own count may be all that shows the gap.
+        const auto index = find_number(captures.at(i), "core:global_index");
+        if (info.sample_rate && info.start_time)
+            index_zero_time =
+                *info.start_time - index.value_or(start_of(i)) / *info.sample_rate;
+        else if (index && index_zero_time)
+            info.start_time = if_positive(*index_zero_time + *index / *info.sample_rate);
+        if (const auto mark = mark_of(info, place); i > 0 && says_anything(mark))
+            marks.push_back(mark);
+    }
+    return marks;
+}
+
 //! Where the samples are depends on it, so what is malformed is refused.
 std::uint64_t find_count(const nlohmann::json& object, const char* key,
                          std::uint64_t if_absent = 0)
 {
-    constexpr double largest_exact = 0x1p53;
     if (!object.contains(key))
         return if_absent;
     const auto count = find_number(object, key).value_or(-1);
@@ -121,6 +158,7 @@ try {
     const nlohmann::json none;
     const auto& captures = root.contains("captures") ? root.at("captures") : none;
     result.info = parse_info(global, captures.empty() ? none : captures.at(0));
+    result.marks = parse_marks(global, captures);
     result.segments = parse_segments(global, captures, result.type.bytes());
     return result;
 } catch (const nlohmann::json::exception& error) {
@@ -177,7 +215,9 @@ sample_source open_sigmf(std::string_view metadata, const std::string& meta_path
     auto file =
         in_context("its samples, " + excerpt(samples.filename().string(), NAME_MAX),
                    [&] { return open_bytes(samples); });
-    return { samples_of(std::move(file), meta), meta.type, meta.info, samples };
+    auto bytes = samples_of(std::move(file), meta);
+    bytes->marks = meta.marks;
+    return { std::move(bytes), meta.type, meta.info, samples };
 }
 
 sample_source open_sigmf(const std::string& path)

@@ -10,6 +10,7 @@ namespace gr::blindturbo {
  * Plays a capture once; `-` is standard input. The stream is of floats, which of a
  * complex capture are I alone, or with `complex_output` of complex samples. Its first
  * item has the tags `rx_rate`, `rx_freq` and `rx_time`, as far as the capture gives them.
+ * So has each item at which it was retuned or has a gap, and the first after an unlock().
  *
  * The flowgraph can be stopped while a pipe is silent. If a read fails, the block logs an
  * error, keeps it in error(), and ends the stream. A truncated capture gets a warning.

@@ -25,14 +25,14 @@ void search_schedule::start_at(double time)
 {
     if (time <= d_start)
         return;
-    d_start = time;
+    d_start = d_paused_at = time;
     d_ended = false;
     for (std::size_t i = 0; i < d_scales.size(); ++i)
         d_scales[i] = { time + window_length(d_scales.size() - 1 - i), {}, 0 };
 }
 
 std::optional<found_signal> search_schedule::run(const series_view& samples,
-                                                 const search_hints& hints, bool at_end)
+                                                 const search_hints& hints, supply more)
 {
     const double end = samples.span().end;
     for (;;) {
@@ -49,17 +49,29 @@ std::optional<found_signal> search_schedule::run(const series_view& samples,
         if (auto found = search(samples.during(window), *due, hints, above == 0))
             return found;
     }
-    if (!at_end || std::exchange(d_ended, true))
+    const bool at_end = more == supply::ended;
+    if (more == supply::flowing ||
+        (at_end ? std::exchange(d_ended, true) : end <= d_paused_at))
         return std::nullopt;
+    const double first_new = at_end ? d_start : std::exchange(d_paused_at, end);
     const interval left = samples.span().intersection({ d_start, end });
     for (std::size_t i = 0; i < d_scales.size(); ++i) {
         const interval window = left.last(window_length(d_scales.size() - 1 - i));
-        const bool is_all = window.start == left.start || i + 1 == d_scales.size();
-        auto found = search(samples.during(window), d_scales[i], hints, is_all);
+        const bool is_all =
+            window.start <= std::max(left.start, first_new) || i + 1 == d_scales.size();
+        // A copy, so that this window does not stand in for the whole one that may
+        // follow.
+        scale state = d_scales[i];
+        auto found = search(samples.during(window), state, hints, is_all && at_end);
         if (found || is_all)
             return found;
     }
     return std::nullopt;
+}
+
+double search_schedule::searched() const
+{
+    return d_scales[0].next_end - window_length(d_scales.size() - 1);
 }
 
 std::optional<found_signal> search_schedule::search(const series_view& window,

@@ -11,6 +11,13 @@ namespace gr::blindturbo::demodulation {
 //! samples each.
 constexpr std::size_t max_search_samples = std::size_t{ 1 } << 24;
 
+//! Whether more samples will come.
+enum class supply {
+    flowing,
+    paused, //!< perhaps, but what is held should not wait for them
+    ended,
+};
+
 /*!
  * Decides which samples are searched. Windows of several lengths follow each other
  * through the stream: short ones find a strong signal soon and a burst at all, and long
@@ -25,10 +32,14 @@ public:
 
     /*!
      * Tries the windows that `samples` complete, until one has a signal. At the end of
-     * the stream, windows of every length are tried on what is left.
+     * the stream, windows of every length are tried on what is left, and at a pause those
+     * that it takes to cover the samples since the last pause.
      */
     std::optional<found_signal> run(const series_view& samples, const search_hints& hints,
-                                    bool at_end);
+                                    supply more);
+
+    //! The shortest windows have covered the samples up to this time.
+    double searched() const;
 
     //! The most prominent of all that was not a signal.
     const refuted_feature& refuted() const { return d_refuted; }
@@ -47,6 +58,7 @@ private:
     //! little sooner, and make noise dearer: every scale transforms every sample.
     std::array<scale, 5> d_scales;
     double d_start = -1;
+    double d_paused_at = 0;
     bool d_ended = false;
     refuted_feature d_refuted;
 };

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "conversions.h"
+#include "marks.h"
 #include "modulation_hint.h"
 
 #include <gnuradio/blindturbo/core/demodulator.h>
@@ -49,12 +50,22 @@ public:
         return hand_over(d_on_stretch);
     }
 
+    void mark(std::uint64_t place, const time_tuple& time, std::optional<double> rate,
+              std::optional<double> frequency)
+    {
+        const exclusive_use claim(this);
+        d_core.mark(make_mark(place, time, rate, frequency));
+    }
+
+    py::array_t<float> flush()
+    {
+        run(&demodulator::flush);
+        return hand_over(d_on_stretch);
+    }
+
     py::array_t<float> finish()
     {
-        {
-            const exclusive_use claim(this);
-            without_gil([&] { d_core.finish(); });
-        }
+        run(&demodulator::finish);
         // The handler often refers to our owner, in a cycle that Python cannot see.
         return hand_over(std::exchange(d_on_stretch, py::none()));
     }
@@ -66,6 +77,12 @@ public:
     }
 
 private:
+    void run(void (demodulator::*work)())
+    {
+        const exclusive_use claim(this);
+        without_gil([&] { (d_core.*work)(); });
+    }
+
     py::array_t<float> hand_over(const py::object& on_stretch)
     {
         auto symbols = to_array(std::exchange(d_symbols, {}));
@@ -138,6 +155,9 @@ void bind_signal(py::module_& module)
                       "How many soft symbols came before.")
         .def_readonly("symbols", &stretch::symbols)
         .def_readonly("signal", &stretch::signal)
+        .def_property_readonly(
+            "marks", [](const stretch& self) { return self.marks; },
+            "What mark() was told, at its first soft symbol and at each change.")
         .def("__repr__", [](const stretch& self) {
             return py::str("<signal_stretch {}: {} symbols from {:.3f} s>")
                 .format(py::cast(self.state).attr("name"), self.symbols, self.start);
@@ -158,6 +178,8 @@ void bind_report(py::module_& module)
         .def_readonly("symbols", &report::symbols)
         .def_readonly("locks", &report::locks)
         .def_readonly("locked_seconds", &report::locked_seconds)
+        .def_readonly("held_seconds", &report::held_seconds,
+                      "Of the latest samples, which wait for more.")
         .def("__repr__", [](const report& self) {
             return py::str("<demodulator_report: {} symbols from {} samples, {}>")
                 .format(self.symbols, self.samples,
@@ -199,6 +221,12 @@ void bind_demodulator(py::module_& module)
             "samples"_a,
             "Take complex samples, or real ones such as audio, in pieces of any size. "
             "Return the soft symbols that are new, which lag by seconds.")
+        .def("mark", &array_demodulator::mark, "place"_a, py::kw_only(),
+             "time"_a = py::none(), "rate"_a = py::none(), "frequency"_a = py::none(),
+             "Give the time, rate or frequency at a sample that is yet to be pushed.")
+        .def("flush", &array_demodulator::flush,
+             "At a pause, return the soft symbols that were held. More samples may "
+             "follow.")
         .def("finish", &array_demodulator::finish,
              "End the stream, and return the soft symbols that were held.")
         .def("report", &array_demodulator::report);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "conversions.h"
+#include "marks.h"
 
 #include <gnuradio/blindturbo/core/capture.h>
 #include <gnuradio/blindturbo/core/files.h>
@@ -204,6 +205,16 @@ void bind_capture(py::module_& module)
         .def_readonly("start_time", &capture_info::start_time,
                       "Of the first sample, in Unix seconds.");
 
+    py::class_<stream_mark>(module, "stream_mark",
+                            "What is known at one place of a stream. Whatever is None "
+                            "carries on from before.")
+        .def_readonly("place", &stream_mark::place, "How many items came before.")
+        .def_property_readonly(
+            "time", [](const stream_mark& self) { return as_tuple(self.time); },
+            "Seconds and their fraction.")
+        .def_readonly("rate", &stream_mark::rate, "Items a second.")
+        .def_readonly("frequency", &stream_mark::frequency, "In hertz.");
+
     py::class_<capture_reader, std::shared_ptr<capture_reader>>(
         module, "capture_reader",
         "Reads soft symbols, IQ or audio from a file; '-' is standard input.")
@@ -213,6 +224,14 @@ void bind_capture(py::module_& module)
              }),
              "path"_a, "format"_a = capture_format::automatic)
         .def("info", &capture_reader::info)
+        .def(
+            "marks",
+            [](const capture_reader& self, std::uint64_t first) {
+                const exclusive_use claim(&self);
+                return self.marks(first);
+            },
+            "first"_a = 0,
+            "The time, rate and frequency at the samples from first up to position().")
         .def("read", &read_samples<float>, "count"_a, "wait"_a = true,
              "Read count floats, which of a complex capture are I alone; fewer at the "
              "end, and without wait when a pipe pauses.")

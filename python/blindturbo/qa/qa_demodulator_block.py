@@ -75,10 +75,12 @@ def test_audio(samples):
 
 
 @pytest.mark.parametrize("rate", [pmt.from_double(RATE), pmt.from_uint64(int(RATE))])
-def test_the_rate_comes_from_a_tag_and_no_tag_is_passed_on(samples, symbols, rate):
+def test_the_rate_comes_from_a_tag_and_other_tags_are_not_passed_on(samples, symbols, rate):
     got = Demodulation(samples, tags=[tag("rx_rate", rate), tag("note", pmt.PMT_T, 5000)]).run()
     assert_array_equal(got.sink.data(), symbols)
-    assert not got.sink.tags()
+    assert {str(each.key) for each in got.sink.tags()} == {"rx_rate"}
+    for each in got.sink.tags():
+        assert pmt.to_double(each.value) == pytest.approx(SYMBOL_RATE, abs=2)
 
 
 @pytest.mark.parametrize("tags, complaint", [

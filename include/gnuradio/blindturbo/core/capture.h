@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/blindturbo/api.h>
+#include <gnuradio/blindturbo/core/stream_clock.h>
 
 #include <chrono>
 #include <complex>
@@ -76,6 +76,12 @@ public:
     ~capture_reader();
 
     capture_info info() const;
+
+    /*!
+     * What the capture says of time, rate and frequency at the samples from `first` up to
+     * position(), in order: info() at sample 0, and then each retuning or gap.
+     */
+    std::vector<stream_mark> marks(std::uint64_t first = 0) const;
 
     /*!
      * Reads at most `count` samples, and returns how many. It returns 0 at the end, and

@@ -2,12 +2,14 @@
 #pragma once
 
 #include <gnuradio/blindturbo/core/modulation.h>
+#include <gnuradio/blindturbo/core/stream_clock.h>
 
 #include <complex>
 #include <cstdint>
 #include <functional>
 #include <memory>
 #include <optional>
+#include <vector>
 
 namespace gr::blindturbo {
 
@@ -47,6 +49,8 @@ struct signal_stretch {
     std::uint64_t first_symbol = 0; //!< how many soft symbols came before
     std::size_t symbols = 0;        //!< soft symbols: one for each coded bit
     signal_parameters signal;       //!< during this stretch, or when last locked
+    //! What demodulator::mark() was told, in soft symbols: at the first, and at changes.
+    std::vector<stream_mark> marks{};
 };
 
 struct demodulator_report {
@@ -61,6 +65,7 @@ struct demodulator_report {
     std::uint64_t symbols = 0;
     std::uint64_t locks = 0;   //!< the first, and one more for each reacquisition
     double locked_seconds = 0; //!< the sum of the stretches' durations
+    double held_seconds = 0;   //!< of the latest samples, which wait for more
 };
 
 /*!
@@ -91,6 +96,15 @@ public:
     void push(const std::complex<float>* samples, std::size_t count);
     //! Real samples, such as a receiver's audio. A stream has one kind or the other.
     void push(const float* samples, std::size_t count);
+    /*!
+     * The time, rate or frequency at a sample that has not been pushed yet. The first
+     * rate stands for the options' sample rate, since a resampler leaves it as it was,
+     * and later ones count in proportion. It throws as stream_clock::add() does.
+     */
+    void mark(const stream_mark& mark);
+    //! For a source that pauses: delivers the signal that is held. More samples may
+    //! follow, and the symbols beside the pause are then a little noisier.
+    void flush();
     //! Delivers what is held. After this or any exception, input throws std::logic_error.
     void finish();
 
