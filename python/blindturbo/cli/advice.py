@@ -72,7 +72,7 @@ def read_sample(args: argparse.Namespace) -> tuple[sources.Source, playback.Symb
     deadline = time.process_time() + SECONDS_FOR_A_TRIAL
     parts = [np.empty(0, np.float32)]
     with redirect_stderr(io.StringIO()):
-        source = sources.open_capture(args)
+        source = captures.open_capture(args)
         with closing(source.pieces(playback.MIN_PIECE_SYMBOLS)) as pieces:
             for piece in pieces:
                 parts.append(piece)
@@ -247,7 +247,7 @@ class Trials:
             self._sample.tofile(copy.name)
             self._capture = copy.name
             with redirect_stderr(io.StringIO()), suppress(ValueError):
-                source = sources.open_capture(self._arguments({}))
+                source = captures.open_capture(self._arguments({}))
         return [each.name for each in source.formats.possible]
 
     def _identified(self) -> Iterator[Change]:

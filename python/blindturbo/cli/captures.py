@@ -1,25 +1,41 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The options of commands that read a capture, and the checks of its length and state."""
+"""For commands that read a capture: their options, how they open it, and the checks of it."""
 
 from __future__ import annotations
 
 import argparse
+import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import numpy as np
 
 from .. import blindturbo_python as bt
 from . import plots
 from .console import counted, note, warn
 from .options import hertz, integer, signed_hertz, text
 from .pass_plot import PassPlot
-from .sources import Source
+from .sources import Recording, Source, misfit
 
 FORMATS = [name for name in bt.capture_format.__members__ if name != "automatic"]
 FORMAT_ALIASES = {"complex": "cf32", "fc32": "cf32", "c64": "cf32", "cfile": "cf32", "s8": "i8",
                   "s16": "i16", "sc16": "cs16", "ci16": "cs16", "sc8": "cs8", "ci8": "cs8",
                   "uc8": "cu8", "rf64": "wav", "fc64": "cf64", "soft": "i8", "hard": "packed",
                   "txt": "text", "csv": "text"}
+
+# Symbols are told from a recording by a block of samples. Further blocks get past more noise
+# at the start, but must be held, and keep a live source waiting.
+CLASSIFY_BLOCK_SAMPLES = 1 << 18
+CLASSIFY_MAX_SAMPLES = 1 << 22
+CLASSIFY_PIPE_SECONDS = 2
+
+RATE_HELP = "give --sample-rate, as in --sample-rate 250k"
+FORMAT_HELP = "if it is IQ give --format cf32, cs16, cs8, cu8 or wav"
+SYMBOLS_HELP = "if it has one sample a symbol, give --sample-rate 1 --symbol-rate 1"
+# These say nothing of the samples, which are then taken to be f32.
+VAGUE_EXTENSIONS = ("", ".bin", ".dat", ".raw")
 
 
 def format_name(name: str) -> str:
@@ -77,6 +93,104 @@ def files(args: argparse.Namespace) -> list[str]:
     if extension.startswith("sigmf"):
         return [args.capture, f"{stem}.sigmf-meta", f"{stem}.sigmf-data"]
     return [args.capture, stem if extension == "hdr" else f"{args.capture}.hdr"]
+
+
+def classify(reader: bt.capture_reader) -> bt.sample_kind:
+    """What the first complex samples are. They are put back."""
+    deadline = time.monotonic() + (CLASSIFY_PIPE_SECONDS if reader.is_pipe() else math.inf)
+    samples = np.empty(CLASSIFY_MAX_SAMPLES, np.complex64)
+    count, kind = 0, bt.sample_kind.unknown
+    # Without a rate, a recording is an error. It may be only a tone before the symbols.
+    final = [bt.sample_kind.symbols]
+    if reader.info().sample_rate:
+        final.append(bt.sample_kind.oversampled)
+    while (kind not in final and count < samples.size and not reader.at_end()
+           and time.monotonic() < deadline):
+        start = count - count % CLASSIFY_BLOCK_SAMPLES
+        more = reader.read_some_complex(start + CLASSIFY_BLOCK_SAMPLES - count)
+        samples[count:count + more.size] = more
+        count += more.size
+        seen = bt.classify_samples(samples[start:count]) if more.size else bt.sample_kind.unknown
+        if seen != bt.sample_kind.unknown:
+            kind = seen
+    reader.unread_complex(samples[:count])
+    return kind
+
+
+def shows_a_recording(reader: bt.capture_reader) -> bool:
+    info = reader.info()
+    if not info.complex:
+        return False
+    kind = classify(reader)
+    return kind == bt.sample_kind.oversampled or (kind == bt.sample_kind.unknown
+                                                  and info.sample_rate is not None)
+
+
+def open_reader(args: argparse.Namespace, quiet: bool = False) -> tuple[str, bt.capture_reader]:
+    name = "standard input" if args.capture == "-" else str(args.capture)
+    reader = bt.capture_reader(args.capture,
+                               bt.capture_format.__members__[args.format or "automatic"])
+    if misfit(reader) and not quiet:
+        warn(f"{name} may be misread: {misfit(reader)}")
+    first = reader.read_complex(1)
+    if not first.size:
+        raise ValueError(f"{name} is empty: it holds no whole symbol")
+    reader.unread_complex(first)
+    return name, reader
+
+
+def format_is_assumed(args: argparse.Namespace, info: bt.capture_info) -> bool:
+    return (not (args.format or info.complex or info.sample_rate)
+            and Path(args.capture).suffix.lower() in VAGUE_EXTENSIONS)
+
+
+def as_symbols(args: argparse.Namespace, name: str, reader: bt.capture_reader) -> Source:
+    info = reader.info()
+    doubt = "it was read as symbols, so if it is a recording "
+    if info.sample_rate:
+        return Source(name, reader, f"{doubt}give --sample-rate {info.sample_rate:.10g}")
+    if format_is_assumed(args, info):
+        return Source(name, reader, f"{doubt}give --format and --sample-rate")
+    return Source(name, reader, doubt + RATE_HELP if info.complex else "")
+
+
+def as_recording(args: argparse.Namespace, name: str, reader: bt.capture_reader,
+                 doubt: str = "") -> Recording:
+    info = reader.info()
+    # IQ that is read as real samples may well lock, at the wrong rate and frequency.
+    if format_is_assumed(args, info) and not misfit(reader):
+        warn(f"{name} is read as real floats, so {FORMAT_HELP}")
+    sample_rate = args.sample_rate or info.sample_rate
+    if not sample_rate:
+        raise ValueError(f"{name} does not hold its sample rate, which a recording needs; "
+                         + RATE_HELP + (doubt and f"; {doubt}"))
+    if info.sample_rate and not math.isclose(sample_rate, info.sample_rate):
+        warn(f"{name} says {info.sample_rate:.10g} samples a second; --sample-rate "
+             f"{sample_rate:.10g} is used")
+    if not (info.complex or info.audio):
+        doubt = f"it was read as real samples, so {FORMAT_HELP}"
+    elif args.modulation or args.symbol_rate:
+        doubt = "a wrong --modulation or --symbol-rate hides the signal, so try without"
+    return Recording(name, reader, sample_rate, args, doubt)
+
+
+def open_recording(args: argparse.Namespace) -> Recording:
+    return as_recording(args, *open_reader(args))
+
+
+def open_capture(args: argparse.Namespace, quiet: bool = False) -> Source:
+    """The capture as what the hints, its header and its content show it to be.
+
+    `quiet` is for a trial of another format, and leaves out the warning that it does not fit.
+    """
+    name, reader = open_reader(args, quiet)
+    info = reader.info()
+    if args.symbol_rate and args.symbol_rate == (args.sample_rate or info.sample_rate):
+        return Source(name, reader, sample_rate=args.symbol_rate)
+    hints = args.sample_rate, args.symbol_rate, args.modulation, args.carrier_offset
+    if info.sound_file or any(hint is not None for hint in hints) or shows_a_recording(reader):
+        return as_recording(args, name, reader, SYMBOLS_HELP if info.complex else "")
+    return as_symbols(args, name, reader)
 
 
 def check_plot(args: argparse.Namespace) -> None:

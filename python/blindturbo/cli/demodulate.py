@@ -9,7 +9,7 @@ import time
 from contextlib import closing
 
 from .. import blindturbo_python as bt
-from . import capture_writer, captures, options, playback, sources
+from . import capture_writer, captures, options, playback
 from .console import Exit, counted, error, note, print_fields, print_json
 
 
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> Exit:
     options.check_output(args.output, *captures.files(args))
     captures.check_plot(args)
     start = time.perf_counter()
-    recording = sources.open_recording(args)
+    recording = captures.open_recording(args)
     writer = SymbolWriter(args.output)
     with captures.plotting(recording, args.plot):
         try:

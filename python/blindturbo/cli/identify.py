@@ -11,6 +11,9 @@ from .. import blindturbo_python as bt
 from . import advice, captures, options, playback, reports, sources
 from .console import Exit, note, print_fields, print_json, warn
 
+# The code is worth reporting by itself, and on a pipe its interleaver may never show.
+MAX_RECOVERY_SYMBOLS = 1 << 25
+
 
 def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     parser = options.add_command(
@@ -27,11 +30,6 @@ def add_parser(commands: options.Commands) -> argparse.ArgumentParser:
     return parser
 
 
-def may_yet_identify(source: sources.Source) -> bool:
-    """The commands look for a code in the first symbols of a capture only."""
-    return source.symbols_read < bt.max_identification_symbols
-
-
 def warn_of_misreading(source: sources.Source) -> None:
     source.warn_of_damage()
     if source.bad_symbols:
@@ -41,15 +39,23 @@ def warn_of_misreading(source: sources.Source) -> None:
 
 def identify_capture(source: sources.Source, hints: bt.identification_hints,
                      adviser: advice.Adviser) -> bt.receiver_report:
-    """Read on until the code is found and its interleaver recovered."""
+    """Read on until the first link's code is found and its interleaver recovered."""
+    unidentified = 0  # symbols that came before the code was found
+
     def go_on(piece: playback.Symbols) -> bool:
+        nonlocal unidentified
         adviser.keep(piece)
-        return may_yet_identify(source) and not receiver.report().success
+        report = receiver.report()
+        if not (report.identification and report.identification.found):
+            unidentified = source.symbols_read
+            source.show_symbols()
+        return not report.success and source.symbols_read - unidentified < MAX_RECOVERY_SYMBOLS
 
     with source.progress:
-        receiver = bt.receiver(hints=hints, recovery=hints.recovery, progress=source.progress,
+        receiver = bt.receiver(hints=hints, recovery=hints.recovery,
                                batch_frames=playback.batch_frames(source),
-                               goal=bt.receiver_goal.interleaver, on_event=playback.warn_of_change)
+                               goal=bt.receiver_goal.interleaver,
+                               **playback.search_handlers(source))
         ended = playback.play(source, receiver, go_on)
         report = receiver.report()
         if not (report.identification and report.identification.found):
@@ -100,7 +106,7 @@ def run(args: argparse.Namespace) -> Exit:
         raise ValueError("-o takes a file; --json prints the result")
     options.check_output(args.output, *captures.files(args))
     start = time.perf_counter()
-    source = sources.open_capture(args)
+    source = captures.open_capture(args)
     adviser = advice.Adviser(args, source, identifies=True)
     report = identify_capture(source, hints, adviser)
     result, recovery = report.identification, report.recovery
@@ -128,4 +134,4 @@ def run(args: argparse.Namespace) -> Exit:
             print("\nEvidence:", *result.evidence, sep="\n  ")
     if args.output and result.found:
         bt.save_code_file(args.output, as_link(result, recovery, crc))
-    return Exit.DONE if success else Exit.NOT_RECOVERED
+    return Exit.DONE if success else source.failure_status()

@@ -21,6 +21,7 @@ SPECTRA_OF_A_PIECE = 64
 SYMBOLS_OF_A_PIECE = 1 << 16
 
 TITLE_COLUMNS = 110
+LINKS_NAMED = 20  # More would cover each other.
 GOOD, BAD = "C2", "C3"
 
 
@@ -99,6 +100,7 @@ class PassPlot:
         self._track = BinnedMeans(3)  # time, carrier, Es/N0
         self._frames = BinnedMeans(2)  # first symbol, whether it decoded
         self._frame_count = self._decoded_count = 0
+        self._links: list[tuple[int, str]] = []  # first symbol, name
         self._pairs = np.zeros((SYMBOL_EDGES.size - 1,) * 2)
 
     def add_samples(self, samples: NDArray[Any]) -> None:
@@ -123,11 +125,14 @@ class PassPlot:
         self._frame_count += 1
         self._decoded_count += frame.report.converged
 
-    def save_symbols(self, path: str, name: str) -> None:
-        figure, panels = new_page(Path(name).name, [["symbols"], ["frames"]], [3, 1])
+    def add_link(self, first_symbol: int, name: str) -> None:
+        self._links.append((first_symbol, name))
+
+    def save_symbols(self, path: str, name: str, symbols: int) -> None:
+        figure, panels = new_page(Path(name).name, [["symbols"], ["frames"]], [3, 1.3])
         self._draw_symbols(panels["symbols"], bits=1)
         self._draw_frames(panels["frames"], np.asarray)
-        panels["frames"].set_xlabel("soft symbols from the start")
+        panels["frames"].set(xlabel="soft symbols from the start", xlim=(0, max(symbols, 1)))
         plots.save(figure, path)
 
     def save_recording(self, path: str, name: str, sample_rate: float,
@@ -142,7 +147,7 @@ class PassPlot:
         figure, panels = new_page(
             f"{name}: {locks.describe_reception(signal)}",
             [["spectrum", "spectrum", "symbols"], *([row] * 3 for row in timed)],
-            [3, 1.7, 1.7, 1][:1 + len(timed)])
+            [3, 1.7, 1.7, 1.3][:1 + len(timed)])
         self._draw_spectrum(panels["spectrum"], sample_rate, signal)
         self._draw_symbols(panels["symbols"], bt.bits_per_symbol(signal.modulation))
         self._draw_track(panels["carrier"], panels["esn0"], log.locks)
@@ -191,7 +196,13 @@ class PassPlot:
         symbols, share_decoded = self._frames.columns()
         axes.vlines(place(symbols[share_decoded > 0]), 0.6, 1.4, GOOD)
         axes.vlines(place(symbols[share_decoded < 1]), -0.4, 0.4, BAD)
-        axes.set_ylim(-0.6, 1.6)
+        several = len(self._links) > 1
+        for first_symbol, name in self._links[:LINKS_NAMED] if several else []:
+            start = float(place(first_symbol))
+            axes.axvline(start, color="black", linewidth=0.8)
+            axes.annotate(name, (start, 1.5), (2, 0), textcoords="offset points",
+                          fontsize="x-small", va="bottom", clip_on=True)
+        axes.set_ylim(-0.6, 2.8 if several else 1.6)
         axes.set_yticks([0, 1], [f"{self._frame_count - self._decoded_count} failed",
                                  f"{self._decoded_count} frames\ndecoded"])
 

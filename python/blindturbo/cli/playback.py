@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import blindturbo_python as bt
-from . import options
-from .console import warn
+from . import options, timing
+from .console import note, warn
 from .sources import Source
 
 Symbols = NDArray[np.float32]
@@ -49,11 +49,19 @@ def decoding_receiver(args: argparse.Namespace, source: Source, link: bt.code_fi
                            ambiguous=link.ambiguous,
                            recovery=options.method_options(args, link.code), **settings)
 
+    is_first = True
+
     def options_that_need_k(found: bt.identification_result) -> dict[str, Any]:
+        nonlocal is_first
         recovery = options.method_options(args, found.code)
-        entries = options.with_interleaver(bt.code_file(found.code), args).permutation
-        if "on_identified" in handlers:
-            handlers["on_identified"](found)
+        try:
+            entries = options.with_interleaver(bt.code_file(found.code), args).permutation
+        except ValueError as misfit:
+            if is_first:
+                raise
+            warn(f"--interleaver does not fit a later link: {misfit}")
+            entries = np.empty(0, np.int32)
+        is_first = False
         return {"interleaver": entries, "recovery": recovery}
 
     settings["on_identified"] = options_that_need_k
@@ -73,6 +81,7 @@ def play(source: Source, receiver: bt.receiver, go_on: Callable[[Symbols], bool]
     with closing(source.pieces(min(max(batch, MIN_PIECE_SYMBOLS), PIECE_SYMBOLS))) as pieces:
         for piece in pieces:
             if piece.size:
+                timing.hand_on(source.marks, receiver)
                 receiver.push(piece)
                 last_symbol = time.monotonic()
             elif source.is_pipe:
@@ -84,6 +93,20 @@ def play(source: Source, receiver: bt.receiver, go_on: Callable[[Symbols], bool]
     return True
 
 
-def warn_of_change(event: bt.receiver_event) -> None:
-    if event.kind == bt.event_kind.new_interleaver:
-        warn(event.text)
+def tell_of_wait(source: Source, event: bt.receiver_event) -> bool:
+    """On a pipe, which may never end in a report. False for events of other kinds."""
+    kinds = bt.event_kind
+    if event.kind not in (kinds.state, kinds.new_link, kinds.recovery_failed, kinds.input):
+        return False
+    if source.is_pipe:
+        note(event.text[:1].upper() + event.text[1:])
+    return True
+
+
+def search_handlers(source: Source) -> dict[str, Any]:
+    """Those of a receiver whose goal is the interleaver."""
+    def log(event: bt.receiver_event) -> None:
+        if not tell_of_wait(source, event) and event.kind == bt.event_kind.new_interleaver:
+            warn(event.text)
+
+    return {"on_event": log, "progress": source.show_search}

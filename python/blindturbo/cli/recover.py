@@ -77,7 +77,7 @@ class Reception:
         receiver = bt.receiver(
             self._code, framing=self._framing, aligned=source.aligned, recovery=settings,
             batch_frames=playback.batch_frames(source), goal=bt.receiver_goal.interleaver,
-            on_result=self._take_result, on_event=playback.warn_of_change, progress=source.progress)
+            on_result=self._take_result, **playback.search_handlers(source))
         try:
             playback.play(source, receiver, self._go_on, self._period)
         except KeyboardInterrupt:
@@ -114,7 +114,7 @@ class Reception:
         self._end_reading(synchronizer.counters())
         if 0 < held < count:
             warn(f"--frames is {count}, but the capture holds only {held}")
-        result = bt.recover(self._code, frames[:held], settings, source.progress)
+        result = bt.recover(self._code, frames[:held], settings, source.show_search)
         if result.success:
             self.crc = bt.find_crc(self._code, result.permutation, frames[:held])
         return result
@@ -168,7 +168,7 @@ def run(args: argparse.Namespace) -> Exit:
     options.check_output(args.output, *captures.files(args))
     plots.check_path(args.plot, args.capture)
 
-    source = sources.open_capture(args)
+    source = captures.open_capture(args)
     framing = captures.chosen_framing(args, link, source)
     reception = Reception(source, link.code, framing, advice.Adviser(args, source))
     with source.progress:
@@ -197,4 +197,4 @@ def run(args: argparse.Namespace) -> Exit:
         is_unsaid = args.json or explanation.reason != result.reason
         note("blindturbo: not recovered" + (f": {explanation.reason}" if is_unsaid else "")
              + (f"; {args.output} was not written" if args.output else ""))
-    return Exit.DONE if result.success else Exit.NOT_RECOVERED
+    return Exit.DONE if result.success else source.failure_status()

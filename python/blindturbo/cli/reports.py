@@ -108,8 +108,11 @@ def framing_json(framing: bt.framing) -> dict[str, Any]:
             "inverted": framing.inverted, "offset": framing.offset}
 
 
+def structure_json(structure: bt.interleaver_structure | None) -> dict[str, Any] | None:
+    return {"name": structure.name, "parameters": structure.parameters} if structure else None
+
+
 def recovery_json(result: bt.recovery_result) -> dict[str, Any]:
-    structure = result.structure
     return {
         "success": result.success,
         "status": result.status,
@@ -120,7 +123,7 @@ def recovery_json(result: bt.recovery_result) -> dict[str, Any]:
         "sigma": result.sigma,
         "seconds": result.seconds,
         "inverted": result.inverted,
-        "structure": structure and {"name": structure.name, "parameters": structure.parameters},
+        "structure": structure_json(result.structure),
         "ambiguous": result.ambiguous.tolist(),
         "permutation": result.permutation.tolist(),
         "epsilon": result.epsilon.astype(float).round(4).tolist(),
