@@ -26,6 +26,16 @@ std::vector<pmt::pmt_t> outputs_of(gr::block& block)
     return outputs;
 }
 
+//! Null if it is gone: disconnecting a hierarchical block leaves its subscribers listed.
+gr::block_sptr block_named(const pmt::pmt_t& alias)
+{
+    try {
+        return gr::cast_to_block_sptr(global_block_registry.block_lookup(alias));
+    } catch (const std::runtime_error&) {
+        return nullptr;
+    }
+}
+
 bool is_routine(event_kind kind)
 {
     return kind == event_kind::new_interleaver ||
@@ -151,8 +161,7 @@ bool pipeline_block::find_followers(const pmt::pmt_t& output,
         follower next;
         next.output = output;
         next.input = pmt::cdar(list);
-        next.block =
-            gr::cast_to_block_sptr(global_block_registry.block_lookup(pmt::caar(list)));
+        next.block = block_named(pmt::caar(list));
         next.peer = dynamic_cast<pipeline_block*>(next.block.get());
         next.sender = path.back();
         next.sender_output = last_output;

@@ -140,6 +140,7 @@ private:
     void handle_system(const pmt::pmt_t& message);
     void handle_queued_messages();
     void wait_for_suppliers();
+    void forget_suppliers();
     void serve_stock_followers(bool those_before_peers, steady::time_point stop_began);
     void log(const receiver_event& event);
 

@@ -71,12 +71,21 @@ bool pipeline_block::stop()
     serve_stock_followers(false, began);
 
     d_running = false;
+    forget_suppliers();
+    // A follower that has been taken out of the flowgraph has no stop() to do this in.
+    for (const follower& next : d_followers)
+        if (next.peer != nullptr && !next.peer->d_running)
+            next.peer->forget_suppliers();
     d_connections.clear();
     d_followers.clear();
+    return true;
+}
+
+void pipeline_block::forget_suppliers()
+{
     d_suppliers.set({});
     for (auto& input : d_inputs)
         input.second.suppliers = 0;
-    return true;
 }
 
 void pipeline_block::wait_for_suppliers()

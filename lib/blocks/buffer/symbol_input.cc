@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "symbol_input.h"
 
-#include <gnuradio/block_detail.h>
+#include "blocks/soft_symbol_source.h"
 
 #include <algorithm>
 #include <cmath>
@@ -59,36 +59,45 @@ int symbol_input::items_required() const
 bool symbol_input::read()
 {
     const auto [items, has_ended] = level_of(d_block);
-    const auto reader = d_block.detail()->input(0);
     stream_piece piece;
-    piece.symbols = static_cast<const float*>(reader->read_pointer()) + d_unconsumed;
     piece.count = items - d_unconsumed;
     piece.is_last = has_ended;
     if (piece.count > 0) {
-        piece.dropped = std::exchange(d_dropped, 0);
-        if (piece.dropped > 0)
-            add_mark({ d_place, d_clock.at(d_place + piece.dropped).time }, piece);
-        read_tags(reader->nitems_read() + d_unconsumed, piece);
+        d_block.consume(0, std::exchange(d_unconsumed, 1));
+        piece.symbols = static_cast<const float*>(unread_input(d_block).first);
+        piece.starts = frame_starts(piece.count);
+        piece.marks =
+            input_marks(d_block, piece.count, d_place, [this](const std::string& fault) {
+                d_events.add(event_kind::malformed_message, "ignored a tag: ", fault);
+            });
     }
     pass_on(piece);
-    d_unconsumed = std::min(items, 1);
-    d_block.consume(0, items - d_unconsumed);
+    if (piece.count > 0)
+        d_block.consume(0, piece.count - 1);
     return has_ended;
 }
 
 void symbol_input::read_the_rest()
 {
     const auto began = steady::now();
+    const marked_symbols unsent =
+        level_of(d_block).has_ended ? marked_symbols() : take_last_symbols(d_block);
     const auto may_write = [&](const upstream_block& each) {
         return each.thread.is_worth_waiting_for(began);
     };
-    for (; std::any_of(d_upstream.begin(), d_upstream.end(), may_write) &&
-           steady::now() < began + time_for_upstream;
-         pause_briefly())
-        read();
-    if (!read() && d_place > 0)
-        d_dropped += symbols_upstream();
+    while (std::any_of(d_upstream.begin(), d_upstream.end(), may_write) &&
+           steady::now() < began + time_for_upstream)
+        pause_briefly();
+    const bool has_ended = read();
     d_block.consume(0, std::exchange(d_unconsumed, 0));
+    if (has_ended)
+        return;
+
+    stream_piece last{ unsent.symbols.data(), unsent.symbols.size(), unsent.marks };
+    for (stream_mark& mark : last.marks)
+        mark.place += d_place;
+    pass_on(last);
+    d_dropped += symbols_upstream();
 }
 
 void symbol_input::end()
@@ -98,47 +107,41 @@ void symbol_input::end()
     pass_on(nothing);
 }
 
-void symbol_input::pass_on(const stream_piece& piece)
+void symbol_input::pass_on(stream_piece& piece)
 {
-    if (piece.dropped > 0)
+    // Until the stream goes on, the stop may have been the last.
+    if (d_dropped > 0 && (piece.count > 0 || piece.is_last)) {
+        piece.dropped = std::exchange(d_dropped, 0);
+        piece.marks.insert(piece.marks.begin(),
+                           { d_place, d_clock.at(d_place + piece.dropped).time });
         d_events.add(event_kind::slip, "slip: at symbol ", d_place,
                      ", GNU Radio dropped ", piece.dropped,
                      " symbols that were between blocks when it was locked or stopped");
+    }
+    for (const stream_mark& mark : piece.marks)
+        d_clock.add(mark);
     d_place += piece.count;
+    d_clock.forget_before(d_place);
     // A stream without a symbol has no end to tell of, or has been ended already.
     if (d_place > 0)
         d_handler(piece);
-    d_clock.forget_before(d_place);
     if (piece.is_last) {
         d_clock = {};
-        d_place = d_dropped = 0;
+        d_place = 0;
     }
 }
 
-void symbol_input::read_tags(std::uint64_t first, stream_piece& piece)
+std::vector<std::size_t> symbol_input::frame_starts(std::size_t count) const
 {
+    const std::uint64_t first = d_block.nitems_read(0);
     std::vector<tag_t> tags;
-    d_block.detail()->get_tags_in_range(tags, 0, first, first + piece.count,
-                                        d_block.unique_id());
-    std::stable_sort(tags.begin(), tags.end(), tag_t::offset_compare);
-    for (const tag_t& tag : tags) {
-        if (tag.key == d_frame_tag)
-            piece.starts.push_back(tag.offset - first);
-        try {
-            if (auto mark = read_mark(tag)) {
-                mark->place += d_place - first;
-                add_mark(*mark, piece);
-            }
-        } catch (const std::invalid_argument& error) {
-            d_events.add(event_kind::malformed_message, "ignored a tag: ", error.what());
-        }
-    }
-}
-
-void symbol_input::add_mark(const stream_mark& mark, stream_piece& piece)
-{
-    d_clock.add(mark);
-    piece.marks.push_back(mark);
+    if (d_frame_tag)
+        d_block.detail()->get_tags_in_range(tags, 0, first, first + count, d_frame_tag,
+                                            d_block.unique_id());
+    std::vector<std::size_t> starts(tags.size());
+    std::transform(tags.begin(), tags.end(), starts.begin(),
+                   [&](const tag_t& tag) { return tag.offset - first; });
+    return starts;
 }
 
 //! How many would have come of the items that wait in front of the blocks upstream.

@@ -10,9 +10,9 @@ namespace gr::blindturbo {
 struct stream_piece {
     const float* symbols = nullptr; //!< valid only during the call that it is given to
     std::size_t count = 0;
-    std::vector<stream_mark> marks;  //!< valid ones, in order
-    std::vector<std::size_t> starts; //!< indices of the symbols with the frames' tag
-    std::uint64_t dropped = 0;       //!< by GNU Radio, just before these
+    std::vector<stream_mark> marks{};  //!< valid ones, in order
+    std::vector<std::size_t> starts{}; //!< indices of the symbols with the frames' tag
+    std::uint64_t dropped = 0;         //!< by GNU Radio, just before these
     bool is_last = false;
 };
 
@@ -40,7 +40,7 @@ public:
     int items_required() const;
     //! Gives the handler all that is new, which may be nothing. True at the stream's end.
     bool read();
-    //! For stop(): reads until the blocks upstream have stopped.
+    //! For stop(): reads all that the blocks upstream have left, once they have stopped.
     void read_the_rest();
     //! For a stream whose end came with no symbol left to show it.
     void end();
@@ -53,9 +53,8 @@ private:
         thread_watch thread;
     };
 
-    void read_tags(std::uint64_t first, stream_piece& piece);
-    void add_mark(const stream_mark& mark, stream_piece& piece);
-    void pass_on(const stream_piece& piece);
+    void pass_on(stream_piece& piece);
+    std::vector<std::size_t> frame_starts(std::size_t count) const;
     std::uint64_t symbols_upstream() const;
 
     gr::block& d_block;
