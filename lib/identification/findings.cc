@@ -75,6 +75,12 @@ std::string describe(iq_arrangement arrangement)
     return "The symbols are QPSK's pairs, and came as " + to_string(arrangement) + ".";
 }
 
+std::string describe_length(std::size_t frame_length)
+{
+    return "The code ends " + std::to_string(frame_length) +
+           " symbols after each marker.";
+}
+
 std::string describe_ending(const turbo_code& code, const framing& format)
 {
     const char* tail = code.tail == termination::separate ? "a tail for each encoder"
@@ -94,6 +100,13 @@ std::string describe(const recovery_result& recovery)
                                             " ambiguous entries";
     return "An interleaver that decodes the frames was recovered from " +
            std::to_string(recovery.frames_used) + " of them" + ambiguous + ".";
+}
+
+std::string explain_few_frames(std::size_t frames)
+{
+    return "one encoder is there, but no standard interleaver, and any other takes more "
+           "frames than these " +
+           std::to_string(frames);
 }
 
 std::string explain_lone_check(const found_check& found)

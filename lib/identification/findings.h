@@ -11,10 +11,12 @@ std::string describe(const found_check& found);
 std::string describe(const hypothesis& guess);
 std::string describe(const second_encoder& second);
 std::string describe(iq_arrangement arrangement);
+std::string describe_length(std::size_t frame_length);
 std::string describe_ending(const turbo_code& code, const framing& format);
 std::string describe(const recovery_result& recovery);
 
-//! Two causes for identification_result::reason.
+//! Causes for identification_result::reason.
+std::string explain_few_frames(std::size_t frames);
 std::string explain_lone_check(const found_check& found);
 std::string explain_blank_tail(const turbo_code& code);
 

@@ -88,6 +88,15 @@ interval possible_periods(const identification_hints& hints, interval widths)
              widest * *hints.information_bits + longest_tail + marker + 1 };
 }
 
+std::vector<alignment> with_scramblers(const identification_hints& hints,
+                                       const alignment& where)
+{
+    std::vector<alignment> starts;
+    for (const scrambler& scrambling : possible_scramblers(hints))
+        starts.emplace_back(where).format.set_scrambling(scrambling);
+    return starts;
+}
+
 std::vector<alignment> hinted_alignments(const search_context& context,
                                          iq_arrangement arrangement)
 {

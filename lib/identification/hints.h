@@ -21,6 +21,10 @@ bool allows_puncturing(const identification_hints& hints, unsigned steps, unsign
 //! None, and then standard_scramblers(), as far as the hints allow.
 std::vector<scrambler> possible_scramblers(const identification_hints& hints);
 
+//! The alignment once with each of them.
+std::vector<alignment> with_scramblers(const identification_hints& hints,
+                                       const alignment& where);
+
 //! The frame periods that are left, if a step has one of these `widths`.
 interval possible_periods(const identification_hints& hints, interval widths);
 

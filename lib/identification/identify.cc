@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/blindturbo/core/identification.h>
 
-#include "identification/encoders/encoder_search.h"
+#include "identification/bursts.h"
+#include "identification/code_search.h"
 #include "identification/findings.h"
 #include "identification/framing/frame_search.h"
 #include "identification/hints.h"
 #include "identification/live.h"
 #include "identification/readings.h"
-#include "identification/verification.h"
 
 #include <algorithm>
 #include <chrono>
@@ -19,87 +19,102 @@ namespace gr::blindturbo {
 namespace identification {
 namespace {
 
-// The bounds on work, which matter where there is nothing to find. The truth ranks high,
-// so each is as low as leaves room for its look-alikes.
-constexpr std::size_t max_hypotheses = 24; //!< for each set of alignments
-constexpr std::size_t max_guesses = 2;     //!< of those, tried again without new evidence
-constexpr std::size_t max_endings = 4;     //!< for each hypothesis
-constexpr std::size_t max_recoveries = 8;  //!< for each arrangement; the dearest step
-constexpr unsigned max_halvings = 3;       //!< of the stream
-//! Fewer frames than this prove little, and are not worth another try.
-constexpr std::size_t enough_frames = 24;
-
-bool has_enough_frames(const alignment& where)
-{
-    return where.signal.size() >= enough_frames * where.period;
-}
-
-//! How far a line of search got. The report of a failure is that of the furthest.
-enum class stage {
-    nothing,
-    check,
-    frames,
-    first_encoder,
-    second_encoder,
-    recovery,
-    tail
-};
+//! For each marker. Bursts of more lengths than this are mostly damaged ones.
+constexpr unsigned max_burst_lengths = 4;
 
 /*!
- * Goes depth first from alignments through hypotheses and endings to verification, with
- * the cheapest source of alignments first. A known marker shows the arrangement; without
- * one, each has its turn. Each try_ function returns whether that turn is over.
+ * Tries each source of alignments, the cheapest first. A known marker shows the
+ * arrangement; without one, each has its turn. Each try_ function returns whether that
+ * turn is over.
  */
 class search
 {
 public:
     search(const search_context& context, identification_result& result)
-        : d_context(context), d_result(result)
+        : d_context(context), d_result(result), d_codes(context, result)
     {
     }
 
     template <typename Arrangements>
     void run(const Arrangements& arrangements)
     {
-        fail(stage::nothing, {},
-             "no parity check of an encoder with memory up to " +
-                 std::to_string(max_searched_memory) +
-                 " stands out from chance in these " + std::to_string(d_context.count) +
-                 " symbols");
+        d_codes.fail(stage::nothing, {},
+                     "no parity check of an encoder with memory up to " +
+                         std::to_string(max_searched_memory) +
+                         " stands out from chance in these " +
+                         std::to_string(d_context.count) + " symbols");
         for (const iq_arrangement arrangement : arrangements) {
-            if (d_result.found || d_framing_is_sure || d_has_known_marker ||
+            if (d_result.found || d_codes.framing_is_sure() || d_has_known_marker ||
                 (is_swapped(arrangement) && d_order_is_sure))
                 return;
             d_arrangement = arrangement;
-            d_recoveries = 0;
+            d_codes.begin_turn(is_first_turn());
             take_turn();
         }
     }
 
-private:
-    using sentences = std::vector<std::string>;
+    bool try_known_markers()
+    {
+        const auto all = sight_known_markers(d_context);
+        if (std::none_of(all.begin(), all.end(),
+                         [&](const auto& found) { return try_marker(found); }))
+            return false;
+        // The markers come in order, so the first shows if a link came before this one.
+        if (d_result.found && !d_context.hints.offset &&
+            all.front().first_clear() < d_result.format.offset)
+            prefer_earlier_link();
+        return true;
+    }
 
+private:
     bool is_first_turn() const { return d_arrangement == all_arrangements.front(); }
 
     void take_turn()
     {
-        if (try_alignments(hinted_alignments(d_context, d_arrangement)))
+        if (d_codes.try_alignments(hinted_alignments(d_context, d_arrangement)) ||
+            (is_first_turn() && try_known_markers()) ||
+            (d_has_known_marker && d_context.is_quick()))
             return;
-        if (is_first_turn()) {
-            const auto marked = find_known_marker(d_context);
-            d_has_known_marker = !marked.empty();
-            if (d_has_known_marker)
-                d_result.frame_period = marked.front().period;
-            if (try_alignments(marked))
-                return;
-        }
         const auto scramblers = possible_scramblers(d_context.hints);
         d_shared_checks.resize(scramblers.size());
         for (std::size_t index = 0; index < scramblers.size(); ++index) {
-            if (d_framing_is_sure ||
+            if (d_codes.framing_is_sure() ||
                 try_checks(checks_to_follow(scramblers[index], d_shared_checks[index])))
                 return;
         }
+    }
+
+    //! A period tells the frames' length best, so the code is asked only after that.
+    bool try_marker(const marker_sightings& found)
+    {
+        const auto train = find_marker_train(d_context, found);
+        if (train) {
+            if (!std::exchange(d_has_known_marker, true))
+                d_result.frame_period = train->period;
+            d_codes.begin_turn(true);
+            if (d_codes.try_alignments(with_scramblers(d_context.hints, *train)))
+                return true;
+        }
+        burst_finder bursts(d_context, found, train);
+        for (unsigned round = 0; round < max_burst_lengths; ++round) {
+            const auto where = bursts.next();
+            if (!where)
+                break;
+            d_has_known_marker = true;
+            d_codes.begin_turn(true);
+            if (d_codes.try_alignments({ *where }))
+                return true;
+        }
+        return false;
+    }
+
+    void prefer_earlier_link()
+    {
+        search_context before = d_context;
+        before.count = d_result.format.offset;
+        identification_result earlier;
+        if (search(before, earlier).try_known_markers() && earlier.recovery.success)
+            d_result = std::move(earlier);
     }
 
     /*!
@@ -122,19 +137,6 @@ private:
         return checks;
     }
 
-    //! Notes what to report if the search gets no further than this.
-    void fail(stage reached, const sentences& evidence, const std::string& cause)
-    {
-        // Chance gets this far now and then, and later turns would multiply that.
-        if (!is_first_turn() && reached < stage::first_encoder)
-            return;
-        if (reached <= d_furthest && !d_result.reason.empty())
-            return;
-        d_furthest = reached;
-        d_result.evidence = evidence;
-        d_result.reason = "no turbo code found: " + cause;
-    }
-
     bool try_checks(const std::vector<found_check>& checks)
     {
         for (const found_check& found : checks) {
@@ -148,179 +150,28 @@ private:
             std::vector<alignment> starts;
             if (found.check.stride() > min_width)
                 starts = with_markers(d_context, find_frame_starts(d_context, found));
-            if (starts.empty() && d_furthest < stage::check && is_first_turn() &&
+            if (starts.empty() && d_codes.furthest() < stage::check && is_first_turn() &&
                 holds_beyond_chance(d_context, found))
-                fail(stage::check, { finding }, explain_lone_check(found));
+                d_codes.fail(stage::check, { finding }, explain_lone_check(found));
             // If it holds in most of the stream, any other check is of the same encoder.
             // Only another scrambler with the same period could still show the frames.
             if (starts.empty() && holds_throughout)
                 return !found.scrambling;
             for (alignment& start : starts)
                 start.evidence.insert(start.evidence.begin(), finding);
-            if (try_alignments(starts))
+            if (d_codes.try_alignments(starts))
                 return true;
-        }
-        return false;
-    }
-
-    //! Whether the hints allow it, and it has not been tried before.
-    bool admit(const alignment& where)
-    {
-        const auto& offset = d_context.hints.offset;
-        const auto is_same = [&](const alignment& other) {
-            return other.format == where.format && other.period == where.period &&
-                   (other.stride == 0 || other.stride == where.stride);
-        };
-        if ((offset && *offset % where.period != where.format.offset) ||
-            std::any_of(d_tried.begin(), d_tried.end(), is_same))
-            return false;
-        d_tried.push_back(where);
-        return true;
-    }
-
-    std::vector<hypothesis> best_hypotheses(const std::vector<alignment>& starts)
-    {
-        std::vector<hypothesis> ranked;
-        for (const alignment& where : starts) {
-            d_context.report("trying polynomials for encoder 1", &where - starts.data(),
-                             starts.size());
-            if (!admit(where))
-                continue;
-            fail(stage::frames, where.evidence,
-                 "the symbols have a period of " + std::to_string(where.period) +
-                     ", but no encoder fits them");
-            const auto found = find_first_encoders(d_context, where);
-            ranked.insert(ranked.end(), found.begin(), found.end());
-        }
-        std::stable_sort(ranked.begin(), ranked.end(),
-                         [](const auto& a, const auto& b) { return a.merit > b.merit; });
-        ranked.resize(std::min(ranked.size(), max_hypotheses));
-        for (hypothesis& guess : ranked)
-            guess.where.evidence.push_back(describe(guess));
-        return ranked;
-    }
-
-    bool try_alignments(const std::vector<alignment>& starts)
-    {
-        auto ranked = best_hypotheses(starts);
-        if (try_hypotheses(ranked))
-            return true;
-
-        // The transmitter may have changed its interleaver, so try the earlier frames.
-        ranked.resize(std::min(ranked.size(), max_guesses));
-        for (unsigned halving = 0; halving < max_halvings; ++halving) {
-            for (hypothesis& guess : ranked) {
-                guess.where.signal.end -= guess.where.signal.size() / 2;
-                guess.where.ends_with_signal = true;
-                if (!has_enough_frames(guess.where))
-                    return false;
-            }
-            if (try_hypotheses(ranked))
-                return true;
-        }
-        return false;
-    }
-
-    bool try_hypotheses(const std::vector<hypothesis>& ranked)
-    {
-        const auto& hinted = d_context.hints.second;
-        std::vector<const hypothesis*> undecided;
-        for (const hypothesis& guess : ranked) {
-            sentences evidence = guess.where.evidence;
-            fail(stage::first_encoder, evidence,
-                 "one encoder fits, but no second shows in " +
-                     std::to_string(guess.where.signal.size() / guess.where.period) +
-                     " frames");
-            // Repetitive frames can mimic one encoder, but not behind a train of markers.
-            d_framing_is_sure |=
-                guess.where.stride == 0 && has_enough_frames(guess.where);
-            const auto second = find_second_encoder(d_context, guess);
-            if (guess.second_is_usual &&
-                !(second && second->outputs == transfers_of(guess.body.second)))
-                undecided.push_back(&guess);
-            if (!second)
-                continue;
-            evidence.push_back(describe(*second));
-            fail(stage::second_encoder, evidence,
-                 "there are two encoders, but no K and tail that fill the frame");
-            if (try_endings(guess,
-                            hinted ? std::vector{ *hinted }
-                                   : encoders_with(second->outputs),
-                            evidence))
-                return true;
-        }
-
-        // Recovery itself sees through puncturing, and through more noise than a trial.
-        undecided.resize(std::min(undecided.size(), max_guesses));
-        for (const hypothesis* guess : undecided) {
-            auto seconds = encoders_with(transfers_of(guess->body.second));
-            if (hinted || seconds.empty())
-                seconds = { guess->body.second };
-            if (try_endings(*guess, seconds, guess->where.evidence))
-                return true;
-        }
-        return false;
-    }
-
-    bool try_endings(const hypothesis& guess,
-                     const std::vector<constituent_code>& seconds, sentences evidence)
-    {
-        if (d_recoveries >= max_recoveries)
-            return false;
-        const auto endings = find_endings(d_context, guess, seconds);
-        const auto& codes = endings.codes;
-        if (codes.empty())
-            return false;
-        const link_frames link(d_context, guess.where, guess.body);
-        if (link.frames().count == 0)
-            return false;
-
-        if (const auto& blank = endings.with_blank_tail;
-            blank && has_blank_tail(d_context, link.frames(), *blank)) {
-            fail(stage::tail, evidence, explain_blank_tail(*blank));
-            d_result.recovery = {};
-            d_framing_is_sure = true;
-            return true;
-        }
-
-        const std::size_t tries =
-            std::min({ codes.size(), max_endings, max_recoveries - d_recoveries });
-        for (std::size_t index = 0; index < tries; ++index) {
-            ++d_recoveries;
-            const auto [code, recovery, failure] =
-                verify_code(d_context, link.frames(), codes[index], codes);
-            if (failure.empty()) {
-                if (link.format().arrangement != iq_arrangement::i_q)
-                    evidence.push_back(describe(link.format().arrangement));
-                evidence.push_back(describe_ending(code, link.format()));
-                evidence.push_back(describe(recovery));
-                d_result = { true,
-                             code,
-                             preset_name(code, recovery),
-                             link.format(),
-                             guess.where.period,
-                             evidence,
-                             "",
-                             recovery };
-                return true;
-            }
-            if (d_furthest < stage::recovery && !recovery.fits())
-                d_result.recovery = recovery;
-            fail(stage::recovery, evidence, failure);
         }
         return false;
     }
 
     const search_context& d_context;
     identification_result& d_result;
-    stage d_furthest = stage::nothing;
+    code_search d_codes;
     iq_arrangement d_arrangement = all_arrangements.front(); //!< whose turn it is
     std::vector<std::optional<found_check>> d_shared_checks; //!< for each scrambler
     bool d_has_known_marker = false;
-    bool d_framing_is_sure = false;
     bool d_order_is_sure = false; //!< I and Q are not swapped
-    std::size_t d_recoveries = 0;
-    std::vector<alignment> d_tried;
 };
 
 //! Whether swapping each pair of symbols would put the information bit first.

@@ -14,6 +14,12 @@ constexpr unsigned min_width = 2;
 constexpr unsigned max_width = 6;
 //! Above the longest CCSDS frame. The work grows with its square; giving K lifts it.
 constexpr std::size_t max_blind_period = std::size_t{ 1 } << 16;
+//! Behind a marker, a frame may have the largest K of the widest code, and any tail.
+constexpr std::size_t max_marked_frame =
+    (max_information_bits + 2 * max_encoder_memory) * (1 + 2 * max_encoder_parities);
+//! So few frames show hardly any interleaver but a standard one. A quick search tries no
+//! other on them, and no encoder that is not a preset's or hinted.
+constexpr std::size_t few_frames = 16;
 
 //! From `begin` up to, but not including, `end`.
 struct interval {
@@ -41,6 +47,8 @@ struct search_context {
         return { symbols, 0, static_cast<std::int64_t>(count) };
     }
 
+    bool is_quick() const { return hints.effort == recovery_effort::quick; }
+
     void report(const char* stage, std::size_t done, std::size_t total) const
     {
         if (progress && !progress({ stage, done, total }))
@@ -56,10 +64,23 @@ struct alignment {
     std::size_t stride = 0;        //!< of the parity check that showed it, if one did
     bool ends_with_signal = false; //!< frames after `signal` are to be left out
     std::vector<std::string> evidence = {};
-    //! If markers show that the frames slip or turn: where each is, and how it came.
+    //! If markers show that the frames slip, turn or come in bursts: where each is, and
+    //! how it came.
     std::vector<frame_position> frames = {};
+    bool has_only_listed_frames = false; //!< other markers may be those of another link
+    /*!
+     * Not 0 behind a known marker, where a gap may follow each frame, and so the code
+     * decides where it ends. If this is more than frame_length(), that is an estimate.
+     */
+    std::size_t longest_frame = 0;
 
     std::size_t frame_length() const { return period - format.marker.size(); }
+    //! The frames within `signal`, listed or not.
+    std::vector<frame_position> frames_in_signal() const;
+    //! Sets `frames`, and `signal` to their part of a stream of `count` symbols.
+    void list_frames(std::vector<frame_position> listed, std::size_t count);
+    //! The same frames, with another length.
+    alignment with_frame_length(std::size_t length) const;
 };
 
 inline std::string deviations_text(double deviations)

@@ -4,8 +4,6 @@
 #include "channel/calibrator.h"
 #include "decoding/codeword_test.h"
 #include "identification/encoders/encoder_search.h"
-#include "identification/encoders/first_trellis.h"
-#include "identification/soft_signs.h"
 
 #include <gnuradio/blindturbo/core/decoder.h>
 
@@ -33,13 +31,38 @@ recovery_result recover_with(const search_context& context, frames_view frames,
     options.method = recovery_method::best;
     options.thresholds.reset();
     bool cancelled = false;
-    auto result = recover(code, frames, options, [&](const recovery_progress& step) {
+    const progress_callback progress = [&](const recovery_progress& step) {
         cancelled = cancelled || (context.progress && !context.progress(step));
         return !cancelled;
-    });
+    };
+    recovery_result result;
+    if (context.is_quick()) {
+        recovery_session session(code, options);
+        session.add_frames(frames);
+        result = session.attempt(progress, recovery_effort::quick);
+    } else {
+        result = recover(code, frames, options, progress);
+    }
     if (cancelled)
         throw cancellation();
     return result;
+}
+
+//! A batch at a time, so that it can be cancelled.
+decoded_frames decode_with(const search_context& context, const turbo_code& code,
+                           const permutation& interleaver, frames_view frames)
+{
+    frame_decoder decoder(code, interleaver);
+    const std::size_t batch = decoder.batch_size();
+    decoded_frames all;
+    for (std::size_t first = 0; first < frames.count; first += batch) {
+        context.report("decoding", first, frames.count);
+        const auto [bytes, reports] =
+            decoder.decode(frames.slice(first, std::min(batch, frames.count - first)));
+        all.bytes.insert(all.bytes.end(), bytes.begin(), bytes.end());
+        all.reports.insert(all.reports.end(), reports.begin(), reports.end());
+    }
+    return all;
 }
 
 /*!
@@ -49,13 +72,14 @@ recovery_result recover_with(const search_context& context, frames_view frames,
  * did not converge count too: those that do are just the ones in which a wrong tail or
  * start looks right.
  */
-std::optional<turbo_code> best_rival(const turbo_code& code,
+std::optional<turbo_code> best_rival(const search_context& context,
+                                     const turbo_code& code,
                                      const permutation& interleaver, frames_view frames,
                                      const std::vector<turbo_code>& rivals)
 {
     calibrator likelihoods(code);
     frames = likelihoods.convert(tested_part(frames));
-    const auto decoded = frame_decoder(code, interleaver).decode(frames);
+    const auto decoded = decode_with(context, code, interleaver, frames);
     std::optional<turbo_code> best;
     double record = -HUGE_VAL;
     for (const turbo_code& rival : rivals) {
@@ -73,49 +97,13 @@ std::optional<turbo_code> best_rival(const turbo_code& code,
 
 } // namespace
 
-link_frames::link_frames(const search_context& context, const alignment& where,
-                         const turbo_code& body)
-    : d_format(where.format)
-{
-    const std::size_t length = where.frame_length();
-    framing search_format = where.format;
-    if (context.hints.offset || !where.format.marker.empty())
-        search_format.offset = context.hints.offset.value_or(0);
-
-    std::vector<frame_position> positions;
-    d_symbols.reserve(context.count);
-    const auto keep = [&](const float* symbols, const frame_position& position) {
-        context.report("cutting frames", position.symbol, context.count);
-        d_symbols.insert(d_symbols.end(), symbols, symbols + length);
-        positions.push_back(position);
-    };
-    frame_synchronizer synchronizer(length, search_format);
-    synchronizer.push(context.symbols,
-                      where.ends_with_signal ? where.signal.end : context.count, keep);
-    synchronizer.finish(keep);
-
-    const frames_view all{ d_symbols.data(), positions.size(), length };
-    const auto channel = cautious_channel(context, context.symbols + where.signal.begin,
-                                          where.signal.size());
-    const interval real = real_frames(first_fits(body, all, channel));
-    d_frames = all.slice(real.begin, real.size());
-    if (real.size() == 0)
-        return;
-    const frame_position& first = positions[real.begin];
-    d_format.offset =
-        first.symbol - std::min<std::uint64_t>(first.symbol, d_format.marker.size());
-    if (first.arrangement != d_format.arrangement) {
-        d_format.arrangement = first.arrangement;
-        d_format.inverted = first.inverted;
-    }
-}
-
 verified_code verify_code(const search_context& context, frames_view frames,
                           const turbo_code& code, const std::vector<turbo_code>& rivals)
 {
     verified_code result{ code, recover_with(context, frames, code), "" };
     if (result.recovery.success && !result.recovery.inverted) {
-        const auto exact = best_rival(code, result.recovery.permutation, frames, rivals);
+        const auto exact =
+            best_rival(context, code, result.recovery.permutation, frames, rivals);
         if (!exact)
             result.failure = "the frames decode, but some of their symbols fit no "
                              "layout that the search covers";
@@ -139,7 +127,7 @@ bool has_blank_tail(const search_context& context, frames_view frames,
     const permutation entries = recover_with(context, frames, code).permutation;
     if (std::count(entries.begin(), entries.end(), unknown_entry) > 0)
         return false;
-    const auto reports = frame_decoder(code, entries).decode(tested_part(frames)).reports;
+    const auto reports = decode_with(context, code, entries, tested_part(frames)).reports;
     const std::size_t decoded = std::count_if(
         reports.begin(), reports.end(), [](const auto& each) { return each.converged; });
     return 2 * decoded > reports.size();

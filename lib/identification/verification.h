@@ -6,25 +6,6 @@
 //! The last word on a proposed code: nothing is reported as found unless it passes here.
 namespace gr::blindturbo::identification {
 
-//! Every frame of the stream under one alignment, from the first to the last that fits.
-class link_frames
-{
-public:
-    //! `body` needs only to have the right order of symbols and encoder 1.
-    link_frames(const search_context& context, const alignment& where,
-                const turbo_code& body);
-
-    frames_view frames() const { return d_frames; }
-
-    //! The alignment's, but with the offset and arrangement of the first whole frame.
-    const framing& format() const { return d_format; }
-
-private:
-    framing d_format;
-    std::vector<float> d_symbols;
-    frames_view d_frames;
-};
-
 struct verified_code {
     turbo_code code;
     recovery_result recovery;

@@ -29,9 +29,15 @@ struct hypothesis {
 std::vector<hypothesis> propose_hypotheses(const identification_hints& hints,
                                            const std::vector<parity_check>& checks);
 
+//! Gives a hypothesis its frames, and its body their size. False if they are too short.
+bool place_on(hypothesis& guess, const alignment& where);
+
+//! Those of the presets and hints take about a thirtieth of the time that all do.
+enum class encoder_range { named, all };
+
 //! The hypotheses under which encoder 1 fits these frames better than random symbols.
 std::vector<hypothesis> find_first_encoders(const search_context& context,
-                                            const alignment& where);
+                                            const alignment& where, encoder_range range);
 
 struct second_encoder {
     transfers outputs;
@@ -49,6 +55,14 @@ constexpr std::size_t trial_steps = 24;
  */
 std::optional<second_encoder> find_second_encoder(const search_context& context,
                                                   const hypothesis& guess);
+
+/*!
+ * For frames that a gap may follow: the few lengths at which encoder 1 and a tail may
+ * end, likeliest first. The period of their markers is always among them, if it is known.
+ */
+std::vector<std::size_t> likely_lengths(const search_context& context,
+                                        const hypothesis& guess,
+                                        const std::vector<constituent_code>& seconds);
 
 struct frame_endings {
     std::vector<turbo_code> codes; //!< likeliest first

@@ -38,6 +38,7 @@ std::vector<parity_check> checks_between_slots(const search_context& context,
     const auto rows_of = [&](const parity_check& check) {
         return (length - max_check_span) / check.stride();
     };
+    constexpr std::size_t checks_between_reports = 256;
     std::vector<double> sums(checks.size());
     for (std::size_t first = 0; first < frames.count; first += batch_lanes) {
         std::vector<std::vector<float>> pieces;
@@ -46,6 +47,8 @@ std::vector<parity_check> checks_between_slots(const search_context& context,
             pieces.push_back(soft_signs(frames.frame(frame), length));
         const auto lanes = side_by_side(pieces, length);
         for (std::size_t index = 0; index < checks.size(); ++index) {
+            if (index % checks_between_reports == 0)
+                context.report("trying polynomials for encoder 1", index, checks.size());
             const parity_check& check = checks[index];
             std::array<float, batch_lanes> lane_sums{};
             kernels::fold_products(
@@ -78,8 +81,24 @@ std::vector<parity_check> checks_between_slots(const search_context& context,
 
 } // namespace
 
+bool place_on(hypothesis& guess, const alignment& where)
+{
+    turbo_code& body = guess.body;
+    const std::size_t length = where.frame_length();
+    const std::size_t fewest_bits =
+        std::max(min_information_bits, puncturing_period(body).steps);
+    if (most_bits(body, length) < fewest_bits)
+        return false;
+    const std::size_t longest_tail =
+        std::max({ max_searched_memory, body.first.memory(), body.second.memory() }) *
+        (2 + body.first.forward.size() + body.second.forward.size());
+    body.information_bits = std::max(fewest_bits, most_bits(body, length - longest_tail));
+    guess.where = where;
+    return true;
+}
+
 std::vector<hypothesis> find_first_encoders(const search_context& context,
-                                            const alignment& where)
+                                            const alignment& where, encoder_range range)
 {
     const frame_sample sample(context, where, sample_size);
     const frames_view frames = sample.frames();
@@ -87,20 +106,14 @@ std::vector<hypothesis> find_first_encoders(const search_context& context,
         return {};
 
     std::vector<hypothesis> fitting;
-    const auto checks = checks_between_slots(context, where.stride, frames);
+    const auto checks = range == encoder_range::named
+                            ? std::vector<parity_check>()
+                            : checks_between_slots(context, where.stride, frames);
     for (hypothesis& guess : propose_hypotheses(context.hints, checks)) {
-        turbo_code& body = guess.body;
-        const std::size_t fewest_bits =
-            std::max(min_information_bits, puncturing_period(body).steps);
-        if (most_bits(body, frames.length) < fewest_bits)
+        const turbo_code& body = guess.body;
+        if (!place_on(guess, where))
             continue;
-        const std::size_t longest_tail =
-            std::max({ max_searched_memory, body.first.memory(), body.second.memory() }) *
-            (2 + body.first.forward.size() + body.second.forward.size());
-        body.information_bits =
-            std::max(fewest_bits, most_bits(body, frames.length - longest_tail));
-        guess.where = where;
-        guess.fit = mean_first_fit(body, sample);
+        guess.fit = mean_first_fit(context, body, frames, sample.channel());
         const bool is_natural = symbol_map(body).encoders[0].input[0] == 0;
         guess.merit = guess.fit * (guess.is_named ? named_advantage
                                    : is_natural   ? natural_advantage

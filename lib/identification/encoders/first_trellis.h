@@ -3,15 +3,36 @@
 
 #include "identification/framing/frame_sample.h"
 
-//! BCJR on encoder 1's trellis alone. The frames may be longer than the code's.
+//! Single passes of BCJR, which tell how well frames fit a code, in nats.
 namespace gr::blindturbo::identification {
 
-//! For each frame, the log-likelihood ratio of this encoder against random symbols.
-//! `posteriors`, unless null, receives the information bits' LLRs as [frame][bit].
+//! Noise fits this well in fewer than one frame of a million.
+constexpr float certain_fit = 14;
+
+/*!
+ * For each frame, the log-likelihood ratio of encoder 1 against random symbols. The
+ * frames may be longer than the code's. `posteriors`, unless null, receives the
+ * information bits' LLRs as [frame][bit].
+ */
+std::vector<float> first_fits(const search_context& context, const turbo_code& code,
+                              frames_view frames, const std::vector<float>& llr_scales,
+                              float* posteriors = nullptr);
+//! The same outside a search, with one channel for all frames.
 std::vector<float> first_fits(const turbo_code& code, frames_view frames,
                               const channel_estimate& channel,
                               float* posteriors = nullptr);
-double mean_first_fit(const turbo_code& code, const frame_sample& sample);
+double mean_first_fit(const search_context& context, const turbo_code& code,
+                      frames_view frames, const channel_estimate& channel);
+
+struct turbo_fit {
+    float first;  //!< as first_fits() has it
+    float second; //!< of this interleaver against an unknown one
+};
+
+//! Half a turbo iteration more, on frames of the code's own length.
+std::vector<turbo_fit> turbo_fits(const search_context& context, const turbo_code& code,
+                                  const permutation& interleaver, frames_view frames,
+                                  const float* llr_scales);
 
 /*!
  * The frames from the first real one to the last. A frame is real if it is certain

@@ -9,7 +9,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace gr::blindturbo::identification {
 
@@ -63,7 +62,8 @@ std::vector<std::int32_t> tail_inputs(const turbo_code& code)
 }
 
 //! If the tail's information symbols are always 0, encoder 1's fit without them.
-std::optional<double> blank_tail_fit(const turbo_code& code, const frame_sample& sample)
+std::optional<double> blank_tail_fit(const search_context& context,
+                                     const turbo_code& code, const frame_sample& sample)
 {
     frames_view frames = sample.frames();
     const auto is_blank = [&](std::int32_t place) {
@@ -77,8 +77,7 @@ std::optional<double> blank_tail_fit(const turbo_code& code, const frame_sample&
         return std::nullopt;
     const auto erased = erase_tail_inputs(code, frames);
     frames.symbols = erased.data();
-    const auto fits = first_fits(code, frames, sample.channel());
-    return std::accumulate(fits.begin(), fits.end(), 0.0) / fits.size();
+    return mean_first_fit(context, code, frames, sample.channel());
 }
 
 } // namespace
@@ -132,13 +131,14 @@ frame_endings find_endings(const search_context& context, const hypothesis& gues
                     !allows(hints.information_bits, code.information_bits))
                     continue;
                 const double fit =
-                    mean_first_fit(code, sample) + padding_fit(code, sample);
+                    mean_first_fit(context, code, sample.frames(), sample.channel()) +
+                    padding_fit(code, sample);
                 const double cost =
                     cost_of_memory * (first.memory() + second.memory()) +
                     (first.feedback == second.feedback ? 0 : cost_of_difference);
                 // Idle frames can have zeros there by right, and then fit better with
                 // them.
-                if (const auto blank = blank_tail_fit(code, sample);
+                if (const auto blank = blank_tail_fit(context, code, sample);
                     blank && *blank > fit && *blank - cost > blank_score) {
                     blank_score = *blank - cost;
                     endings.with_blank_tail = code;

@@ -55,7 +55,9 @@ std::optional<second_encoder> find_second_encoder(const search_context& context,
     const symbol_map layout(longest);
     const std::size_t decoded = guess.body.information_bits;
     std::vector<float> posteriors(frames.count * decoded);
-    first_fits(guess.body, frames, sample.channel(), posteriors.data());
+    first_fits(context, guess.body, frames,
+               std::vector<float>(frames.count, sample.channel().llr_scale()),
+               posteriors.data());
     const auto information_llrs = [&](std::size_t frame, float* llrs) {
         std::copy_n(&posteriors[frame * decoded], decoded, llrs);
         for (auto bit = decoded; bit < longest.information_bits; ++bit)

@@ -7,6 +7,10 @@
 
 namespace gr::blindturbo::identification {
 
+//! One frame, upright and descrambled by `signs`, which also give its length.
+void read_frame(const search_context& context, const frame_position& position,
+                const std::vector<float>& signs, float* frame);
+
 //! Frames from all over an alignment's signal: upright, descrambled, without marker.
 class frame_sample
 {
@@ -18,7 +22,9 @@ public:
         std::size_t most;
     };
 
-    frame_sample(const search_context& context, const alignment& where, size wanted);
+    //! A `length` beyond that of the frames takes in what follows each.
+    frame_sample(const search_context& context, const alignment& where, size wanted,
+                 std::size_t length = 0);
 
     frames_view frames() const
     {

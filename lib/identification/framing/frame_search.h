@@ -2,17 +2,15 @@
 #pragma once
 
 #include "identification/encoders/parity_check.h"
-#include "identification/search_context.h"
+#include "identification/framing/sighting.h"
 
 //! Two ways to find the frames in a bare stream: by a known marker, or by the other three
 //! functions in their order. Both only propose; verification decides.
 namespace gr::blindturbo::identification {
 
-/*!
- * Looks for the hinted marker, or else those of CCSDS, at any period and in any
- * arrangement. If one repeats, the result has an alignment for each possible scrambler.
- */
-std::vector<alignment> find_known_marker(const search_context& context);
+//! The frames of a known marker that repeats, at any period. The scrambler is left open.
+std::optional<alignment> find_marker_train(const search_context& context,
+                                           const marker_sightings& found);
 
 struct found_check {
     parity_check check;         //!< its slots are right but for a common shift
