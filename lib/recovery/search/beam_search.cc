@@ -81,7 +81,7 @@ public:
         }
     }
 
-    search_outcome run(double max_work)
+    beam_outcome run(double max_work)
     {
         auto& evidence = d_outcome.evidence;
         double choices = 0;
@@ -383,14 +383,14 @@ private:
     std::vector<extension> d_extensions;
     std::vector<std::uint64_t> d_futures;
     std::vector<std::int32_t> d_settled;
-    search_outcome d_outcome;
+    beam_outcome d_outcome;
 };
 
 } // namespace
 
-search_outcome beam_search(recovery_context& context, const search_route& route,
-                           const turbo_llrs& llrs, const soft_columns& columns,
-                           std::size_t beam, double max_work)
+beam_outcome beam_search(recovery_context& context, const search_route& route,
+                         const turbo_llrs& llrs, const soft_columns& columns,
+                         std::size_t beam, double max_work)
 {
     return search(context, route, llrs, columns, beam).run(max_work);
 }

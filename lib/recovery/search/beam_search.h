@@ -6,7 +6,7 @@
 
 namespace gr::blindturbo {
 
-struct search_outcome {
+struct beam_outcome {
     //! The best path and then its rivals; after a stall, only the part that is trusted.
     std::vector<permutation> paths;
     bool finished = false;
@@ -19,8 +19,8 @@ struct search_outcome {
  * Tillich iterations that keep up to `beam` hypotheses. The search stalls when its
  * evidence falls well below its peak, or when it has done `max_work`.
  */
-search_outcome beam_search(recovery_context& context, const search_route& route,
-                           const turbo_llrs& llrs, const soft_columns& columns,
-                           std::size_t beam, double max_work);
+beam_outcome beam_search(recovery_context& context, const search_route& route,
+                         const turbo_llrs& llrs, const soft_columns& columns,
+                         std::size_t beam, double max_work);
 
 } // namespace gr::blindturbo

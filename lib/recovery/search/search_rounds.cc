@@ -69,8 +69,7 @@ void merge_into(permutation& entries, const permutation& more)
 }
 
 //! Fills the last steps that no move reaches, and lets the tail choose among rivals.
-permutation best_ending(turbo_llrs& llrs, const search_outcome& outcome,
-                        bool tail_decides)
+permutation best_ending(turbo_llrs& llrs, const beam_outcome& outcome, bool tail_decides)
 {
     std::vector<permutation> finalists;
     for (const auto& path : outcome.paths) {
