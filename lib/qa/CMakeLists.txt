@@ -15,7 +15,8 @@ foreach(source IN LISTS suites)
     add_executable(${suite} ${source})
     target_link_libraries(${suite} PRIVATE qa-main core-objects)
     # Tests spend their time in the core, so optimising them costs more than it saves.
-    target_compile_options(${suite} PRIVATE -Og)
+    # Clang takes -Og for -O1.
+    target_compile_options(${suite} PRIVATE $<IF:$<CXX_COMPILER_ID:Clang>,-O0,-Og>)
     add_test(NAME ${suite} COMMAND ${suite})
 endforeach()
 
