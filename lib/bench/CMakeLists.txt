@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 pkg_check_modules(ITPP REQUIRED IMPORTED_TARGET itpp)
 
-set(sources_with_blocks demodulation.cc flowgraph.cc stock_chain.cc symbol_loss.cc)
+file(GLOB sources_with_blocks CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
+    day_of_passes.cc demodulation.cc flowgraph.cc stock_chain.cc symbol_loss.cc)
 file(GLOB bench_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
 list(REMOVE_ITEM bench_sources ${sources_with_blocks})
 add_executable(blindturbo-bench ${bench_sources})
