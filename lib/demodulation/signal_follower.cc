@@ -19,6 +19,8 @@ constexpr double usual_block_pulses = 1 << 16;
 constexpr double max_block_pulses = 1 << 18;
 // This share at either end of a block serves only to steady the estimates beside it.
 constexpr double margin_share = 0.1;
+// Of a block: how far a lock may go on after its signal. More would only cost tracking.
+constexpr double overrun_share = 0.2;
 // Neighbouring symbols that are this alike may be another signal's, whose rate is a
 // fraction of the tracked one. That gives 0.5 or more, and data's own patterns less.
 constexpr double suspect_correlation = 0.35;
@@ -50,7 +52,14 @@ void signal_follower::advance(const series_view& held, supply more)
 double signal_follower::first_needed() const
 {
     // The stream's last block may be made longer with samples from before it.
-    return d_model ? std::min(d_stream.end(), d_tracked - block_length(*d_model) / 2) : 0;
+    return d_model ? std::min(earliest_change(), d_tracked - block_length(*d_model) / 2)
+                   : 0;
+}
+
+//! A lock ends late, so another signal may have begun as early as this.
+double signal_follower::earliest_change() const
+{
+    return d_stream.end() - overrun_share * block_length(d_model.value());
 }
 
 double signal_follower::block_length(const signal_model& model) const
@@ -93,7 +102,7 @@ bool signal_follower::track(const series_view& held, signal_model& model, supply
         return !is_last && block->locks.back().start > span.middle();
     };
     if (!is_late())
-        check_model(held.during(span), *block);
+        check_model(held, span, *block);
     d_tracked = is_last ? span.end : span.end - margin;
     if (is_late())
         d_tracked = std::min(d_tracked, block->locks.back().start);
@@ -114,7 +123,8 @@ bool signal_follower::track(const series_view& held, signal_model& model, supply
  * found on the first few symbols can be the wrong one and still lock. So can an old one,
  * on a signal that has changed its scheme or halved its rate.
  */
-void signal_follower::check_model(const series_view& samples, tracked_block& block)
+void signal_follower::check_model(const series_view& held, interval span,
+                                  tracked_block& block)
 {
     const interval lock = block.locks.back();
     const bool is_suspect =
@@ -125,7 +135,7 @@ void signal_follower::check_model(const series_view& samples, tracked_block& blo
     if (!is_suspect && lock.length() <= d_doubted_length)
         return;
     d_doubted_length = never;
-    const series_view locked = samples.during(lock);
+    const series_view locked = held.during(span).during(lock);
     const auto found =
         search_signal(locked, find_features(locked, d_hints.passband), d_hints, false)
             .found;
@@ -135,12 +145,15 @@ void signal_follower::check_model(const series_view& samples, tracked_block& blo
         d_trusted_until = lock.end + (is_suspect ? trusted_blocks * lock.length() : 0);
         return;
     }
-    auto other = track_block(samples, found->model, d_hints.carrier_range);
+    const double margin = margin_share * span.length();
+    // A fraction of the old rate keeps its lock, so it may have begun in the last block.
+    if (!is_same_rate(found->model.symbol_rate(), block.model.symbol_rate()))
+        span.start -= span.length() / 2 - margin;
+    auto other = track_block(held.during(span), found->model, d_hints.carrier_range);
     if (!other)
         return;
     // If the other signal starts within the block, the model was right until then.
-    if (const double change = other->locks.back().start;
-        change > lock.start + margin_share * samples.span().length())
+    if (const double change = other->locks.back().start; change > lock.start + margin)
         d_stream.add(block, change);
     block = std::move(*other);
 }
@@ -157,8 +170,10 @@ bool signal_follower::search(const series_view& held, supply more)
         return false;
     const signal_model& model = found->model;
     const interval& seen = found->seen;
+    const bool is_change =
+        d_model && !is_same_rate(model.symbol_rate(), d_model->symbol_rate());
+    d_tracked = is_change ? std::max(held.start, earliest_change()) : unlocked.start;
     d_model = traced_back(model, unlocked.during({ unlocked.start, seen.start }));
-    d_tracked = unlocked.start;
     // Whether a tone is the carrier or a spur does not show in the symbols.
     const bool has_tones = has_residual_carrier(model.scheme) || !model.spurs.empty();
     const bool is_sure = !has_tones || model.clock_snr * seen.length() > sure_clock_snr;

@@ -39,9 +39,10 @@ public:
 private:
     static constexpr double never = std::numeric_limits<double>::infinity();
 
+    double earliest_change() const;
     double block_length(const signal_model& model) const;
     bool track(const series_view& held, signal_model& model, supply more);
-    void check_model(const series_view& samples, tracked_block& block);
+    void check_model(const series_view& held, interval span, tracked_block& block);
     bool search(const series_view& held, supply more);
     signal_model traced_back(signal_model model, const series_view& before) const;
 

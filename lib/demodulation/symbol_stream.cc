@@ -18,6 +18,15 @@ constexpr double stretch_share = 0.25;
 // frames keep their places through a fade. A longer one would add only noise.
 constexpr double bridged_share = 0.125;
 
+//! PM is BPSK beside a carrier, so one signal gives the same symbols as either.
+bool read_alike(modulation one, modulation other)
+{
+    const auto plain = [](modulation scheme) {
+        return scheme == modulation::pm ? modulation::bpsk : scheme;
+    };
+    return plain(one) == plain(other);
+}
+
 double decibels(double ratio) { return 10 * std::log10(ratio); }
 
 } // namespace
@@ -35,6 +44,8 @@ void symbol_stream::add(const tracked_block& block, double until)
         bits_per_symbol(block.scheme) == bits_per_symbol(d_signal.scheme) &&
         is_same_rate(block.model.symbol_rate() * d_sample_rate, d_signal.symbol_rate);
     const sample turn = same_signal ? turn_to_match(block) : 1;
+    bool is_new =
+        d_locks > 0 && !(same_signal && read_alike(block.scheme, d_signal.scheme));
     for (const interval& lock : block.locks) {
         interval times = lock.intersection({ d_end, until });
         // Each block gives the end of a burst another margin, which is no new lock.
@@ -46,6 +57,9 @@ void symbol_stream::add(const tracked_block& block, double until)
         if (same_signal && d_end >= span.start &&
             lock.start - d_end < bridged_share * span.length())
             times.start = d_end;
+        // The last signal's lock reaches a little into one that follows it at once.
+        if (std::exchange(is_new, false))
+            times.start = lock.start;
         deliver(block, lock, times, turn);
     }
     const auto holds = [&](const interval& lock) {

@@ -9,7 +9,8 @@ namespace gr::blindturbo::demodulation {
 
 /*!
  * Joins overlapping blocks into one stream of soft symbols, with none twice and none
- * missing, and all turned the same way. It says when a lock starts and ends.
+ * missing, and all turned the same way. It says when a lock starts and ends. Another
+ * kind of signal is given from its own start, even if the last lock had gone past that.
  */
 class symbol_stream
 {

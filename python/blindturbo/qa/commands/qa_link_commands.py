@@ -11,6 +11,7 @@ import pytest
 
 FIRST = "--code ccsds-1/2 -K 1784"
 SECOND = "--code ccsds-1/3 -K 3568"
+LATE = (1 << 25) + (1 << 23)  # More than one search holds, by a whole piece of the file.
 FRAMING = "--marker --randomize --sigma 0.6"
 
 
@@ -33,7 +34,7 @@ def test_decode_reports_each_link(command, send):
     links = [send(f"{code} --interleaver ccsds --frames 12 --seed {seed}")
              for seed, code in enumerate([FIRST, SECOND, FIRST])]
     np.concatenate([part for symbols, _ in links for part in (noise(5000), symbols)]).tofile("f32")
-    report = command("decode f32 -o out --json --frame-log log --plot x.svg").json
+    report = command("decode f32 -o out --json --frame-log log").json
     written, start = Path("out").read_bytes(), 0
     for number, (link, (symbols, frames)) in enumerate(zip(report["links"], links, strict=True)):
         assert written[link["output_offset"]:][:link["output_bytes"]] == frames
@@ -42,8 +43,8 @@ def test_decode_reports_each_link(command, send):
         start += 5000 + symbols.size
     line = json.loads(Path("log").read_text().splitlines()[13])
     assert (line["link"], line["output_offset"], line["time"]) == (1, 12 * 223 + 446, None)
+    text = command("decode f32 -o out --plot x.svg").out
     assert "K=3568" in Path("x.svg").read_text()
-    text = command("decode f32 -o out").out
     assert "link 1       ccsds-1/3, K=3568" in text and "from byte 2676" in text
 
 
@@ -69,9 +70,9 @@ def test_frames_of_no_known_code_are_counted(command, send):
 def test_identify_looks_past_any_length_of_silence(command, send):
     symbols, _ = send(f"{FIRST} --interleaver ccsds --frames 12")
     with open("late.i8", "wb") as file:
-        file.seek(45_000_000)
+        file.seek(LATE)
         file.write((30 * symbols).clip(-127, 127).astype(np.int8).tobytes())
-    assert command("identify late.i8 --json").json["framing"]["offset"] == 45_000_000
+    assert command("identify late.i8 --json").json["framing"]["offset"] == LATE
 
 
 def test_the_frame_log_needs_a_file_of_its_own(command, send):

@@ -62,6 +62,19 @@ def test_the_class_returns_the_symbols_of_its_stretches():
         demodulator.push(burst())
 
 
+@pytest.mark.parametrize("before, after", [(("pm", 2400), ("pm", 12000)),
+                                           (("pm", 12000), ("pm", 3000)),
+                                           (("pm-biphase", 4800), ("pm", 4800))])
+def test_no_symbol_is_lost_when_the_signal_changes(before, after):
+    first, second = (burst(int(seconds * rate), modulation=name, symbol_rate=rate, roll_off=0)
+                     for (name, rate), seconds in ((before, 3.4), (after, 3)))
+    demodulator = bt.demodulator(48e3)
+    symbols = np.r_[demodulator.push(np.r_[first, second]), demodulator.finish()]
+    sent = np.random.default_rng(1).integers(0, 2, 3 * after[1])
+    start = np.sign(symbols[-sent.size - 4:][:208])
+    assert abs(np.correlate(start, 2 * sent[:200] - 1)).max() > 180
+
+
 def test_a_modulation_has_its_name():
     biphase = bt.modulation("pm-biphase")
     assert (str(biphase), biphase.name) == ("pm-biphase", "pm_biphase")
