@@ -58,8 +58,10 @@ void symbol_stream::add(const tracked_block& block, double until)
             lock.start - d_end < bridged_share * span.length())
             times.start = d_end;
         // The last signal's lock reaches a little into one that follows it at once.
-        if (std::exchange(is_new, false))
+        if (std::exchange(is_new, false)) {
+            d_given_twice += times.start - lock.start;
             times.start = lock.start;
+        }
         deliver(block, lock, times, turn);
     }
     const auto holds = [&](const interval& lock) {
@@ -174,6 +176,7 @@ void symbol_stream::summarize(demodulator_report& report) const
 {
     report.symbols = d_delivered;
     report.locks = d_locks;
+    report.locked_seconds -= d_given_twice / d_sample_rate;
     double most = 0;
     for (const totals& sums : d_totals) {
         report.locked_seconds += sums.seconds;

@@ -47,6 +47,7 @@ private:
     demodulator::stretch_handler d_handler;
     bool d_locked = false;
     double d_end = 0;
+    double d_given_twice = 0; //!< samples in which two locks overlap
     std::vector<sample>
         d_overlap; //!< the symbols around `d_end`, as the last block had them
     std::size_t d_overlap_before = 0; //!< how many of them are before it

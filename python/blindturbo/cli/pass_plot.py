@@ -217,7 +217,7 @@ def new_page(title: str, layout: list[list[str]], inches: list[float]) -> tuple[
 
 def shade_losses(axes: Any, found: list[locks.Lock], duration: float) -> None:
     edges = np.r_[0, np.ravel([(lock.start, lock.end) for lock in found]), duration]
-    axes.broken_barh([(start, end - start) for start, end in edges.reshape(-1, 2)], (0, 1),
-                     transform=axes.get_xaxis_transform(), color="gray", alpha=0.25,
+    axes.broken_barh([(start, end - start) for start, end in edges.reshape(-1, 2) if end > start],
+                     (0, 1), transform=axes.get_xaxis_transform(), color="gray", alpha=0.25,
                      label="no lock")
     axes.set_xlim(0, duration)

@@ -30,7 +30,7 @@ RECORDING_PIECE_SYMBOLS = 1 << 21
 # After this silence, the demodulator gives up what it holds. Less may lie between two of a
 # radio's buffers.
 PAUSE_SECONDS = 1
-# Processor time for searches after Ctrl-C. More would save held frames in more noise.
+# Processor time for a search after Ctrl-C. More would save held frames in more noise.
 SECONDS_AFTER_INTERRUPT = 3
 
 # A file's bytes do not show whether its numbers are real samples, or pairs of I and Q.
@@ -90,6 +90,8 @@ class Source:
                 yield piece
                 while self.marks and self.marks[0].place < self.symbols_read:
                     self.marks.popleft()
+                if self.interrupted and piece.size:  # Symbols that were read ahead took this time.
+                    self._interrupt()
         self._ended = True
 
     def raise_failure(self) -> None:
@@ -107,10 +109,11 @@ class Source:
         self.progress.show(stage, done, total)
 
     def show_symbols(self) -> None:
-        """For as long as the frames' length is unknown, or may change."""
-        size = self.size()
-        self.show_frames("reading millions of symbols", self.symbols_read // 10**6,
-                         size and math.ceil(size / 10**6))
+        """How far a file has been read, as the length of its frames is unknown or may change."""
+        if not self.is_pipe:
+            size = self.size()
+            self.show_frames("reading millions of symbols", self.symbols_read // 10**6,
+                             size and math.ceil(size / 10**6))
 
     def warn_of_damage(self) -> None:
         if self._reader.truncated():

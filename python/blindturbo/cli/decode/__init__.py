@@ -91,7 +91,7 @@ class Decoding:
             self._has_ones = self._has_ones or (frame.report.converged and any(frame.bytes))
             if self._source.plot:
                 self._source.plot.add_frame(frame)
-        if self._link:
+        if self._link or self._source.is_pipe:
             self._source.show_frames("decoding frames", frames[-1].index + 1, self._expected)
 
     def _log(self, event: bt.receiver_event) -> None:
@@ -104,7 +104,8 @@ class Decoding:
             if event.count > max(1, self._links_found):
                 warn(event.text)
         elif (event.kind in (bt.event_kind.error, bt.event_kind.misfit)
-              or (self._code_is_known() and self._source.is_pipe)):
+              or (self._code_is_known() and self._source.is_pipe
+                  and not self._source.interrupted)):
             warn(event.text + (f" ({event.count} so far)" if event.count > 1 else ""))
 
     def _go_on(self, piece: playback.Symbols) -> bool:
