@@ -11,6 +11,7 @@ import pytest
 from flowgraphs import Link, Store, run, source, wait, wait_until
 from gnuradio import blindturbo as bt
 from gnuradio import blocks, gr
+from numpy.testing import assert_array_equal
 
 NOON = 1740830400
 RATE, BAUD = 48e3, 9600
@@ -199,6 +200,38 @@ def test_the_symbols_before_a_pause_come_out():
     radio.play_and_stop(flowgraph, demodulator, burst(modulator(), bits),
                         lambda: len(sink.data()) >= bits.size - 1)
     assert abs(np.corrcoef(sink.data()[:bits.size - 1], bits[:-1])[0, 1]) > 0.9
+
+
+def test_a_stop_delivers_the_frames_that_the_demodulator_holds():
+    link, radio = Link(10), Radio()
+    flowgraph, receiver, heard = receive(link, radio.block, sample_rate=RATE)
+    bits = marked_bits(link).ravel()
+    radio.play_and_stop(flowgraph, receiver.demodulator(),
+                        burst(modulator(), np.r_[bits, bits[:100]]))
+    assert_array_equal(heard.vectors(), link.frames)
+
+
+def test_frames_and_their_times_outlast_a_lock(tmp_path):
+    link, (outlet, inlet) = Link(10), os.pipe()
+    bits = marked_bits(link)
+    samples = burst(modulator(), bits.ravel())
+    # A capture's name may give its time and frequency.
+    path = tmp_path / "SDRSharp_20250301_120000Z_437500000Hz_IQ.cf32"
+    path.symlink_to(f"/dev/fd/{outlet}")
+    radio = bt.capture_source(str(path), bt.capture_format.cf32, True)
+    flowgraph, receiver, heard = receive(link, radio, sample_rate=RATE)
+    flowgraph.start()
+    with open(outlet), open(inlet, "wb") as pipe:
+        pipe.write(samples[:21111].tobytes())
+        pipe.flush()
+        wait_until(lambda: receiver.demodulator().report().samples == 21111)
+        flowgraph.lock()
+        flowgraph.unlock()
+        pipe.write(samples[21111:].tobytes())
+    wait(flowgraph)
+    assert_array_equal(heard.vectors(), link.frames)
+    assert stamps(heard)[0] == pytest.approx((32 + bits.shape[1] * np.arange(10)) / BAUD,
+                                             abs=0.5 / BAUD)
 
 
 def test_a_stop_warns_of_samples_that_it_cannot_deliver(capfd):

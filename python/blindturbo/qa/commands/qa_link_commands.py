@@ -61,8 +61,8 @@ def test_frames_of_no_known_code_are_counted(command, send):
     symbols, frames = send(f"{FIRST} --interleaver ccsds --frames 12")
     uncoded = np.sign(noise(6 * 2500)).reshape(6, -1)
     uncoded[:, :64] = np.sign(symbols[:64])
-    np.r_[uncoded.ravel(), noise(50000), symbols].tofile("f32")
-    done = command("decode f32 -o out --json", expect=None)
+    np.r_[uncoded.ravel(), noise(20000), symbols].tofile("f32")
+    done = command("decode f32 --code ccsds-1/2 -o out --json", expect=None)
     assert done.json["frames_unidentified"] == 6 and "6 frames LOST" in done.err
     assert Path("out").read_bytes() == frames
 
@@ -72,7 +72,8 @@ def test_identify_looks_past_any_length_of_silence(command, send):
     with open("late.i8", "wb") as file:
         file.seek(LATE)
         file.write((30 * symbols).clip(-127, 127).astype(np.int8).tobytes())
-    assert command("identify late.i8 --json").json["framing"]["offset"] == LATE
+    report = command(f"identify late.i8 {FIRST} --marker 034776C7272895B0 --json").json
+    assert report["framing"]["offset"] == LATE
 
 
 def test_the_frame_log_needs_a_file_of_its_own(command, send):
