@@ -77,6 +77,9 @@ struct stream_view {
     stream_view centred(centring& centre, bool are_fair) const;
 };
 
+//! Gives what there is of a stream from one place up to another, until the next call.
+using symbol_source = std::function<stream_view(std::int64_t, std::int64_t)>;
+
 //! The latest symbols of a stream, for as long as they are needed.
 class stream_window
 {

@@ -26,6 +26,11 @@ constexpr float near_perfect = 0.93F;
 // second.
 constexpr float beyond_doubt = 9;
 constexpr float least_lead = 1;
+// A peak has half a perfect score, within these bounds. Noise has one at every 250th
+// place or every 10,000th. Lower ones would lose fewer weak bursts, and cost more in
+// noise.
+constexpr float least_peak = 3.2F;
+constexpr float surest_peak = 4.2F;
 // The rows kept hold enough marker bits to find them at any noise that a code survives.
 constexpr std::size_t min_depth = 8;
 constexpr std::size_t bits_kept = 384;
@@ -217,6 +222,22 @@ std::optional<marker_search::match> marker_search::find(iq_arrangement expected)
     const auto peak = best(
         expected, { found->column, found->column + d_marker.size(), search_threshold });
     return peak && peak->column == found->column ? found : std::nullopt;
+}
+
+std::vector<marker_search::match> marker_search::peaks() const
+{
+    const float least = std::clamp(std::sqrt(static_cast<float>(d_marker.size())) / 2,
+                                   least_peak, surest_peak);
+    std::vector<match> found;
+    for (const iq_arrangement each : all_arrangements)
+        for (std::size_t column = 0; column < d_period; ++column)
+            if (const float score = d_rows.back()[each][column]; std::abs(score) > least)
+                found.push_back({ column, score, each, 1, std::abs(score) });
+    // At one place, the strongest comes first.
+    std::sort(found.begin(), found.end(), [](const match& a, const match& b) {
+        return std::pair(a.column, b.deviations) < std::pair(b.column, a.deviations);
+    });
+    return found;
 }
 
 bool marker_search::is_contested(const match& found) const

@@ -57,6 +57,9 @@ public:
     //! The best column of the newest rows, if noise is very unlikely to have made it.
     std::optional<match> find(iq_arrangement expected) const;
 
+    //! The places in the newest row that may be a marker, although noise has such too.
+    std::vector<match> peaks() const;
+
     //! Whether `found` may be the sidelobe of a marker nearby. Another row would tell.
     bool is_contested(const match& found) const;
 

@@ -143,7 +143,7 @@ class qa_arrangement : public CppUnit::TestFixture
     CPPUNIT_TEST(a_slip_by_one_symbol_is_no_swap);
     CPPUNIT_TEST(the_code_shows_each_arrangement);
     CPPUNIT_TEST(a_few_frames_show_signs_that_pass_every_parity_check);
-    CPPUNIT_TEST(without_a_marker_a_change_is_found_in_the_end);
+    CPPUNIT_TEST(without_a_marker_a_change_costs_one_frame);
     CPPUNIT_TEST(constant_frames_are_not_taken_for_swapped);
     CPPUNIT_TEST(the_code_shows_the_first_frame);
     CPPUNIT_TEST(a_frame_in_the_wrong_arrangement_is_not_decoded);
@@ -219,12 +219,12 @@ class qa_arrangement : public CppUnit::TestFixture
         }
     }
 
-    void without_a_marker_a_change_is_found_in_the_end()
+    void without_a_marker_a_change_costs_one_frame()
     {
         qpsk_stream stream(odd_code, {}, 530, 0.5F, 1);
         stream.add_frames(530);
-        stream.turn(4, 500 * odd_code.frame_length());
-        stream.check(stream.receive(odd_code, stream.known()), 4, 12);
+        stream.turn(4, 500 * odd_code.frame_length() + 300);
+        stream.check(stream.receive(odd_code, stream.known()), 4, 1);
     }
 
     void constant_frames_are_not_taken_for_swapped()
@@ -277,7 +277,8 @@ class qa_arrangement : public CppUnit::TestFixture
             stream.add_frames(30);
             stream.turn(way, 12 * code.frame_length());
             stream.receive(code, stream.known(), way == 2 ? 1001 : stream.symbols.size());
-            CPPUNIT_ASSERT_EQUAL(std::size_t{ 12 }, stream.count_decoded());
+            // The first frames after the turn may seem to fit as they are.
+            CPPUNIT_ASSERT_GREATEREQUAL(std::size_t{ 27 }, stream.count_decoded());
         }
     }
 

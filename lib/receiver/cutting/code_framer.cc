@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/cutting/code_framer.h"
 
-#include "receiver/cutting/code_fit.h"
-
 #include <gnuradio/blindturbo/core/receiver.h>
 
 #include <algorithm>
@@ -12,227 +10,292 @@ namespace gr::blindturbo {
 
 namespace {
 
-// The start is sought each time that the frames have doubled. Fewer at first would find
-// a clean link sooner, and cost a noisy one more tries.
-constexpr std::size_t first_trial_frames = 8;
-// If it does not show in this many symbols and frames, the older half is given up.
-constexpr std::size_t max_trial_symbols = std::size_t{ 1 } << 22;
-constexpr std::size_t max_trial_frames = 64;
-// In nats. Frames that lie as expected raise this much doubt once in 20,000, which only
-// costs a search. More would delay the search after a slip.
-constexpr double max_doubt = 10;
+// Levels of doubt, in nats. Above the first, frames are held: less would delay more
+// frames of a weak link, and more would lose more after a slip. A pause holds them only
+// above the second. A good link reaches the third, and costs a search, once in some
+// thousand frames. Noise comes all the way back from the last once in 10^10.
+constexpr double holding_doubt = 0.5;
+constexpr double pausing_doubt = 4;
+constexpr double searching_doubt = 7;
+constexpr double max_doubt = 24;
 
-// In nats. Chance gives another arrangement such a lead once in 500 million tests.
-constexpr double decisive_lead = 20;
-// A rival that trails by less, and fits better than a gap of zeros, is worth a wait. More
-// would delay BPSK more often, and less would more often lose QPSK's first frame.
-constexpr double doubtful_lead = 6;
-constexpr double least_fit = 1;
-// Frames of constant bits fit as well when swapped, but encoder 1 then reads other
-// symbols, with other noise. This many times the root of the fit covers the difference.
-constexpr double swap_allowance = 8;
-// In heavy noise, the shortest frames need about this many for a decisive lead.
-constexpr std::size_t max_held_frames = 32;
-// A test costs as much as decoding a few frames. So it is made on every frame only until
-// there is proof, or this many have given none, and then at long intervals.
-constexpr std::size_t max_first_tests = 64;
-constexpr std::size_t test_interval = 512;
+// In nats. Testing more of a frame that fits this well would only cost time.
+constexpr float ample_fit = 14;
+// A frame must reach this share of the usual fit, which follows about eight frames.
+constexpr double due_share = 0.4;
+constexpr double fit_tracking = 0.125;
+// The gain is found again after so many frames, and whenever one misfits.
+constexpr unsigned gain_interval = 16;
+// In nats. Less would give an alias a second chance, and more would hold the frame after
+// each change of polarity.
+constexpr float inversion_cost = 2;
+// In nats. Some codes fit nearly as well with Q negated, so the first frames wait for
+// this lead. More would delay BPSK more often, and less more often lose QPSK's first
+// frame.
+constexpr double least_first_lead = 6;
+
+// A search measures the level in blocks of so many symbols, as bursts differ in it.
+constexpr std::int64_t level_symbols = 512;
+// Where nothing need be delivered, this much is kept for a search that leaves out rows.
+constexpr std::int64_t kept_symbols = 1 << 21;
 
 } // namespace
 
-code_framer::code_framer(turbo_code code, const framing& format, bool aligned)
-    : d_code(std::move(code)), d_format(format), d_aligned(aligned),
-      d_length(d_code.frame_length()), d_next(format.offset), d_released(d_next),
-      d_tested(d_next), d_arrangement(format.arrangement)
+code_framer::code_framer(const turbo_code& code, const framing& format, bool aligned)
+    : d_model(std::make_unique<frame_model>(code, format.scrambling())), d_format(format),
+      d_aligned(aligned), d_length(d_model->length)
 {
-    if (!aligned)
-        d_trial_symbols = first_trial_frames * d_length;
-    d_window.drop_before(d_next);
+    restart();
+}
+
+void code_framer::restart()
+{
+    d_now = {};
+    d_now.tested = d_format.offset;
+    d_now.next = { d_now.tested, d_format.arrangement, d_format.inverted };
+    d_now.window.drop_before(d_format.offset);
 }
 
 void code_framer::push(const float* symbols, std::size_t count,
                        const frame_handler& handler)
 {
     for (const float* end = symbols + count; symbols != end;) {
-        const std::uint64_t due = d_tested + d_trial_symbols.value_or(d_length);
-        const auto taken = std::min<std::uint64_t>(end - symbols, due - d_window.end());
-        d_window.append(symbols, taken);
+        const std::int64_t due = d_now.tested + d_length - d_now.window.end();
+        const auto taken = std::clamp<std::int64_t>(due, 1, end - symbols);
+        d_now.window.append(symbols, taken);
         symbols += taken;
-        advance(false, handler);
+        advance(handler);
     }
+}
+
+void code_framer::flush(const frame_handler& handler)
+{
+    bool shows_frames = false;
+    while (d_now.search) {
+        // It reads rows that are not yet whole, which the real search must read again.
+        frame_search trial = *d_now.search;
+        if (!look(trial, d_now.window.end(), stream_state::paused, handler)) {
+            shows_frames = trial.has_seeds();
+            break;
+        }
+        advance(handler);
+    }
+    if (d_now.search ? d_aligned && !shows_frames
+                     : d_now.doubt < pausing_doubt && d_now.first_lead.value_or(0) >= 0)
+        deliver_up_to(d_now.tested, handler);
 }
 
 std::uint64_t code_framer::finish(const frame_handler& handler)
 {
-    advance(true, handler);
-    const std::uint64_t used = d_last_end.value_or(d_format.offset);
-    const std::uint64_t leftover = d_window.end() - std::min(d_window.end(), used);
-    *this = code_framer(d_code, d_format, d_aligned);
-    return leftover;
+    const std::int64_t end = d_now.window.end();
+    // The last symbol may have been swapped with one that never came.
+    const float missing = 0;
+    if (end % 2 != 0 && end == d_now.tested + d_length)
+        push(&missing, 1, handler);
+    // A slip may have brought the last frame forward, so that it is whole.
+    while (earliest_start() + d_length <= end) {
+        if (!d_now.search)
+            begin_search();
+        const std::int64_t begin = d_now.search->begin();
+        if (look(*d_now.search, end, stream_state::ended, handler))
+            advance(handler);
+        else if (d_now.search->begin() == begin)
+            break;
+    }
+    if (d_aligned || (has_rhythm() && d_now.doubt < searching_doubt))
+        deliver_up_to(end, handler);
+    const std::int64_t used = d_now.last_end.value_or(d_format.offset);
+    restart();
+    return end - std::min(end, used);
 }
 
-void code_framer::advance(bool at_end, const frame_handler& handler)
+std::size_t code_framer::held() const
 {
-    for (;;) {
-        if (d_trial_symbols) {
-            if (d_window.end() < d_next + (at_end ? d_length : *d_trial_symbols))
-                break;
-            look_for_start(at_end);
-        } else if (d_next < d_released) {
-            if (!at_end && !d_window.reaches(d_next + d_length, d_arrangement))
-                break;
-            frame_position position{ d_next };
-            position.arrangement = d_arrangement;
-            set_slip(position, d_next - d_last_end.value_or(d_next), d_length);
-            d_last_end = d_next += d_length;
-            const stream_view source =
-                d_window.view().source_of(position.symbol, d_length, d_arrangement);
-            handler(
-                d_window.restored(alternates(d_arrangement) ? about_zero(source) : source,
-                                  position.symbol, d_length, d_arrangement),
-                position);
-        } else if (d_tested + d_length <= d_window.end()) {
-            d_aligned ? test_frame() : follow_frame();
-        } else if (at_end && d_released < d_tested) {
-            release_held_frames();
-        } else {
-            break;
-        }
-    }
-    d_window.drop_before(d_aligned || d_trial_symbols ? d_next : earliest_restart());
+    return d_now.search && !d_aligned ? d_now.search->unsure_frames()
+                                      : (d_now.tested - d_now.next.start) / d_length;
+}
+
+//! If symbols of the last frame were dropped, the next one starts inside it. Too close to
+//! its start, that would be the same frame again.
+std::int64_t code_framer::earliest_start() const
+{
+    constexpr std::int64_t least_share = 16;
+    const std::int64_t next = d_now.next.start;
+    return d_now.last_end == next ? next - d_length + d_length / least_share : next;
 }
 
 stream_view code_framer::about_zero(const stream_view& stream)
 {
-    return stream.centred(d_centring, static_cast<bool>(d_format.scrambling()));
+    return stream.centred(d_now.centre, static_cast<bool>(d_format.scrambling()));
 }
 
-//! The frame that is next to be tested, in any arrangement.
-stream_view code_framer::untested_frame()
+stream_view code_framer::llrs_of(std::int64_t begin, std::int64_t end, std::int64_t block)
 {
-    return about_zero(d_window.view().part(d_tested - d_tested % 2, d_tested + d_length));
+    const stream_view stream = about_zero(d_now.window.view().part(begin, end));
+    const std::int64_t count = stream.end - stream.begin;
+    const std::int64_t blocks = std::max<std::int64_t>(1, count / block);
+    d_llrs.clear();
+    for (std::int64_t index = 0; index < blocks; ++index)
+        d_model->append_llrs(stream.part(stream.begin + count * index / blocks,
+                                         stream.begin + count * (index + 1) / blocks),
+                             d_llrs);
+    return { d_llrs.data(), stream.begin, stream.end };
 }
 
-void code_framer::look_for_start(bool at_end)
+void code_framer::advance(const frame_handler& handler)
 {
-    const bool is_full =
-        *d_trial_symbols >= std::max(max_trial_symbols, max_trial_frames * d_length);
-    const stream_view trial =
-        about_zero(d_window.view().part(d_next, d_next + *d_trial_symbols));
-    const bool is_last = at_end && d_next + *d_trial_symbols >= d_window.end();
-    const auto first =
-        find_first_frame(d_code, d_format.scrambling(), trial, is_last || is_full);
-    if (first) {
-        const std::uint64_t start = first->start;
-        const std::uint64_t due = d_last_end.value_or(start);
-        if (start >= due || starts_a_run(d_code, d_format.scrambling(), trial, *first)) {
-            // Where the old rhythm goes on, the frames that faded are real too.
-            const bool goes_on =
-                d_next <= due && due < start && (start - due) % d_length == 0;
-            d_next = goes_on ? due : start;
-            d_tested = d_released = start + d_length;
-            d_arrangement = first->arrangement;
-            d_trial_symbols.reset();
-            return;
+    while (d_now.window.reaches(d_now.tested + d_length, d_now.next.arrangement)) {
+        if (has_rhythm())
+            test_frame();
+        d_now.tested += d_length;
+        const double lead = d_now.first_lead.value_or(least_first_lead);
+        if (has_rhythm() && d_now.doubt <= holding_doubt && lead >= least_first_lead) {
+            d_now.search.reset();
+            deliver_up_to(d_now.tested, handler);
+            continue;
         }
-        d_next = due;
-    } else if (is_last) {
-        d_next = d_window.end();
-    } else if (is_full) {
-        d_next += *d_trial_symbols / 2;
-    } else {
-        *d_trial_symbols *= 2;
+        if (!d_now.search &&
+            (!has_rhythm() || d_now.doubt >= searching_doubt || lead < -least_first_lead))
+            begin_search();
+        if (!d_now.search ||
+            !look(*d_now.search, d_now.tested, stream_state::flowing, handler))
+            limit_holding(handler);
     }
-    d_tested = d_released = d_next;
+    // Dropping moves all the rest, so it waits until it frees as much.
+    const stream_view kept = d_now.window.view();
+    if (earliest_start() - kept.begin > kept.end - earliest_start())
+        d_now.window.drop_before(earliest_start());
 }
 
-//! A CUSUM test, which holds the frames for as long as it has any doubt.
-void code_framer::follow_frame()
-{
-    d_doubt -= frame_evidence(d_code, d_format.scrambling(), untested_frame(),
-                              { static_cast<std::int64_t>(d_tested), d_arrangement });
-    d_tested += d_length;
-    if (d_doubt >= max_doubt) {
-        d_tested = d_released = d_next = earliest_restart();
-        d_trial_symbols = first_trial_frames * d_length;
-    } else if (d_doubt <= 0 || d_tested - d_released >= max_held_frames * d_length) {
-        d_released = d_tested;
-    }
-    if (d_released == d_tested)
-        d_doubt = 0;
-}
-
-//! Symbols that were dropped late in the last frame bring the next one forward.
-std::uint64_t code_framer::earliest_restart() const { return d_next - d_length / 2; }
-
+//! A CUSUM test.
 void code_framer::test_frame()
 {
-    const auto start = static_cast<std::int64_t>(d_tested);
-    if (d_untested > 0) {
-        --d_untested;
-        d_released = d_tested += d_length;
-        return;
-    }
-    const stream_view stream = untested_frame();
-    d_tested += d_length;
-    std::vector<frame_guess> guesses;
-    guesses.reserve(all_arrangements.size());
-    for (const iq_arrangement arrangement : all_arrangements)
-        guesses.push_back({ start, arrangement });
-    const auto channel = bearable_channel(d_code, stream.part(start, d_tested));
-    const auto fits = code_fits(d_code, d_format.scrambling(), stream, channel, guesses);
-    std::transform(fits.begin(), fits.end(), d_fits.begin(), d_fits.begin(),
-                   std::plus<>());
-    ++d_tests;
-
-    const iq_arrangement rival = strongest_rival();
-    const bool is_open = d_fits[rival] > least_fit &&
-                         lead(rival, d_arrangement) > -doubtful_lead &&
-                         least_lead(rival) < decisive_lead;
-    if (!is_open || d_tested - d_released >= max_held_frames * d_length)
-        release_held_frames();
-}
-
-double code_framer::lead(iq_arrangement one, iq_arrangement other) const
-{
-    const double allowance =
-        is_swapped(one) == is_swapped(other)
-            ? 0
-            : swap_allowance * std::sqrt(std::max(0.0, d_fits[other]));
-    return d_fits[one] - d_fits[other] - allowance;
-}
-
-double code_framer::least_lead(iq_arrangement one) const
-{
-    double least = d_fits[one]; // over random symbols
-    for (const iq_arrangement other : all_arrangements)
-        if (other != one)
-            least = std::min(least, lead(one, other));
-    return least;
-}
-
-iq_arrangement code_framer::strongest_rival() const
-{
-    const auto strength = [this](iq_arrangement each) {
-        return each == d_arrangement ? -HUGE_VAL : d_fits[each];
+    frame_guess frame = d_now.next;
+    frame.start = d_now.tested;
+    const stream_view source =
+        d_now.window.view().source_of(frame.start, d_length, frame.arrangement);
+    const stream_view llrs = llrs_of(source.begin, source.end, d_length);
+    const auto evidence = [&](const frame_model::frame_test& test) {
+        return std::min<double>(test.ends, test.fit - due_share * d_now.usual_fit);
     };
-    return *std::max_element(all_arrangements.begin(), all_arrangements.end(),
-                             [&](auto a, auto b) { return strength(a) < strength(b); });
+    const auto fresh_test = [&](float& gain) {
+        gain = d_model->best_gain(llrs, frame);
+        return d_model->test(llrs, frame, gain, ample_fit);
+    };
+    const bool is_stale = d_now.tests++ % gain_interval == 0;
+    auto test = is_stale ? fresh_test(d_now.gain)
+                         : d_model->test(llrs, frame, d_now.gain, ample_fit);
+    if (!is_stale && test.fit < due_share * d_now.usual_fit)
+        test = fresh_test(d_now.gain);
+    if (evidence(test) < 0 || !d_now.last_end) {
+        frame.inverted = !frame.inverted;
+        float gain = 1;
+        auto other = fresh_test(gain);
+        const float cost = d_now.last_end ? inversion_cost : 0;
+        other.fit -= cost;
+        other.ends -= cost;
+        if (other.fit > test.fit + ample_fit / 2 ||
+            evidence(other) > std::max(0.0, evidence(test))) {
+            test = other;
+            d_now.gain = gain;
+            d_now.next.inverted = frame.inverted;
+        }
+    }
+    d_now.doubt = std::clamp(d_now.doubt - evidence(test), 0.0, max_doubt);
+    if (d_now.doubt < searching_doubt)
+        d_now.usual_fit +=
+            fit_tracking * (std::clamp(test.fit, 0.0F, ample_fit) - d_now.usual_fit);
+    if (d_now.first_lead)
+        weigh_first_frame(llrs, frame);
 }
 
-void code_framer::release_held_frames()
+void code_framer::weigh_first_frame(const stream_view& llrs, frame_guess frame)
 {
-    const iq_arrangement rival = strongest_rival();
-    // At the end of a short stream, a lead that is not decisive has to do.
-    if (d_fits[rival] >= decisive_lead && lead(rival, d_arrangement) >= doubtful_lead) {
-        d_arrangement = rival;
-        d_proof = 0;
+    float own = -HUGE_VALF;
+    float rival = 0; // random signs
+    for (const iq_arrangement arrangement : all_arrangements)
+        for (const bool inverted : { false, true })
+            if (is_swapped(arrangement) == is_swapped(frame.arrangement)) {
+                float& best = arrangement == frame.arrangement ? own : rival;
+                const frame_guess guess{ frame.start, arrangement, inverted };
+                best =
+                    std::max(best, d_model->test(llrs, guess, d_now.gain, HUGE_VALF).fit);
+            }
+    d_now.first_lead = d_now.first_lead.value_or(0) + own - rival;
+}
+
+void code_framer::begin_search()
+{
+    std::optional<known_rhythm> rhythm;
+    if (has_rhythm())
+        rhythm = { d_now.next, true, !d_now.first_lead };
+    d_now.search.emplace(*d_model, earliest_start(), rhythm);
+}
+
+//! Whether it found frames, which ends the search.
+bool code_framer::look(frame_search& search, std::int64_t end, stream_state state,
+                       const frame_handler& handler)
+{
+    const auto llrs = [&](std::int64_t first, std::int64_t last) {
+        return llrs_of(std::max(first, search.begin()), std::min(last, end),
+                       level_symbols);
+    };
+    const auto run = search.look(llrs, end, state);
+    if (run)
+        take_up(*run, handler);
+    return run.has_value();
+}
+
+void code_framer::take_up(const frame_run& run, const frame_handler& handler)
+{
+    // The frame that a slip damaged is passed on, and so are those of a fade.
+    const std::int64_t gap = run.first.start - d_now.next.start;
+    const bool is_unbroken = d_now.last_end == d_now.next.start &&
+                             (gap % d_length == 0 || gap < d_length + d_length / 2);
+    if (!d_now.last_end)
+        d_now.next.arrangement = run.first.arrangement;
+    if (d_aligned || is_unbroken)
+        deliver_up_to(
+            std::min<std::int64_t>(run.first.start + d_length / 2, d_now.window.end()),
+            handler);
+    d_now.search.reset();
+    d_now.next = run.first;
+    d_now.tested = run.first.start + run.frames * d_length;
+    d_now.doubt = 0;
+    d_now.tests = 0;
+    d_now.usual_fit = std::min<double>(ample_fit, run.fit / run.frames);
+    deliver_up_to(d_now.tested, handler);
+}
+
+void code_framer::limit_holding(const frame_handler& handler)
+{
+    // A search needs a while to notice a run, and then its patience.
+    const std::int64_t limit = 2 * frame_search::patience(*d_model);
+    if (d_aligned || !d_now.search) {
+        deliver_up_to(d_now.tested - limit, handler);
+    } else if (d_now.tested - d_now.next.start > std::max(limit, kept_symbols)) {
+        d_now.next.start += d_length;
+        d_now.search->forget_before(d_now.next.start);
     }
-    d_proof += std::max(0.0, least_lead(d_arrangement));
-    if (d_proof >= decisive_lead || d_tests >= max_first_tests)
-        d_untested = test_interval - 1;
-    d_fits = {};
-    d_released = d_tested;
+}
+
+void code_framer::deliver_up_to(std::int64_t end, const frame_handler& handler)
+{
+    for (frame_guess& next = d_now.next; next.start + d_length <= end;) {
+        frame_position position{ static_cast<std::uint64_t>(next.start) };
+        position.arrangement = next.arrangement;
+        set_slip(position, next.start - d_now.last_end.value_or(next.start), d_length);
+        const stream_view source =
+            d_now.window.view().source_of(next.start, d_length, next.arrangement);
+        d_now.last_end = next.start += d_length;
+        d_now.first_lead.reset();
+        if (d_now.search)
+            d_now.search->forget_before(earliest_start());
+        handler(d_now.window.restored(alternates(next.arrangement) ? about_zero(source)
+                                                                   : source,
+                                      position.symbol, d_length, next.arrangement),
+                position);
+    }
 }
 
 std::optional<framing> settle_framing(const turbo_code& code, const float* symbols,

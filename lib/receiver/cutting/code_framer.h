@@ -1,71 +1,76 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "framing/arrangement.h"
-
-#include <optional>
+#include "receiver/cutting/frame_search.h"
 
 namespace gr::blindturbo {
 
 /*!
  * Cuts frames from a stream that has no marker, and undoes its iq_arrangement, which the
- * code shows. Scrambler and polarity are left as they came. The result does not depend on
- * how the stream is divided among calls.
+ * code shows. Scrambler and polarity are left as they came. Frames come in the order of
+ * their starts, and the result does not depend on how the stream is divided among calls.
  *
- * An `aligned` stream is cut at fixed places. A frame is held only while another
- * arrangement may fit better than the one in use. Once that is proved, only one frame in
- * some hundreds is tested.
+ * Each frame is tested where it is due, and delivered at once if it fits. Otherwise it is
+ * held while a frame_search looks for the frames elsewhere, as after a slip, a gap or a
+ * turn of the constellation.
  *
- * Any other stream is held until the code shows where the frames start. Every frame is
- * then tested, and when they no longer fit, as after a slip, the search begins again.
+ * In an `aligned` stream the first frame is due at the offset, and what no run of frames
+ * explains is cut where frames were due. In any other, the search finds the first frame,
+ * and such a stretch is left out unless the old rhythm goes on after it.
  */
 class BLINDTURBO_API code_framer
 {
 public:
     using frame_handler = frame_synchronizer::frame_handler;
 
-    code_framer(turbo_code code, const framing& format, bool aligned);
+    code_framer(const turbo_code& code, const framing& format, bool aligned);
 
     void push(const float* symbols, std::size_t count, const frame_handler& handler);
+    //! Delivers the held frames that are reasonably sure. The stream may then go on.
+    void flush(const frame_handler& handler);
     //! Ends the stream, and returns the number of symbols after the last frame.
     std::uint64_t finish(const frame_handler& handler);
+    std::size_t held() const;
 
 private:
-    void advance(bool at_end, const frame_handler& handler);
-    stream_view about_zero(const stream_view& stream);
-    stream_view untested_frame();
-    void look_for_start(bool at_end);
-    void follow_frame();
-    std::uint64_t earliest_restart() const;
-    void test_frame();
-    //! In nats, over the frames that are held.
-    double lead(iq_arrangement one, iq_arrangement other) const;
-    double least_lead(iq_arrangement one) const;
-    iq_arrangement strongest_rival() const;
-    void release_held_frames();
+    //! All that belongs to one stream.
+    struct progress {
+        stream_window window;
+        centring centre;
+        frame_guess next;                     //!< the first frame that is not delivered
+        std::int64_t tested = 0;              //!< the end of the frames that are held
+        std::optional<std::int64_t> last_end; //!< of the last frame delivered
+        double doubt = 0;     //!< in nats, that the held frames lie where they were due
+        double usual_fit = 0; //!< of a frame
+        float gain = 1;       //!< for its LLRs
+        unsigned tests = 0;
+        //! In nats, over the other signs of Q; none once a frame has been delivered.
+        std::optional<double> first_lead = 0;
+        std::optional<frame_search> search;
+    };
 
-    turbo_code d_code;
+    void restart();
+    bool has_rhythm() const { return d_aligned || d_now.last_end; }
+    std::int64_t earliest_start() const;
+    stream_view about_zero(const stream_view& stream);
+    stream_view llrs_of(std::int64_t begin, std::int64_t end, std::int64_t block);
+
+    void advance(const frame_handler& handler);
+    void test_frame();
+    void weigh_first_frame(const stream_view& llrs, frame_guess frame);
+    void begin_search();
+    bool look(frame_search& search, std::int64_t end, stream_state state,
+              const frame_handler& handler);
+    void take_up(const frame_run& run, const frame_handler& handler);
+    void limit_holding(const frame_handler& handler);
+    void deliver_up_to(std::int64_t end, const frame_handler& handler);
+
+    std::unique_ptr<frame_model> d_model; //!< a search points to it
     framing d_format;
     bool d_aligned;
-    std::size_t d_length;
-    stream_window d_window;
-    centring d_centring;
-    //! While the start is sought: the symbols after d_next that the next try takes.
-    std::optional<std::uint64_t> d_trial_symbols;
-
-    std::optional<std::uint64_t> d_last_end; //!< of the last frame delivered
-    double d_doubt = 0; //!< in nats, that the frames which are held lie as expected
-
-    // Places in the stream, in rising order.
-    std::uint64_t d_next;     //!< of the next frame to deliver
-    std::uint64_t d_released; //!< frames from here on are held
-    std::uint64_t d_tested;   //!< the end of those frames
-
-    iq_arrangement d_arrangement;
-    by_arrangement<double> d_fits{}; //!< of the frames that are held
-    double d_proof = 0;              //!< the nats by which d_arrangement has led so far
-    std::size_t d_tests = 0;
-    std::size_t d_untested = 0; //!< frames to pass before the next test
+    std::int64_t d_length;
+    progress d_now;
+    std::vector<float> d_llrs;
 };
 
 } // namespace gr::blindturbo

@@ -2,6 +2,55 @@
 #include "receiver/cutting/frame_cutter.h"
 
 namespace gr::blindturbo {
+namespace {
+
+// In nats. Most peaks of noise are told from a frame by so many symbols, in which a weak
+// frame fits worse than this once in a hundred times.
+constexpr std::int64_t first_symbols = 1024;
+constexpr float least_first_fit = -3;
+// In nats. Noise never fits so well.
+constexpr float ample_fit = 60;
+// In nats. A weak frame's ends fit worse than this once in some hundred times, and what
+// fits better than this before its start began earlier.
+constexpr float least_ends = -4;
+constexpr float most_earlier_fit = 6;
+
+float burst_fit(frame_model& model, const symbol_source& symbols,
+                const frame_guess& frame)
+{
+    std::vector<float> llrs;
+    const auto llrs_of = [&](std::int64_t first, std::int64_t last) {
+        const stream_view part = symbols(frame.start + first, frame.start + last);
+        llrs.clear();
+        model.append_llrs(part, llrs);
+        return stream_view{ llrs.data(), part.begin, part.end };
+    };
+    const stream_view first = llrs_of(-1, std::min(first_symbols, model.length));
+    if (model.test(first, frame, 1, ample_fit).fit < least_first_fit)
+        return 0;
+    const stream_view whole = llrs_of(-1, model.length);
+    const auto [fit, ends] =
+        model.test(whole, frame, model.best_gain(whole, frame), ample_fit);
+    if (fit <= 0 || ends < least_ends)
+        return 0;
+    const std::int64_t cycles = model.aliases - 1;
+    frame_guess alias = frame;
+    alias.start -= cycles * model.cycle;
+    const auto earlier = model.fits(llrs_of(-cycles * model.cycle, 0),
+                                    { { alias, 0, cycles * model.cycle_steps } });
+    return earlier.front() > most_earlier_fit ? 0 : fit;
+}
+
+marker_framer::code_test code_test_of(const turbo_code& code, const framing& format)
+{
+    return [model = std::make_shared<frame_model>(code, format.scrambling())](
+               const symbol_source& symbols, std::int64_t start,
+               iq_arrangement arrangement, bool inverted) {
+        return burst_fit(*model, symbols, { start, arrangement, inverted });
+    };
+}
+
+} // namespace
 
 framing back_to_back(framing format)
 {
@@ -13,7 +62,8 @@ framing back_to_back(framing format)
 
 frame_cutter::frame_cutter(const turbo_code& code, const framing& format, bool aligned)
     : d_length(code.frame_length()),
-      d_synchronizer(d_length, format.marker.empty() ? back_to_back(format) : format)
+      d_marker_framer(d_length, format.marker.empty() ? back_to_back(format) : format,
+                      format.marker.empty() ? nullptr : code_test_of(code, format))
 {
     if (format.marker.empty())
         d_code_framer.emplace(code, format, aligned);
@@ -22,11 +72,11 @@ frame_cutter::frame_cutter(const turbo_code& code, const framing& format, bool a
 frame_cutter::frame_handler frame_cutter::descrambled(const frame_handler& handler)
 {
     return [&](const float* symbols, frame_position position) {
-        d_synchronizer.push(symbols, d_length,
-                            [&](const float* frame, const frame_position& turned) {
-                                position.inverted = turned.inverted;
-                                handler(frame, position);
-                            });
+        d_marker_framer.push(symbols, d_length,
+                             [&](const float* frame, const frame_position& turned) {
+                                 position.inverted = turned.inverted;
+                                 handler(frame, position);
+                             });
     };
 }
 
@@ -34,24 +84,27 @@ void frame_cutter::push(const float* symbols, std::size_t count,
                         const frame_handler& handler)
 {
     d_code_framer ? d_code_framer->push(symbols, count, descrambled(handler))
-                  : d_synchronizer.push(symbols, count, handler);
+                  : d_marker_framer.push(symbols, count, handler);
 }
 
 void frame_cutter::flush(const frame_handler& handler)
 {
-    if (!d_code_framer)
-        d_synchronizer.flush(handler);
+    d_code_framer ? d_code_framer->flush(descrambled(handler))
+                  : d_marker_framer.flush(handler);
 }
 
 std::uint64_t frame_cutter::finish(const frame_handler& handler)
 {
     if (d_code_framer)
         return d_code_framer->finish(descrambled(handler));
-    const std::uint64_t before = d_synchronizer.counters().leftover_symbols;
-    d_synchronizer.finish(handler);
-    return d_synchronizer.counters().leftover_symbols - before;
+    const std::uint64_t before = d_marker_framer.counters().leftover_symbols;
+    d_marker_framer.finish(handler);
+    return d_marker_framer.counters().leftover_symbols - before;
 }
 
-std::size_t frame_cutter::held() const { return 0; }
+std::size_t frame_cutter::held() const
+{
+    return d_code_framer ? d_code_framer->held() : d_marker_framer.held();
+}
 
 } // namespace gr::blindturbo

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "framing/marker_framer.h"
 #include "receiver/cutting/code_framer.h"
 
 namespace gr::blindturbo {
@@ -29,7 +30,7 @@ private:
     frame_handler descrambled(const frame_handler& handler);
 
     std::size_t d_length;
-    frame_synchronizer d_synchronizer; //!< without a marker, it only descrambles
+    marker_framer d_marker_framer; //!< without a marker, it only descrambles
     std::optional<code_framer> d_code_framer;
 };
 

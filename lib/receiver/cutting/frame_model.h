@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "code/trellis.h"
+#include "receiver/cutting/code_fit.h"
+#include "support/aligned_vector.h"
+
+namespace gr::blindturbo {
+
+//! Where one of encoder 1's bits lies in a frame, and the scrambler's sign there.
+struct bit_place {
+    std::int32_t symbol; //!< far outside any stream if the bit is not sent
+    float sign;
+};
+
+//! Reads bits from a stream as one guess has them. What the stream lacks counts as 0.
+class bit_reader
+{
+public:
+    bit_reader(const stream_view& stream, const frame_guess& guess, float gain = 1)
+        : d_stream(stream), d_start(guess.start),
+          d_swap(is_swapped(guess.arrangement) ? 1 : 0)
+    {
+        for (const int place : { 0, 1 })
+            d_signs[place] =
+                received_sign(guess.arrangement, place) * (guess.inverted ? -gain : gain);
+    }
+
+    float operator()(bit_place bit) const
+    {
+        const std::int64_t place = d_start + bit.symbol;
+        const std::uint64_t index = (place ^ d_swap) - d_stream.begin;
+        return index < static_cast<std::uint64_t>(d_stream.end - d_stream.begin)
+                   ? d_stream.symbols[index] * d_signs[place & 1] * bit.sign
+                   : 0;
+    }
+
+private:
+    stream_view d_stream;
+    std::int64_t d_start;
+    std::int64_t d_swap;
+    std::array<float, 2> d_signs{};
+};
+
+/*!
+ * What a frame without a marker looks like to a receiver that has no interleaver: a path
+ * through encoder 1's trellis that starts in the empty state and, with a tail, ends
+ * there.
+ *
+ * A *fit* is the log-likelihood ratio of such a path against random signs, in nats. The
+ * puncturing and the scrambler repeat after a `cycle` of symbols. So a guess that is
+ * wrong by whole cycles, an *alias*, fits as well as the truth but for the frame's two
+ * ends.
+ */
+class frame_model
+{
+public:
+    frame_model(const turbo_code& code, const scrambler& scrambling);
+
+    //! Some steps of a frame. An end of the frame that it has is `pinned` to its state.
+    struct piece {
+        frame_guess frame;
+        std::int64_t first_step;
+        std::int64_t steps; //!< too few to have both ends
+        bool pinned = false;
+        float gain = 1; //!< of the LLRs
+    };
+
+    /*!
+     * Appends the symbols as LLRs. The noise is taken to be nearly the most that the code
+     * bears, whatever the values look like: too much trust would make true frames misfit.
+     */
+    void append_llrs(const stream_view& stream, std::vector<float>& llrs) const;
+
+    std::vector<float> fits(const stream_view& llrs, const std::vector<piece>& pieces);
+
+    //! The factor for those LLRs with which the guess fits best: more, the less noise.
+    float best_gain(const stream_view& llrs, const frame_guess& guess);
+
+    struct frame_test {
+        float fit;  //!< of as much of the frame as it took to reach `enough`
+        float ends; //!< the evidence that this is the frame and not an alias
+    };
+    frame_test test(const stream_view& llrs, const frame_guess& guess, float gain,
+                    float enough);
+
+    //! A step's input and parities, in a frame that has no tail and goes on instead.
+    const bit_place* endless_step(std::int64_t step) const
+    {
+        return &d_endless[step * d_width];
+    }
+    //! The same in a real frame.
+    const bit_place* frame_step(std::int64_t step) const
+    {
+        return &d_frame[step * d_width];
+    }
+
+    trellis machine;
+    std::int64_t length;        //!< symbols in a frame
+    std::int64_t bits;          //!< K
+    std::int64_t cycle;         //!< at most `length`
+    std::int64_t cycle_steps;   //!< the steps in it
+    std::int64_t aliases;       //!< in one frame's length, the truth included
+    std::int64_t endless_steps; //!< enough for a frame at each of them, and some more
+
+private:
+    std::int64_t d_width; //!< bits in a step
+    double d_sigma;
+    std::vector<bit_place> d_frame;
+    std::vector<bit_place> d_endless;
+    aligned_vector<float> d_input;
+    aligned_vector<float> d_parity;
+    aligned_vector<float> d_scratch;
+};
+
+} // namespace gr::blindturbo
