@@ -25,7 +25,7 @@ public:
                       publish_frame(symbols, label);
                   }),
           d_input(*this, options.tag, d_events,
-                  [this](const stream_piece& piece) { take(piece); })
+                  [this](const stream_piece& piece) { return take(piece); })
     {
         add_input(port::in, [this](const pmt::pmt_t& message) { handle_pdu(message); });
         message_port_register_out(port::frames);
@@ -113,11 +113,22 @@ private:
             d_follower->start();
     }
 
-    void take(const stream_piece& piece)
+    bool take(const stream_piece& piece)
     {
         d_has_had_symbols = true;
-        if (d_follower)
-            return d_follower->push(piece);
+        if (!d_follower) {
+            cut_frames(piece);
+        } else if (!d_follower->push(piece)) {
+            d_lost_symbols += piece.count;
+            d_events.add(event_kind::no_code, "dropped ", piece.count,
+                         " symbols: the source outruns the search for its link");
+            return false;
+        }
+        return true;
+    }
+
+    void cut_frames(const stream_piece& piece)
+    {
         // A marker or the code would show this gap, but tags may come at any distance.
         if (piece.dropped > 0 && !d_options.tag.empty()) {
             ++d_slips_between_tags;
@@ -195,13 +206,30 @@ private:
                      "dropped a frame: the source outruns the decoder");
     }
 
+    //! Only a link shows how many frames there were in the symbols that found no room.
+    void count_lost_symbols(const known_link& link)
+    {
+        const std::uint64_t frames = d_lost_symbols / link.period();
+        if (frames == 0)
+            return;
+        d_lost_symbols -= frames * link.period();
+        d_events.add_many(frames, event_kind::frames_lost,
+                          "the dropped symbols had room for ", frames,
+                          frames == 1 ? " frame" : " frames");
+    }
+
+    //! With no decoder to take the state over, the next long gap is a change again.
+    void end_searching_state()
+    {
+        const std::uint64_t states = d_events.count(event_kind::state);
+        if (!shares_state() && std::exchange(d_states_ended, states) < states)
+            d_events.share_state_with(event_log({}));
+    }
+
     void publish_frame(const float* symbols, const frame_label& label)
     {
-        // With no decoder to take the state over, the next long gap is a change again.
-        if (!shares_state() && d_events.count(event_kind::state) > d_states_ended) {
-            d_states_ended = d_events.count(event_kind::state);
-            d_events.share_state_with(event_log({}));
-        }
+        count_lost_symbols(*label.link);
+        end_searching_state();
         if (d_options.live && followers_are_behind(port::frames, frame_bytes(), true))
             return drop_frame();
         auto metadata = label.metadata
@@ -304,6 +332,8 @@ private:
         warn_of_held(counters().held, "frame",
                      d_follower ? "for want of their code"
                                 : "for want of a later marker");
+        if (d_follower)
+            warn_of_held(d_follower->unread_symbols(), "symbol", "for want of time");
     }
 
     buffer_options d_options;
@@ -315,6 +345,7 @@ private:
     std::atomic<steady::time_point> d_last_batch{ steady::time_point() };
     std::uint64_t d_states_ended = 0;
     std::atomic<std::uint64_t> d_held{ 0 };
+    std::atomic<std::uint64_t> d_lost_symbols{ 0 };
     std::atomic<std::uint64_t> d_slips_between_tags{ 0 };
     std::atomic<std::uint64_t> d_lost_between_tags{ 0 };
 };

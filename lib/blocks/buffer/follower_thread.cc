@@ -9,8 +9,6 @@ namespace {
 constexpr std::size_t long_queue = std::size_t{ 1 } << 22;
 // Enough that the source goes on while one long queue is worked off.
 constexpr std::size_t max_queued = 2 * long_queue;
-// A live source must also get through the longest stretch of a search without a callback.
-constexpr std::size_t max_live_queued = 4 * long_queue;
 // Pieces are taken in whole, and so go this far beyond the follower's room().
 constexpr std::size_t max_piece = std::size_t{ 1 } << 18;
 // Counting the held frames takes a search for markers.
@@ -39,41 +37,39 @@ void follower_thread::start()
 void follower_thread::stop(steady::time_point deadline)
 {
     d_worker.stop(deadline);
-    take_in(true);
+    take_in();
     d_held = d_follower.held();
 }
 
-bool follower_thread::has_room() const
-{
-    return d_queued_symbols < (d_live ? max_live_queued : max_queued);
-}
+bool follower_thread::has_room() const { return d_queued_symbols < max_queued; }
 
-void follower_thread::push(const stream_piece& piece)
+bool follower_thread::push(const stream_piece& piece)
 {
     if (piece.count == 0 && !piece.is_last)
-        return;
+        return true;
     d_last_symbol = steady::now();
+    // Each gap costs frames and a search, so there had better be few and long ones.
+    d_is_losing =
+        d_live && d_queued_symbols >= (d_is_losing ? long_queue / 2 : max_queued);
+    if (d_is_losing && !piece.is_last)
+        return false;
+
     d_ends_pending += piece.is_last ? 1 : 0;
-    const std::size_t kept = d_live && !has_room() ? 0 : piece.count;
-    if (kept < piece.count)
-        d_events.add(event_kind::no_code, piece.count,
-                     " symbols were lost: they come faster than they can be read");
-    d_queued_symbols += kept;
+    d_queued_symbols += piece.count;
     d_queue.update([&](std::deque<queued_piece>& queue) {
-        std::size_t done = 0;
-        do {
-            const std::size_t count = std::min(kept - done, max_piece);
-            queue.emplace_back().symbols.assign(piece.symbols + done,
-                                                piece.symbols + done + count);
-            if (done == 0)
-                queue.back().marks = piece.marks;
-            done += count;
-        } while (done < kept);
-        queue.back().lost = piece.count - kept;
+        queue.push_back({ {}, piece.marks });
+        for (std::size_t done = 0; done < piece.count; done += max_piece) {
+            if (done > 0)
+                queue.emplace_back();
+            queue.back().symbols.assign(piece.symbols + done,
+                                        piece.symbols +
+                                            std::min(done + max_piece, piece.count));
+        }
         queue.back().is_last = piece.is_last;
     });
     if (d_queued_symbols >= long_queue || piece.is_last)
         d_worker.wake();
+    return true;
 }
 
 void follower_thread::reset()
@@ -159,13 +155,12 @@ void follower_thread::attend()
     }
 }
 
-void follower_thread::take_in(bool beyond_room)
+void follower_thread::take_in()
 {
     // Symbols that come meanwhile are left for the next call, or this might never end.
     const auto size_of = [](const auto& queue) { return queue.size(); };
     for (std::size_t pieces = d_queue.update(size_of);
-         pieces > 0 && !d_has_end && (beyond_room || d_live || d_follower.room() > 0);
-         --pieces) {
+         pieces > 0 && !d_has_end && d_follower.room() > 0; --pieces) {
         const queued_piece piece = d_queue.update([](std::deque<queued_piece>& queue) {
             queued_piece first = std::move(queue.front());
             queue.pop_front();
@@ -176,9 +171,6 @@ void follower_thread::take_in(bool beyond_room)
         for (const stream_mark& mark : piece.marks)
             d_output.mark(mark);
         d_follower.hold(piece.symbols.data(), piece.symbols.size());
-        // Zeros keep the places of the symbols that follow, and show as a gap.
-        const std::vector<float> zeros(piece.lost);
-        d_follower.hold(zeros.data(), zeros.size());
     }
 }
 

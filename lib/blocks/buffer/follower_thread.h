@@ -32,8 +32,8 @@ public:
 
     //! A source that can wait should do so while there is none.
     bool has_room() const;
-    //! If the source is `live` and there is no room, the symbols are lost.
-    void push(const stream_piece& piece);
+    //! False if the source is `live` and has outrun the follower: the piece is lost.
+    bool push(const stream_piece& piece);
     //! Whether a stream has ended, and its last frames have yet to be passed on.
     bool is_finishing() const { return d_ends_pending > 0; }
 
@@ -44,6 +44,8 @@ public:
 
     //! As link_follower's, a moment ago.
     std::uint64_t held() const { return d_held; }
+    //! Those in the queue, whose frames held() does not count.
+    std::size_t unread_symbols() const { return d_queued_symbols; }
     const link_follower& follower() const { return d_follower; }
 
 private:
@@ -52,7 +54,6 @@ private:
 
     struct queued_piece {
         std::vector<float> symbols;
-        std::uint64_t lost = 0; //!< after those
         std::vector<stream_mark> marks;
         bool is_last = false;
     };
@@ -62,7 +63,7 @@ private:
     void search();
     void wait_for_output();
     void attend();
-    void take_in(bool beyond_room = false);
+    void take_in();
     supply symbols() const;
 
     framing_stage& d_output;
@@ -78,6 +79,8 @@ private:
     std::atomic<bool> d_reset_requested{ false };
     std::atomic<bool> d_batch_requested{ false };
     std::atomic<std::uint64_t> d_held{ 0 };
+
+    bool d_is_losing = false; //!< the source's own
 
     // The thread's own.
     bool d_is_pouring = false; //!< the last step began with a long queue

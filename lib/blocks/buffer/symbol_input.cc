@@ -67,7 +67,7 @@ bool symbol_input::read()
         piece.symbols = static_cast<const float*>(unread_input(d_block).first);
         piece.starts = frame_starts(piece.count);
         piece.marks =
-            input_marks(d_block, piece.count, d_place, [this](const std::string& fault) {
+            input_marks(d_block, piece.count, 0, [this](const std::string& fault) {
                 d_events.add(event_kind::malformed_message, "ignored a tag: ", fault);
             });
     }
@@ -94,8 +94,6 @@ void symbol_input::read_the_rest()
         return;
 
     stream_piece last{ unsent.symbols.data(), unsent.symbols.size(), unsent.marks };
-    for (stream_mark& mark : last.marks)
-        mark.place += d_place;
     pass_on(last);
     d_dropped += symbols_upstream();
 }
@@ -107,27 +105,37 @@ void symbol_input::end()
     pass_on(nothing);
 }
 
+//! The places of its marks count from its first symbol, until they are passed on.
 void symbol_input::pass_on(stream_piece& piece)
 {
     // Until the stream goes on, the stop may have been the last.
     if (d_dropped > 0 && (piece.count > 0 || piece.is_last)) {
         piece.dropped = std::exchange(d_dropped, 0);
-        piece.marks.insert(piece.marks.begin(),
-                           { d_place, d_clock.at(d_place + piece.dropped).time });
-        d_events.add(event_kind::slip, "slip: at symbol ", d_place,
+        d_place += piece.dropped;
+        d_follows_a_loss = true;
+        d_events.add(event_kind::slip, "slip: at symbol ", d_taken,
                      ", GNU Radio dropped ", piece.dropped,
                      " symbols that were between blocks when it was locked or stopped");
     }
-    for (const stream_mark& mark : piece.marks)
-        d_clock.add(mark);
+    if (d_follows_a_loss && piece.count > 0) {
+        piece.marks.insert(piece.marks.begin(), d_clock.at(d_place));
+        piece.marks.front().place = 0;
+    }
+    for (stream_mark& mark : piece.marks) {
+        d_clock.add({ d_place + mark.place, mark.time, mark.rate, mark.frequency });
+        mark.place += d_taken;
+    }
     d_place += piece.count;
     d_clock.forget_before(d_place);
+
     // A stream without a symbol has no end to tell of, or has been ended already.
-    if (d_place > 0)
-        d_handler(piece);
+    const bool is_taken = d_taken + piece.count > 0 && d_handler(piece);
+    if (piece.count > 0)
+        d_follows_a_loss = !is_taken;
+    d_taken += is_taken ? piece.count : 0;
     if (piece.is_last) {
         d_clock = {};
-        d_place = 0;
+        d_place = d_taken = 0;
     }
 }
 

@@ -29,7 +29,8 @@ struct stream_piece {
 class symbol_input
 {
 public:
-    using piece_handler = std::function<void(const stream_piece&)>;
+    //! Returns false if it has no room. Places then leave those symbols out.
+    using piece_handler = std::function<bool(const stream_piece&)>;
 
     //! `frame_tag` is the key of the tag that frames start at, or empty.
     symbol_input(gr::block& block, const std::string& frame_tag, event_log& events,
@@ -62,10 +63,13 @@ private:
     event_log& d_events;
     piece_handler d_handler;
     std::vector<upstream_block> d_upstream; //!< the nearest first
-    stream_clock d_clock;
-    std::uint64_t d_place = 0; //!< of the next symbol
-    int d_unconsumed = 0;      //!< symbols that have been read: 0 or 1
-    std::uint64_t d_dropped = 0;
+    int d_unconsumed = 0;                   //!< symbols that have been read: 0 or 1
+
+    stream_clock d_clock;          //!< its places count the symbols that were lost too
+    std::uint64_t d_place = 0;     //!< of the next symbol, on that clock
+    std::uint64_t d_taken = 0;     //!< by the handler
+    std::uint64_t d_dropped = 0;   //!< by GNU Radio, and not yet reported
+    bool d_follows_a_loss = false; //!< the handler's clock must be set again
 };
 
 } // namespace gr::blindturbo
