@@ -42,17 +42,60 @@ class Store:
     def vectors(self):
         return np.array([pmt.to_python(pmt.cdr(message)) for message in self.messages()])
 
+    def payloads(self):
+        return [bytes(pmt.u8vector_elements(pmt.cdr(message))) for message in self.messages()]
+
     def field(self, key):
         return [pmt.to_python(pmt.dict_ref(pmt.car(message), pmt.intern(key), pmt.PMT_NIL))
                 for message in self.messages()]
+
+    def states(self):
+        return [pmt.to_python(message)["state"] for message in self.messages()]
 
     def successes(self):
         return self.vectors()[np.array(self.field("success"), bool)]
 
 
+class Radio(gr.sync_block):
+    """A live source: gives the symbols that it is told to play, and then waits.
+
+    `tags` are (place, key, value). Places count on through every lock().
+    """
+
+    def __init__(self, symbols, tags=()):
+        gr.sync_block.__init__(self, "radio", None, [np.float32])
+        self.symbols, self.tags = np.ravel(symbols), tags
+        self.sent, self.limit, self.ends = 0, 0, False
+
+    def work(self, _, outputs):
+        # In this order: end() may be called in between.
+        ends, count = self.ends, min(len(outputs[0]), self.limit - self.sent)
+        if count == 0:
+            time.sleep(0.005)
+            return -1 if ends else 0
+        outputs[0][:count] = self.symbols[self.sent:self.sent + count]
+        for place, key, value in self.tags:
+            if 0 <= place - self.sent < count:
+                self.add_item_tag(0, self.nitems_written(0) + int(place) - self.sent,
+                                  pmt.intern(key), as_pmt(value))
+        self.sent += count
+        return count
+
+    def play(self, limit=None, waits=True):
+        self.limit = self.symbols.size if limit is None else int(limit)
+        wait_until(lambda: not waits or self.sent == self.limit)
+
+    def end(self):
+        self.ends = True
+
+
 def source(symbols, **options):
     kind = blocks.vector_source_c if np.iscomplexobj(symbols) else blocks.vector_source_f
     return kind(np.ravel(symbols).tolist(), **options)
+
+
+def as_pmt(value):
+    return value if isinstance(value, pmt.pmt_base) else pmt.to_pmt(value)
 
 
 def pdu(vector, **metadata):
@@ -83,6 +126,16 @@ def run(flowgraph):
     wait(flowgraph)
 
 
+def stop(flowgraph):
+    flowgraph.stop()
+    wait(flowgraph)
+
+
+def relock(flowgraph):
+    flowgraph.lock()
+    flowgraph.unlock()
+
+
 def wait_until(condition):
     deadline = time.monotonic() + TIMEOUT
     while not condition():
@@ -110,4 +163,28 @@ class Reception:
 
     def finish(self):
         end(self.receiver.buffer())
+        wait(self.flowgraph)
+
+
+class Station:
+    """The receiver behind a radio, running."""
+
+    def __init__(self, code, symbols, tags=(), **options):
+        self.flowgraph, self.radio = gr.top_block(), Radio(symbols, tags)
+        self.receiver = bt.blind_turbo_receiver(code, **options)
+        self.flowgraph.connect(self.radio, self.receiver)
+        self.out = Store(self.flowgraph, self.receiver, "out")
+        self.flowgraph.start()
+
+    def stop(self):
+        # A listener that is stopped before its thread has run is not called, but warned of.
+        wait_until(lambda: self.out.block.nmsgs(pmt.intern("system")) == 0)
+        stop(self.flowgraph)
+
+    def held(self):
+        return self.receiver.buffer().counters().held + self.receiver.decoder().counters().held
+
+    def finish(self):
+        self.radio.play()
+        self.radio.end()
         wait(self.flowgraph)

@@ -31,7 +31,12 @@ def test_every_frame_comes_out(method):
 
 def test_batches_add_up_until_they_are_enough():
     link = Link(150, sigma=0.9)
-    got = Reception(CODE, link.symbols, batch_frames=1)
+    got = Reception(CODE, batch_frames=1)
+    got.flowgraph.start()
+    got.send(link.symbols[:10])
+    wait_until(lambda: len(got.results) > 0)
+    got.send(link.symbols[10:])
+    got.finish()
     assert not got.results.field("success")[0] and got.results.field("success")[-1]
     assert_array_equal(got.out.vectors(), link.frames)
 
@@ -235,11 +240,11 @@ def test_a_flood_of_pdus_with_no_room_left_is_dropped_and_counted():
 
 
 def test_starts_and_stops_at_random_moments_leave_no_block_behind(tmp_path):
-    link = Link(60, sigma=1.0, code=bt.turbo_code.preset("paper", 2048))
-    link.symbols.tofile(tmp_path / "link.f32")
+    easy, hard = Link(60), Link(60, sigma=1.0, code=bt.turbo_code.preset("paper", 2048))
     rng = np.random.default_rng(1)
 
-    def cycle(code):
+    def cycle(code, link):
+        link.symbols.tofile(tmp_path / "link.f32")
         flowgraph, receiver = gr.top_block(), bt.blind_turbo_receiver(code)
         flowgraph.connect(blocks.file_source(4, str(tmp_path / "link.f32"), True), receiver)
         for _ in range(2):
@@ -251,9 +256,9 @@ def test_starts_and_stops_at_random_moments_leave_no_block_behind(tmp_path):
 
     # GNU Radio numbers the blocks of a kind, and reuses a number once its block is gone.
     names = set()
-    for code in [link.code, link.code, None] * 5:
+    for code, link in [(hard.code, hard), (None, hard), *[(CODE, easy)] * 8]:
         gc.collect()
-        names.add(cycle(code))
+        names.add(cycle(code, link))
     assert len(names) == 1
 
 
