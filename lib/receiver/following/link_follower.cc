@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/following/link_follower.h"
 
-#include "identification/encoders/first_trellis.h"
 #include "identification/live.h"
 
 namespace gr::blindturbo {
@@ -83,11 +82,13 @@ bool link_follower::advance(supply symbols)
     if (!stretch.is_closed)
         return make_room(stretch) || read_on(symbols);
 
-    const bool is_last = !d_next_link && (!d_reader || d_reader->frames().empty());
+    if (d_next_link) {
+        give_up({ stretch.begin, d_next_link->link.format.offset, true });
+        take_up(std::exchange(d_next_link, std::nullopt)->link);
+        return true;
+    }
     give_up(stretch);
-    if (auto next = std::exchange(d_next_link, std::nullopt))
-        take_up(std::move(*next));
-    return !is_last;
+    return d_reader && !d_reader->frames().empty();
 }
 
 bool link_follower::pass_on_frames()
@@ -142,7 +143,7 @@ unexplained_stretch link_follower::unexplained() const
     if (d_reader && d_reader->in_doubt() < d_reader->frames().size())
         stretch = { d_explained, d_reader->frames()[d_reader->in_doubt()].begin, true };
     if (d_next_link)
-        stretch = { d_explained, d_next_link->format.offset, true };
+        stretch = { d_explained, d_next_link->confirmed_from, true };
     stretch.end = std::max(stretch.end, stretch.begin);
 
     if (d_reader)
@@ -171,6 +172,14 @@ bool link_follower::is_in_rhythm(const unexplained_stretch& stretch) const
     return next > stretch.begin && next + d_reader->link().period() > stretch.end;
 }
 
+//! Whether it lies between two frames of the link, and its frames keep their rhythm.
+bool link_follower::is_a_fade(const unexplained_stretch& stretch) const
+{
+    return d_continues_link && d_last_end == stretch.begin && !d_next_link &&
+           d_reader->in_doubt() < d_reader->frames().size() && is_in_rhythm(stretch) &&
+           d_reader->frames()[d_reader->in_doubt()].position.slip == 0;
+}
+
 bool link_follower::plan_search(const unexplained_stretch& stretch, supply symbols)
 {
     if (d_reader && !d_links.empty()) {
@@ -179,11 +188,9 @@ bool link_follower::plan_search(const unexplained_stretch& stretch, supply symbo
         };
         if (!d_follows_changes || std::all_of(d_links.begin(), d_links.end(), is_shorter))
             return false;
-        // Without a marker, a rhythm that goes on is proof enough that this was a fade.
-        const std::size_t doubted = d_reader->in_doubt();
-        if (!d_next_link && doubted < d_reader->frames().size() &&
-            is_in_rhythm(stretch) &&
-            (doubted <= harmless_failures || d_reader->link().format.marker.empty()))
+        // One link's marker may keep another's rhythm, but its bare frames do not.
+        if (is_a_fade(stretch) && (d_reader->link().format.marker.empty() ||
+                                   d_reader->in_doubt() <= harmless_failures))
             return false;
     }
     signal_watch& watch = d_schedule.watch();
@@ -239,7 +246,7 @@ void link_follower::finish_search(search_outcome outcome)
     d_search.reset();
     const auto now = std::chrono::steady_clock::now();
     d_spare_time_from = now + rest_after_a_search * (now - d_search_began);
-    if (!outcome.link) {
+    if (!outcome.found) {
         if (!outcome.identification)
             return;
         if (d_links.empty())
@@ -250,12 +257,12 @@ void link_follower::finish_search(search_outcome outcome)
                            "; waiting for enough of it to identify its code");
         return;
     }
-    known_link& link = *outcome.link;
+    known_link& link = outcome.found->link;
     // The search finds it, and yet the reader confirms none of its frames.
     if (d_reader && d_last_start == link.format.offset &&
         are_one_link(link, d_reader->link()))
         return give_up({ d_explained, span.end });
-    if (d_next_link && link.format.offset >= d_next_link->format.offset)
+    if (d_next_link && outcome.found->confirmed_from >= d_next_link->confirmed_from)
         return;
     if (outcome.identification && d_on_found)
         d_on_found(link);
@@ -268,7 +275,7 @@ void link_follower::finish_search(search_outcome outcome)
     d_links.insert(d_links.begin(), link);
     d_links.resize(std::min(d_links.size(), max_links));
     d_schedule.watch().look_for(link.format.marker);
-    d_next_link = std::move(link);
+    d_next_link = std::move(outcome.found);
     // These two were of the first link, and of this capture.
     d_hints.offset.reset();
     d_hints.inverted.reset();
@@ -331,19 +338,13 @@ void link_follower::give_up(const unexplained_stretch& stretch)
         const auto last = std::find_if(frames.begin(), frames.end(), [&](auto& frame) {
             return frame.begin + margin >= stretch.end;
         });
-        std::vector<float> fits;
-        for (auto frame = frames.begin(); frame != last; ++frame)
-            fits.push_back(frame->fit);
         // Without a marker, noise is cut into frames too. Only a fade keeps its place.
-        const bool all_were_heard =
-            !d_reader->link().format.marker.empty() ||
-            (last != frames.end() && last->is_confirmed && is_in_rhythm(stretch));
-        const auto heard = all_were_heard ? identification::interval{ 0, fits.size() }
-                                          : identification::real_frames(fits);
-        frames.erase(frames.begin() + heard.end, d_next_link ? frames.end() : last);
-        frames.erase(frames.begin(), frames.begin() + heard.begin);
-        for (std::size_t i = 0; i < heard.size(); ++i)
-            frames[i].is_confirmed = true;
+        const bool all_were_heard = !d_reader->link().format.marker.empty() ||
+                                    (stretch.is_closed && is_a_fade(stretch));
+        const std::size_t count = last - frames.begin();
+        if (d_next_link)
+            frames.erase(last, frames.end());
+        d_reader->settle(count, all_were_heard, d_last_end);
     }
     d_explained = std::max(d_explained, stretch.end);
     d_schedule.forget_before(d_explained);

@@ -49,7 +49,8 @@ public:
 
     //! A short piece of work. False if it needs more symbols, or a search.
     bool advance(supply symbols);
-    //! The search that advance() waits for, or null. Meanwhile only hold() may be called.
+    //! The search that advance() waits for, or null. Until it is finished, nothing but
+    //! hold() may change this object.
     const link_search* search() const { return d_search ? &*d_search : nullptr; }
     //! Whether so much has come since the search began that a new one would be quicker.
     bool search_is_overtaken() const;
@@ -72,6 +73,7 @@ private:
     bool read_on(supply symbols);
     unexplained_stretch unexplained() const;
     bool is_in_rhythm(const unexplained_stretch& stretch) const;
+    bool is_a_fade(const unexplained_stretch& stretch) const;
     bool plan_search(const unexplained_stretch& stretch, supply symbols);
     bool make_room(const unexplained_stretch& stretch);
     void give_up(const unexplained_stretch& stretch);
@@ -92,7 +94,7 @@ private:
     std::vector<known_link> d_links;     //!< those that were seen, the latest first
     search_schedule d_schedule;
     std::optional<link_search> d_search;
-    std::optional<known_link> d_next_link; //!< waits for the stretch before it
+    std::optional<found_link> d_next_link; //!< waits for the stretch before it
     guarded<std::optional<identification_result>> d_result;
 
     // Places in the stream.

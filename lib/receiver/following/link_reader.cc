@@ -21,6 +21,9 @@ constexpr std::size_t max_step_symbols = std::size_t{ 1 } << 23;
 // In nats. Another code reaches this once in 3000 runs, and a link that just decodes
 // within two frames.
 constexpr double convincing_fit = 8;
+// In nats. Noise fits this well in one frame of a hundred, and in one of millions.
+constexpr double faint_fit = 1;
+constexpr double certain_fit = 14;
 
 //! The cutter counts places from an even one, so that QPSK's pairs stay together.
 framing from_even_place(framing format)
@@ -80,6 +83,26 @@ void link_reader::finish()
 {
     d_cutter.finish(keeper());
     examine_new_frames();
+}
+
+void link_reader::settle(std::size_t count, bool all_were_heard,
+                         std::optional<std::uint64_t> last_end)
+{
+    for (std::size_t i = 0; i < count; ++i) {
+        cut_frame& frame = d_frames[i];
+        frame.is_confirmed |= all_were_heard || frame.fit > certain_fit ||
+                              (frame.fit > faint_fit && frame.begin == last_end);
+        if (frame.is_confirmed)
+            last_end = frame.end;
+    }
+    for (std::size_t i = count; i-- > 0;)
+        d_frames[i].is_confirmed |= d_frames[i].fit > faint_fit && follows_on(i + 1) &&
+                                    d_frames[i + 1].is_confirmed;
+    const auto last = d_frames.begin() + count;
+    d_frames.erase(
+        std::remove_if(d_frames.begin(), last,
+                       [](const cut_frame& frame) { return !frame.is_confirmed; }),
+        last);
 }
 
 std::size_t link_reader::in_doubt() const

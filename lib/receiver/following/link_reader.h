@@ -43,6 +43,13 @@ public:
     //! As frame_cutter's.
     void flush();
     void finish();
+    /*!
+     * Ends the doubt about the first `count` frames. Unless `all_were_heard`, only those
+     * stay which plainly fit, or which fit somewhat and adjoin one that does, or adjoin
+     * the frame before them, which ended at `last_end`.
+     */
+    void settle(std::size_t count, bool all_were_heard,
+                std::optional<std::uint64_t> last_end);
     //! From now on, no frame is confirmed.
     void distrust() { d_is_distrusted = true; }
 

@@ -21,12 +21,13 @@ stream_view part_with_lead_in(const stream_view& stream, const search_span& span
 }
 
 //! The link as it comes in this part of the stream, if it does.
-std::optional<known_link> recall(known_link link, const stream_view& part,
+std::optional<found_link> recall(known_link link, const stream_view& part, bool aligned,
                                  const interleaver_memory& memory,
                                  const progress_callback& progress)
 {
-    link.format.offset = part.begin;
-    link_reader reader(link, false, memory);
+    if (!aligned)
+        link.format.offset = part.begin;
+    link_reader reader(link, aligned, memory);
     const auto& frames = reader.frames();
     const auto has_ended = [&] {
         return static_cast<std::int64_t>(reader.place()) >= part.end;
@@ -42,6 +43,7 @@ std::optional<known_link> recall(known_link link, const stream_view& part,
     std::size_t first = reader.in_doubt();
     if (first == frames.size())
         return std::nullopt;
+    const std::uint64_t confirmed_from = frames[first].begin;
     // Weak frames lead up to those that decode.
     while (first > 0 && frames[first - 1].end == frames[first].begin &&
            frames[first - 1].fit > 0)
@@ -52,7 +54,7 @@ std::optional<known_link> recall(known_link link, const stream_view& part,
     link.interleaver.reset();
     if (const auto& used = reader.interleaver(); used && used->success)
         link.interleaver = *used;
-    return link;
+    return { { link, confirmed_from } };
 }
 
 //! A change of link or a slip spoils any search that spans it, so after the whole span
@@ -86,12 +88,12 @@ search_outcome link_search::operator()(const progress_callback& progress) const
     search_outcome outcome;
     stream_view part = part_with_lead_in(stream, span);
     for (const known_link& link : remembered) {
-        if (auto found = recall(link, part, *memory, progress)) {
-            part = part.part(part.begin, found->format.offset);
-            outcome.link = std::move(found);
+        if (auto found = recall(link, part, false, *memory, progress)) {
+            part = part.part(part.begin, found->confirmed_from);
+            outcome.found = std::move(found);
         }
     }
-    if (outcome.link)
+    if (outcome.found)
         return outcome;
 
     const identification_result& result =
@@ -99,16 +101,17 @@ search_outcome link_search::operator()(const progress_callback& progress) const
     if (!result.found)
         return outcome;
     memory->remember(result.code, result.recovery);
-    outcome.link = identified_link(result);
+    const known_link link = identified_link(result);
+    const auto as_identified = recall(link, part, true, *memory, progress);
+    outcome.found = { link, as_identified ? as_identified->confirmed_from
+                                          : result.format.offset };
     for (search_span signal : earlier_signals) {
         signal.end = std::min<std::uint64_t>(signal.end, result.format.offset);
         if (signal.end < signal.begin + result.frame_period / 2)
             break;
-        if (const auto found = recall(*outcome.link, part_with_lead_in(stream, signal),
-                                      *memory, progress)) {
-            outcome.link->format = found->format;
-            break;
-        }
+        if (auto earlier =
+                recall(link, part_with_lead_in(stream, signal), false, *memory, progress))
+            return { std::move(earlier), result };
     }
     return outcome;
 }

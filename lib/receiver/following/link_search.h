@@ -7,9 +7,14 @@
 
 namespace gr::blindturbo {
 
+struct found_link {
+    known_link link; //!< its `format.offset` is the place of the first frame that fits
+    //! Of the first that is confirmed. Those before it may yet be of another link.
+    std::uint64_t confirmed_from = 0;
+};
+
 struct search_outcome {
-    //! If one was found. Its `format.offset` is the place of its first frame.
-    std::optional<known_link> link;
+    std::optional<found_link> found;
     //! Unless a link was recalled.
     std::optional<identification_result> identification;
 };
