@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::blindturbo {
 namespace {
@@ -20,6 +21,10 @@ constexpr std::size_t conclusive_run_frames = 8;
 // With less evidence against hidden signs, a decoded frame is decoded with them too. One
 // frame in some thousands that has them has more. A higher figure slows lone frames.
 constexpr float unchanged_nats = 6;
+// A flip of polarity lasts, so it shows in how the frames on one side of it open. Those
+// on both sides must add up to this many nats, which one flipped run in thousands does.
+constexpr std::size_t neighbourhood = 4;
+constexpr float upright_nats = 3;
 // The word that was sent is reached sooner than its rival was, give or take this many.
 constexpr unsigned spare_iterations = 2;
 // So many of the first frames take the codeword test in any case, to show a wrong tail.
@@ -61,6 +66,30 @@ bool is_in_conclusive_run(const std::vector<decoded_frame>& results, std::size_t
     return last - first >= conclusive_run_frames &&
            std::all_of(results.begin() + first, results.begin() + last,
                        [](const decoded_frame& each) { return each.is_codeword; });
+}
+
+//! For each frame, the nats by which its first steps favour the polarity that it was
+//! decoded in. Where a code hides inversion, only a frame's ends show it.
+std::vector<float> opening_leads(turbo_code code, frames_view frames,
+                                 const std::vector<decoded_frame>& results)
+{
+    code.information_bits = min_information_bits;
+    code.tail = termination::none;
+    const std::size_t length = code.frame_length();
+    std::vector<float> openings(results.size() * length);
+    for (std::size_t i = 0; i < results.size(); ++i) {
+        const channel_estimate channel = with_sigma(
+            estimate_channel(frames.frame(i), length), results[i].report.sigma);
+        const double scale = frames.are_llrs()        ? 1
+                             : results[i].is_codeword ? channel.llr_scale()
+                                                      : 0;
+        std::transform(frames.frame(i), frames.frame(i) + length, &openings[i * length],
+                       [factor = results[i].inverted ? -scale : scale](float symbol) {
+                           return static_cast<float>(factor * symbol);
+                       });
+    }
+    return polarity_evidence(code, { openings.data(), results.size(), length },
+                             channel_of_llrs(1));
 }
 
 //! Decodes again the frames that `is_chosen`, and keeps the results that are better. A
@@ -172,16 +201,39 @@ double polarity_decoder::correlation(const float* symbols,
     return sum;
 }
 
+//! Which frames need no test against inversion, as neither they nor their neighbours hint
+//! at it.
+std::vector<bool>
+polarity_decoder::plainly_upright(frames_view frames,
+                                  const std::vector<decoded_frame>& results) const
+{
+    std::vector<bool> is_upright(results.size(), true);
+    if (d_inversion.empty())
+        return is_upright;
+    // Gaussian values seldom pass upside down, so a steady link's need no conclusive run.
+    const bool is_steady =
+        !frames.are_llrs() && d_frames_in_a_row >= conclusive_run_frames;
+    const auto leads = opening_leads(d_code, frames, results);
+    const auto add_up = [&](std::size_t first, std::size_t last) {
+        return std::accumulate(&leads[first], leads.data() + last, 0.0F) > upright_nats;
+    };
+    for (std::size_t i = 0; i < results.size(); ++i)
+        is_upright[i] = (is_steady || is_in_conclusive_run(results, i)) &&
+                        add_up(i + 1 - std::min(i + 1, neighbourhood), i + 1) &&
+                        add_up(i, std::min(i + neighbourhood, results.size()));
+    return is_upright;
+}
+
 //! Those of the decoded frames that encoder 1 fits about as well with these signs.
 std::vector<std::size_t>
 polarity_decoder::doubted(frames_view frames, const std::vector<decoded_frame>& results,
-                          const std::vector<float>& signs) const
+                          const std::vector<float>& signs,
+                          const std::vector<bool>& is_spared) const
 {
     std::vector<std::size_t> tested;
     std::vector<float> both_ways; // as LLRs
     for (std::size_t i = 0; i < results.size(); ++i) {
-        if (!results[i].is_codeword || is_proved(results[i].report) ||
-            is_in_conclusive_run(results, i))
+        if (!results[i].is_codeword || is_proved(results[i].report) || is_spared[i])
             continue;
         tested.push_back(i);
         const auto scale = static_cast<float>(
@@ -207,11 +259,12 @@ polarity_decoder::doubted(frames_view frames, const std::vector<decoded_frame>& 
 
 std::vector<bool> polarity_decoder::reject_outdone(frames_view frames,
                                                    std::vector<decoded_frame>& results,
-                                                   const std::vector<float>& signs)
+                                                   const std::vector<float>& signs,
+                                                   const std::vector<bool>& is_spared)
 {
     std::vector<bool> is_rejected(results.size());
-    const auto suspects =
-        signs.empty() ? std::vector<std::size_t>() : doubted(frames, results, signs);
+    const auto suspects = signs.empty() ? std::vector<std::size_t>()
+                                        : doubted(frames, results, signs, is_spared);
     if (suspects.empty())
         return is_rejected;
     const std::size_t length = frames.length;
@@ -247,11 +300,8 @@ std::vector<bool> polarity_decoder::reject_outdone(frames_view frames,
 std::vector<decoded_frame> polarity_decoder::decode(frames_view frames)
 {
     auto results = decode_as(frames, d_inverted);
-    // Gaussian values seldom pass upside down, so a steady link's are spared the test.
-    const bool is_steady =
-        !frames.are_llrs() && d_frames_in_a_row >= conclusive_run_frames;
     const auto is_outdone =
-        reject_outdone(frames, results, is_steady ? std::vector<float>() : d_inversion);
+        reject_outdone(frames, results, d_inversion, plainly_upright(frames, results));
     decode_again(
         frames, results,
         [&](std::size_t i) {
@@ -260,7 +310,10 @@ std::vector<decoded_frame> polarity_decoder::decode(frames_view frames)
                                   i + 1 < results.size() && results[i + 1].accepted);
         },
         [&](frames_view chosen) { return decode_as(chosen, !d_inverted); });
-    reject_outdone(frames, results, d_alternation);
+    std::vector<bool> is_in_run(results.size());
+    for (std::size_t i = 0; i < results.size(); ++i)
+        is_in_run[i] = is_in_conclusive_run(results, i);
+    reject_outdone(frames, results, d_alternation, is_in_run);
     for (const auto& result : results) {
         d_frames_in_a_row =
             result.accepted && result.inverted == d_inverted ? d_frames_in_a_row + 1 : 0;

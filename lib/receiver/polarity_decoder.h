@@ -55,10 +55,14 @@ private:
     //! Returns which frames it rejected, as they decode better with these signs.
     std::vector<bool> reject_outdone(frames_view frames,
                                      std::vector<decoded_frame>& results,
-                                     const std::vector<float>& signs);
+                                     const std::vector<float>& signs,
+                                     const std::vector<bool>& is_spared);
     std::vector<std::size_t> doubted(frames_view frames,
                                      const std::vector<decoded_frame>& results,
-                                     const std::vector<float>& signs) const;
+                                     const std::vector<float>& signs,
+                                     const std::vector<bool>& is_spared) const;
+    std::vector<bool> plainly_upright(frames_view frames,
+                                      const std::vector<decoded_frame>& results) const;
     double correlation(const float* symbols, const std::uint8_t* bytes) const;
 
     turbo_code d_code;
