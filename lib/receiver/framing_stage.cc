@@ -92,14 +92,9 @@ void framing_stage::note_wait(std::uint64_t place)
         d_events.enter(receiver_state::searching, d_next_index, "waiting for ", awaited);
 }
 
-void framing_stage::count_unidentified(std::uint64_t frames, std::uint64_t begin,
-                                       std::uint64_t end)
+void framing_stage::count_unidentified(std::uint64_t frames)
 {
     d_counters.update([&](sync_counters& counters) { counters.unidentified += frames; });
-    d_events.add_many(frames, event_kind::no_code, "lost ", frames,
-                      frames == 1 ? " frame" : " frames", " between symbols ", begin,
-                      " and ", end,
-                      ": markers were heard, but no code was found for them");
 }
 
 void framing_stage::survey(const float* symbols, std::size_t count)

@@ -48,7 +48,7 @@ public:
     // For a link_follower, which cuts the stream itself.
     void survey(const float* symbols, std::size_t count);
     void accept(const float* frame, const frame_position& position);
-    void count_unidentified(std::uint64_t frames, std::uint64_t begin, std::uint64_t end);
+    void count_unidentified(std::uint64_t frames);
     //! There is no frame up to this place.
     void note_wait(std::uint64_t place);
     void finish(std::uint64_t leftover);

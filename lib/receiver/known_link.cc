@@ -10,6 +10,12 @@
 
 namespace gr::blindturbo {
 
+bool are_one_link(const known_link& one, const known_link& other)
+{
+    return one.code == other.code && one.format.marker == other.format.marker &&
+           one.format.scrambling() == other.format.scrambling();
+}
+
 std::string preset_name(const known_link& link)
 {
     return identification::preset_name(link.code,

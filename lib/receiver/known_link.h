@@ -28,6 +28,9 @@ struct known_link {
     }
 };
 
+//! Whether they differ at most in their interleavers, and in how a capture holds them.
+bool are_one_link(const known_link& one, const known_link& other);
+
 //! The name of the preset that equals its code, or an empty one.
 BLINDTURBO_API std::string preset_name(const known_link& link);
 //! Such as "ccsds-1/2, K=1784".

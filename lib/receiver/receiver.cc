@@ -143,7 +143,7 @@ public:
 
     bool wants_symbols() const { return !(d_recovery && d_recovery->is_done()); }
 
-    receiver_report report() const
+    receiver_report report()
     {
         receiver_report report;
         report.sync = d_framing.counters();

@@ -1,23 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/following/link_follower.h"
 
-#include "identification/live.h"
-
 namespace gr::blindturbo {
 namespace {
 
-// Each search tries them all first. A spacecraft has fewer modes.
-constexpr std::size_t max_links = 8;
 // Between pieces, a block can wait for the ones behind it, or be stopped.
 constexpr std::size_t piece_symbols = std::size_t{ 1 } << 18;
 // Noise is kept for so long, in case it hides a signal that only the last search shows.
 constexpr std::uint64_t noise_kept = std::uint64_t{ 1 } << 22;
-// A search of more symbols has frames enough, and is not worth starting again.
-constexpr std::uint64_t ample_symbols = std::uint64_t{ 1 } << 22;
-// A search that has frames enough is mostly over by then.
-constexpr std::chrono::seconds quick_search{ 1 };
-// Times its length. Searches in spare time then take a ninth of a processor.
-constexpr int rest_after_a_search = 8;
 
 // In frames of the link in force. After a slip or a gap, it needs two to find its marker.
 constexpr std::uint64_t patience_after_a_gap = 2;
@@ -26,35 +16,22 @@ constexpr std::uint64_t patience_after_a_gap = 2;
 constexpr std::uint64_t patience_in_rhythm = 16;
 // So few, between frames of a marked link, are not worth a search at all.
 constexpr std::size_t harmless_failures = 2;
-// The least that a link without a marker can be found in; and the least that is searched
-// for one in the gaps of links that have markers, whose noise may not be Gaussian.
-constexpr std::uint64_t shortest_unmarked_link = 1 << 12;
-constexpr std::uint64_t shortest_unexpected_link = 1 << 16;
-
-bool are_one_link(const known_link& one, const known_link& other)
-{
-    return one.code == other.code && one.format.marker == other.format.marker &&
-           one.format.scrambling() == other.format.scrambling();
-}
+// A shorter signal with no marker is no loss: it could not hold a few frames.
+constexpr std::uint64_t shortest_loss = 1 << 12;
 
 } // namespace
 
 link_follower::link_follower(identification_hints hints, framing_stage& output,
                              std::shared_ptr<interleaver_memory> memory,
-                             event_log& events, found_handler found)
-    : d_hints(std::move(hints)), d_output(output), d_memory(std::move(memory)),
-      d_events(events), d_on_found(std::move(found))
+                             event_log& events, link_finder::found_handler found)
+    : d_output(output), d_memory(std::move(memory)), d_events(events),
+      d_finder(std::move(hints), *d_memory, std::move(found))
 {
-    // This refuses bad hints now, rather than on another thread.
-    identify(nullptr, 0, d_hints);
-    for (const auto& marker : identification::known_markers(d_hints))
-        d_schedule.watch().look_for(marker);
 }
 
 void link_follower::start_from(const known_link& link)
 {
-    d_links = { link };
-    d_schedule.watch().look_for(link.format.marker);
+    d_finder.remember(link);
     d_reader.emplace(link, true, *d_memory);
 }
 
@@ -65,11 +42,24 @@ void link_follower::hold(const float* symbols, std::size_t count)
     if (lost > 0)
         d_events.add(event_kind::no_code, lost,
                      " symbols were lost: they come faster than a link can be found");
+    d_overflow += lost;
+    count_overflow();
+}
+
+void link_follower::count_overflow()
+{
+    if (!d_reader)
+        return;
+    const std::uint64_t frames = d_overflow / d_reader->link().period();
+    d_overflow %= d_reader->link().period();
+    if (frames > 0)
+        d_events.add_many(frames, event_kind::frames_lost, "dropped ", frames,
+                          " frames with those symbols");
 }
 
 bool link_follower::advance(supply symbols)
 {
-    if (d_search)
+    if (search() != nullptr)
         return false;
     if (pass_on_frames())
         return true;
@@ -99,22 +89,16 @@ bool link_follower::pass_on_frames()
         if (d_follows_changes && (!frame.is_confirmed || frame.begin > d_explained))
             break;
         // The cutter's own count of the gap takes in frames that were left out since.
-        set_slip(frame.position, d_continues_link ? frame.begin - *d_last_end : 0,
+        set_slip(frame.position, frame.begin - d_last_end.value_or(frame.begin),
                  d_reader->link().period());
         d_output.accept(frame.symbols.data(), frame.position);
         d_last_end = frame.end;
-        d_continues_link = true;
         passed += frame.symbols.size();
-        explain_up_to(frame.end);
+        if (frame.end > d_explained)
+            d_finder.schedule().restart(d_explained = frame.end);
         d_reader->frames().pop_front();
     }
     return passed > 0;
-}
-
-void link_follower::explain_up_to(std::uint64_t place)
-{
-    if (place > d_explained)
-        d_schedule.restart(d_explained = place);
 }
 
 bool link_follower::read_on(supply symbols)
@@ -148,80 +132,36 @@ unexplained_stretch link_follower::unexplained() const
 
     if (d_reader)
         stretch.patience =
-            d_reader->link().period() *
-            (is_in_rhythm(stretch) ? patience_in_rhythm : patience_after_a_gap);
-    const auto has_marker = [](const known_link& link) {
-        return !link.format.marker.empty();
-    };
-    stretch.least_unmarked =
-        !d_links.empty() && std::all_of(d_links.begin(), d_links.end(), has_marker)
-            ? shortest_unexpected_link
-            : shortest_unmarked_link;
+            d_reader->link().period() * (d_reader->fills(stretch.begin, stretch.end)
+                                             ? patience_in_rhythm
+                                             : patience_after_a_gap);
     return stretch;
-}
-
-//! Whether frames in doubt fill the stretch, but for less than one at its end.
-bool link_follower::is_in_rhythm(const unexplained_stretch& stretch) const
-{
-    std::uint64_t next = stretch.begin;
-    for (const cut_frame& frame : d_reader->frames()) {
-        if (frame.begin != next || frame.begin >= stretch.end)
-            break;
-        next = frame.end;
-    }
-    return next > stretch.begin && next + d_reader->link().period() > stretch.end;
 }
 
 //! Whether it lies between two frames of the link, and its frames keep their rhythm.
 bool link_follower::is_a_fade(const unexplained_stretch& stretch) const
 {
-    return d_continues_link && d_last_end == stretch.begin && !d_next_link &&
-           d_reader->in_doubt() < d_reader->frames().size() && is_in_rhythm(stretch) &&
-           d_reader->frames()[d_reader->in_doubt()].position.slip == 0;
+    return d_last_end == stretch.begin && !d_next_link && stretch.is_closed &&
+           d_reader->in_doubt() < d_reader->frames().size() &&
+           (stretch.end - stretch.begin) % d_reader->link().period() == 0 &&
+           d_reader->fills(stretch.begin, stretch.end);
 }
 
 bool link_follower::plan_search(const unexplained_stretch& stretch, supply symbols)
 {
-    if (d_reader && !d_links.empty()) {
-        const auto is_shorter = [&](const known_link& link) {
-            return stretch.end - stretch.begin < link.period();
-        };
-        if (!d_follows_changes || std::all_of(d_links.begin(), d_links.end(), is_shorter))
-            return false;
-        // One link's marker may keep another's rhythm, but its bare frames do not.
-        if (is_a_fade(stretch) && (d_reader->link().format.marker.empty() ||
-                                   d_reader->in_doubt() <= harmless_failures))
-            return false;
-    }
-    signal_watch& watch = d_schedule.watch();
-    if (d_hints.offset && watch.signals().empty() && *d_hints.offset >= stretch.begin &&
-        *d_hints.offset < stretch.end)
-        watch.note(*d_hints.offset, *d_hints.offset + 1, false);
-    watch.read(d_stream.view(), stretch.end);
-    if (watch.signals().empty() && !stretch.is_closed)
-        d_output.note_wait(stretch.end);
-
-    auto span = d_schedule.due(stretch);
-    d_search_began = std::chrono::steady_clock::now();
-    if (!span && (symbols == supply::paused ||
-                  (symbols == supply::caught_up && d_search_began >= d_spare_time_from)))
-        span = d_schedule.spare(stretch, symbols == supply::paused);
-    // Even noise gets one search, which says what was looked for.
-    if (!span && d_has_ended && !d_reader && !d_next_link && !result())
-        span = { stretch.begin, stretch.end, stretch.end, true };
-    if (!span)
+    if (d_reader && (!d_follows_changes || d_finder.is_too_short(stretch)))
         return false;
-
-    std::vector<search_span> signals;
-    for (const heard_signal& signal : watch.signals())
-        signals.push_back({ signal.begin, signal.end + signal_watch::silence });
-    d_search = { d_stream.view().part(earliest_needed(), stretch.end),
-                 *span,
-                 std::move(signals),
-                 d_links,
-                 d_hints,
-                 d_memory.get() };
-    return true;
+    // One link's marker may keep another's rhythm, but its bare frames do not.
+    if (is_a_fade(stretch) && (d_reader->link().format.marker.empty() ||
+                               d_reader->in_doubt() <= harmless_failures))
+        return false;
+    const bool is_due = d_finder.plan_search(
+        d_stream.view().part(earliest_needed(), stretch.end), stretch, symbols);
+    const auto& signals = d_finder.watch().signals();
+    if (!stretch.is_closed &&
+        (signals.empty() || signals.back().end + signal_watch::silence <= stretch.end))
+        d_output.note_wait(stretch.end);
+    return is_due;
 }
 
 //! A frame that decoded may have been cut short by the first of another link.
@@ -231,74 +171,42 @@ std::uint64_t link_follower::earliest_needed() const
     return (d_explained - std::min(d_explained, overlap)) & ~std::uint64_t{ 1 };
 }
 
-bool link_follower::search_is_overtaken() const
-{
-    const search_span& span = d_search.value().span;
-    const std::uint64_t length = span.end - span.begin;
-    return !span.is_last_try && length < ample_symbols &&
-           d_stream.end() >= span.end + length &&
-           std::chrono::steady_clock::now() - d_search_began > quick_search;
-}
-
 void link_follower::finish_search(search_outcome outcome)
 {
-    const search_span span = d_search.value().span;
-    d_search.reset();
-    const auto now = std::chrono::steady_clock::now();
-    d_spare_time_from = now + rest_after_a_search * (now - d_search_began);
-    if (!outcome.found) {
-        if (!outcome.identification)
-            return;
-        if (d_links.empty())
-            d_result.set(outcome.identification);
-        if (!span.is_last_try)
+    const search_span span = search()->span;
+    const bool was_tried = outcome.identification.has_value();
+    auto found = d_finder.finish_search(std::move(outcome));
+    if (!found) {
+        if (was_tried && !span.is_last_try)
             d_events.enter(receiver_state::identifying, d_output.counters().frames,
                            "a signal is heard from symbol ", span.begin,
                            "; waiting for enough of it to identify its code");
-        return;
+    } else if (d_reader && d_reader->duplicates(found->link)) {
+        // It has confirmed none of these frames, and would not if it read them again.
+        give_up({ d_explained, span.end });
+    } else if (!d_next_link || found->confirmed_from < d_next_link->confirmed_from) {
+        d_next_link = std::move(found);
     }
-    known_link& link = outcome.found->link;
-    // The search finds it, and yet the reader confirms none of its frames.
-    if (d_reader && d_last_start == link.format.offset &&
-        are_one_link(link, d_reader->link()))
-        return give_up({ d_explained, span.end });
-    if (d_next_link && outcome.found->confirmed_from >= d_next_link->confirmed_from)
-        return;
-    if (outcome.identification && d_on_found)
-        d_on_found(link);
-
-    link.identified = true;
-    d_links.erase(
-        std::remove_if(d_links.begin(), d_links.end(),
-                       [&](const auto& old) { return are_one_link(old, link); }),
-        d_links.end());
-    d_links.insert(d_links.begin(), link);
-    d_links.resize(std::min(d_links.size(), max_links));
-    d_schedule.watch().look_for(link.format.marker);
-    d_next_link = std::move(outcome.found);
-    // These two were of the first link, and of this capture.
-    d_hints.offset.reset();
-    d_hints.inverted.reset();
 }
 
-void link_follower::take_up(known_link link)
+void link_follower::take_up(const known_link& link)
 {
     if (link.identification)
-        d_result.set(*link.identification);
+        d_finder.set_result(*link.identification);
     if (!d_reader || !are_one_link(link, d_reader->link())) {
         d_output.use(link);
-        d_continues_link = false;
+        d_last_end.reset();
     }
-    d_last_start = link.format.offset;
     d_reader.emplace(link, true, *d_memory);
     d_read = d_flushed = d_reader->place();
     d_has_ended = false;
-    d_schedule.restart(d_explained);
+    d_finder.schedule().restart(d_explained);
+    count_overflow();
 }
 
 bool link_follower::make_room(const unexplained_stretch& stretch)
 {
-    const auto& signals = d_schedule.watch().signals();
+    const auto& signals = d_finder.watch().signals();
     const std::uint64_t first_heard =
         signals.empty() ? stretch.end : signals.front().begin;
     std::uint64_t stale = stretch.begin;
@@ -313,24 +221,49 @@ bool link_follower::make_room(const unexplained_stretch& stretch)
 }
 
 //! Those that begin a whole frame which the reader has not cut.
-std::size_t link_follower::uncut_markers(const unexplained_stretch& stretch) const
+std::size_t link_follower::uncut_markers(const unexplained_stretch& stretch)
 {
-    const std::uint64_t period = d_reader ? d_reader->link().period() : 0;
-    const std::uint64_t end =
-        stretch.end - (stretch.is_closed ? std::min(stretch.end, period) : 0);
-    const std::size_t heard = d_schedule.watch().markers(stretch.begin, end).size();
+    auto markers = d_finder.watch().markers(stretch.begin, stretch.end);
+    // The last of a closed stretch may begin a frame that was cut short.
+    std::uint64_t period = d_reader ? d_reader->link().period() : UINT64_MAX;
+    for (std::size_t i = 1; i < markers.size(); ++i)
+        period = std::min(period, markers[i] - markers[i - 1]);
+    if (stretch.is_closed && !markers.empty() && stretch.end - markers.back() < period)
+        markers.pop_back();
+    const std::size_t heard = markers.size();
     if (!d_reader || d_reader->link().format.marker.empty())
         return heard;
     const auto& frames = d_reader->frames();
-    const std::size_t cut = std::count_if(frames.begin(), frames.end(),
-                                          [&](auto& frame) { return frame.begin < end; });
+    const std::size_t cut = std::count_if(frames.begin(), frames.end(), [&](auto& frame) {
+        return frame.begin < stretch.end;
+    });
     return heard - std::min(heard, cut);
+}
+
+void link_follower::report_loss(const unexplained_stretch& stretch)
+{
+    const auto& signals = d_finder.watch().signals();
+    const auto was_searched = [&](const heard_signal& signal) {
+        return signal.is_certain && signal.tried_to > 0 &&
+               signal.begin + shortest_loss < stretch.end;
+    };
+    const std::size_t frames = uncut_markers(stretch);
+    d_output.count_unidentified(frames);
+    if (frames > 0)
+        d_events.add_many(frames, event_kind::no_code, "lost ", frames,
+                          frames == 1 ? " frame whose marker was"
+                                      : " frames whose markers were",
+                          " heard between symbols ", stretch.begin, " and ", stretch.end,
+                          d_finder.failure().empty() ? "" : "; ", d_finder.failure());
+    else if ((!d_reader || d_reader->in_doubt() == 0) && (d_reader || !d_has_ended) &&
+             std::any_of(signals.begin(), signals.end(), was_searched))
+        d_events.add(event_kind::no_code, "gave up what was heard between symbols ",
+                     stretch.begin, " and ", stretch.end, "; ", d_finder.failure());
 }
 
 void link_follower::give_up(const unexplained_stretch& stretch)
 {
-    if (const std::size_t markers = uncut_markers(stretch); markers > 0)
-        d_output.count_unidentified(markers, stretch.begin, stretch.end);
+    report_loss(stretch);
     if (d_reader) {
         auto& frames = d_reader->frames();
         // The next link's first frame leaves no place for one that reaches far into it.
@@ -339,15 +272,15 @@ void link_follower::give_up(const unexplained_stretch& stretch)
             return frame.begin + margin >= stretch.end;
         });
         // Without a marker, noise is cut into frames too. Only a fade keeps its place.
-        const bool all_were_heard = !d_reader->link().format.marker.empty() ||
-                                    (stretch.is_closed && is_a_fade(stretch));
+        const bool all_were_heard =
+            !d_reader->link().format.marker.empty() || is_a_fade(stretch);
         const std::size_t count = last - frames.begin();
         if (d_next_link)
             frames.erase(last, frames.end());
         d_reader->settle(count, all_were_heard, d_last_end);
     }
     d_explained = std::max(d_explained, stretch.end);
-    d_schedule.forget_before(d_explained);
+    d_finder.schedule().forget_before(d_explained);
     // They must not be left behind with the reader of a link that has ended.
     while (d_next_link && pass_on_frames()) {
     }
@@ -366,27 +299,38 @@ void link_follower::finish()
         d_reader.emplace(link, false, *d_memory);
     }
     d_stream.clear();
-    d_schedule.restart(0);
+    d_finder.schedule().restart(0);
     d_explained = d_read = d_flushed = 0;
-    d_last_end = d_last_start = std::nullopt;
-    d_continues_link = d_has_ended = false;
+    d_last_end.reset();
+    d_has_ended = false;
 }
 
 void link_follower::reset()
 {
-    d_links.clear();
-    d_memory->clear();
-    d_result.set({});
-    d_last_start.reset();
-    d_schedule.restart(d_explained);
+    d_finder.forget_links();
+    d_finder.schedule().restart(d_explained);
     if (d_reader)
         d_reader->distrust();
 }
 
-std::size_t link_follower::held() const
+std::size_t link_follower::held()
 {
-    return (d_reader ? d_reader->held() : 0) +
-           uncut_markers({ d_explained, d_read, true });
+    const std::uint64_t unread = d_stream.end() - d_read;
+    if (d_reader && (search() == nullptr || d_reader->link().format.marker.empty()))
+        return d_reader->held() + unread / d_reader->link().period() +
+               uncut_markers({ d_explained, d_read, true });
+    d_finder.watch().read(d_stream.view(), d_stream.end());
+    return (d_reader ? d_reader->frames().size() : 0) +
+           uncut_markers({ d_explained, d_stream.end(), true });
+}
+
+std::uint64_t link_follower::unexplained_symbols()
+{
+    d_finder.watch().read(d_stream.view(), d_stream.end());
+    std::uint64_t symbols = 0;
+    for (const heard_signal& signal : d_finder.watch().signals())
+        symbols += signal.is_certain ? signal.end - signal.begin : 0;
+    return symbols;
 }
 
 } // namespace gr::blindturbo

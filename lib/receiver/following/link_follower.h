@@ -2,11 +2,9 @@
 #pragma once
 
 #include "receiver/following/held_stream.h"
+#include "receiver/following/link_finder.h"
 #include "receiver/following/link_reader.h"
-#include "receiver/following/link_search.h"
 #include "receiver/framing_stage.h"
-
-#include <chrono>
 
 namespace gr::blindturbo {
 
@@ -27,19 +25,12 @@ namespace gr::blindturbo {
 class BLINDTURBO_API link_follower
 {
 public:
-    enum class supply {
-        flowing,
-        caught_up, //!< symbols keep coming, but none waits
-        paused,
-        ended,
-    };
-    //! May add to a link that has just been identified, or refuse it by throwing.
-    using found_handler = std::function<void(known_link&)>;
+    using supply = symbol_supply;
 
     //! Throws std::invalid_argument for bad hints.
     link_follower(identification_hints hints, framing_stage& output,
                   std::shared_ptr<interleaver_memory> memory, event_log& events,
-                  found_handler found = {});
+                  link_finder::found_handler found = {});
     //! Before the first symbol: the link to expect, which `output` has been told of.
     void start_from(const known_link& link);
 
@@ -51,9 +42,12 @@ public:
     bool advance(supply symbols);
     //! The search that advance() waits for, or null. Until it is finished, nothing but
     //! hold() may change this object.
-    const link_search* search() const { return d_search ? &*d_search : nullptr; }
+    const link_search* search() const { return d_finder.search(); }
     //! Whether so much has come since the search began that a new one would be quicker.
-    bool search_is_overtaken() const;
+    bool search_is_overtaken() const
+    {
+        return d_finder.search_is_overtaken(d_stream.end());
+    }
     void finish_search(search_outcome outcome);
     //! Once advance(ended) has nothing left to do. Later symbols start a new stream.
     void finish();
@@ -64,48 +58,45 @@ public:
     void keep_first_link() { d_follows_changes = false; }
 
     //! Frames that were heard, and have not been passed on.
-    std::size_t held() const;
+    std::size_t held();
+    //! The length of the signals that wait for a link, for those that have no marker.
+    std::uint64_t unexplained_symbols();
     //! That of the link in force, or else the last try. Any thread may ask.
-    std::optional<identification_result> result() const { return d_result.get(); }
+    std::optional<identification_result> result() const { return d_finder.result(); }
 
 private:
     bool pass_on_frames();
     bool read_on(supply symbols);
+    void take_up(const known_link& link);
+
     unexplained_stretch unexplained() const;
-    bool is_in_rhythm(const unexplained_stretch& stretch) const;
     bool is_a_fade(const unexplained_stretch& stretch) const;
+    std::uint64_t earliest_needed() const;
     bool plan_search(const unexplained_stretch& stretch, supply symbols);
+
     bool make_room(const unexplained_stretch& stretch);
     void give_up(const unexplained_stretch& stretch);
-    std::size_t uncut_markers(const unexplained_stretch& stretch) const;
-    void take_up(known_link link);
-    void explain_up_to(std::uint64_t place);
-    std::uint64_t earliest_needed() const;
+    std::size_t uncut_markers(const unexplained_stretch& stretch);
+    void report_loss(const unexplained_stretch& stretch);
+    void count_overflow();
 
-    identification_hints d_hints;
     framing_stage& d_output;
     std::shared_ptr<interleaver_memory> d_memory;
     event_log& d_events;
-    found_handler d_on_found;
     bool d_follows_changes = true;
 
     held_stream d_stream;
+    std::uint64_t d_overflow = 0; //!< symbols that it lost, not yet counted as frames
     std::optional<link_reader> d_reader; //!< of the link in force
-    std::vector<known_link> d_links;     //!< those that were seen, the latest first
-    search_schedule d_schedule;
-    std::optional<link_search> d_search;
+    link_finder d_finder;
     std::optional<found_link> d_next_link; //!< waits for the stretch before it
-    guarded<std::optional<identification_result>> d_result;
 
     // Places in the stream.
-    std::uint64_t d_explained = 0;             //!< all before it is passed on or given up
-    std::uint64_t d_read = 0;                  //!< by the reader, if there is one
-    std::uint64_t d_flushed = 0;               //!< where it was last told of a pause
-    std::optional<std::uint64_t> d_last_end;   //!< of the last frame passed on
-    std::optional<std::uint64_t> d_last_start; //!< of the link that was last taken up
-    bool d_continues_link = false; //!< the next frame is of the same link as the last
-    std::chrono::steady_clock::time_point d_search_began;
-    std::chrono::steady_clock::time_point d_spare_time_from;
+    std::uint64_t d_explained = 0; //!< all before it is passed on or given up
+    std::uint64_t d_read = 0;      //!< by the reader, if there is one
+    std::uint64_t d_flushed = 0;   //!< where that was last told of a pause
+    //! Of the last frame passed on, unless it was of another link.
+    std::optional<std::uint64_t> d_last_end;
     bool d_has_ended = false; //!< the reader has been told so
 };
 

@@ -112,6 +112,23 @@ std::size_t link_reader::in_doubt() const
            d_frames.begin();
 }
 
+bool link_reader::fills(std::uint64_t begin, std::uint64_t end) const
+{
+    std::uint64_t next = begin;
+    for (const cut_frame& frame : d_frames) {
+        if (frame.begin != next || frame.begin >= end)
+            break;
+        next = frame.end;
+    }
+    return next > begin && next + d_link.period() > end;
+}
+
+bool link_reader::duplicates(const known_link& other) const
+{
+    return !d_is_distrusted && d_link.identified && are_one_link(other, d_link) &&
+           other.format.offset == d_link.format.offset;
+}
+
 bool link_reader::follows_on(std::size_t index) const
 {
     return index > 0 && index < d_frames.size() &&

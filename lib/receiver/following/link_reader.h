@@ -59,6 +59,10 @@ public:
     std::size_t held() const { return d_frames.size() + d_cutter.held(); }
     //! How many frames at the front are not confirmed.
     std::size_t in_doubt() const;
+    //! Whether frames lie back to back from `begin` to within one frame of `end`.
+    bool fills(std::uint64_t begin, std::uint64_t end) const;
+    //! Whether a reader of `other` would do just what this one has done.
+    bool duplicates(const known_link& other) const;
     //! The permutation that last decoded a frame, or null.
     const interleaver_memory::entry& interleaver() const { return d_interleaver; }
 
