@@ -72,8 +72,8 @@ bool link_finder::plan_search(const stream_view& symbols, unexplained_stretch st
         !d_links.empty() && std::none_of(d_links.begin(), d_links.end(), [](auto& link) {
             return link.format.marker.empty();
         });
-    stretch.least_unmarked =
-        all_have_markers ? shortest_unexpected_link : shortest_unmarked_link;
+    stretch.least_unmarked = stretch.is_gap && all_have_markers ? shortest_unexpected_link
+                                                                : shortest_unmarked_link;
     auto span = d_schedule.due(stretch);
     d_search_began = clock::now();
     if (!span &&

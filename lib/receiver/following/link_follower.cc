@@ -125,7 +125,8 @@ unexplained_stretch link_follower::unexplained() const
 {
     unexplained_stretch stretch{ d_explained, d_read, d_has_ended };
     if (d_reader && d_reader->in_doubt() < d_reader->frames().size())
-        stretch = { d_explained, d_reader->frames()[d_reader->in_doubt()].begin, true };
+        stretch = { d_explained, d_reader->frames()[d_reader->in_doubt()].begin, true,
+                    true };
     if (d_next_link)
         stretch = { d_explained, d_next_link->confirmed_from, true };
     stretch.end = std::max(stretch.end, stretch.begin);

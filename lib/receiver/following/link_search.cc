@@ -10,7 +10,7 @@ namespace {
 // A signal's start is dated to within this, even at the noise of a rate 1/6 link.
 constexpr std::int64_t lead_in = 1 << 15;
 // The beginning of a span is not searched alone once it is shorter than this.
-constexpr std::int64_t shortest_part = 1 << 15;
+constexpr std::int64_t shortest_part = 1 << 12;
 
 //! From an even place, so that QPSK's pairs stay together.
 stream_view part_with_lead_in(const stream_view& stream, const search_span& span)

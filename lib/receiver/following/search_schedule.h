@@ -12,6 +12,7 @@ struct unexplained_stretch {
     std::uint64_t begin = 0;
     std::uint64_t end = 0;
     bool is_closed = false; //!< no more symbols will join it
+    bool is_gap = false;    //!< it is closed by a frame of the link in force
     //! While it is open, a shorter signal may yet turn out to be of the link in force.
     std::uint64_t patience = 0;
     //! Once it is closed, a shorter signal with no marker is not worth a search.

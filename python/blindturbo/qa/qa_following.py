@@ -13,7 +13,7 @@ class Mode:
 
     def __init__(self, preset, bits, standard=False, sigma=0.6, seed=0):
         self.code, self.sigma = bt.turbo_code.preset(preset, bits), sigma
-        self.interleaver = (bt.ccsds_interleaver(bits) if standard
+        self.interleaver = (bt.standard_interleaver("ccsds", bits) if standard
                             else bt.random_interleaver(bits, seed))
         self.framing = (bt.framing(marker=bt.ccsds_marker(self.code), randomized=True)
                         if "ccsds" in preset else bt.framing())
