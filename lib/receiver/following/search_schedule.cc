@@ -49,8 +49,9 @@ std::optional<search_span> search_schedule::due(const unexplained_stretch& stret
         const std::uint64_t end = end_of(signal, stretch);
         if (end < signal.begin + shortest_frame)
             break;
-        const search_span span{ signal.begin, end,
-                                std::clamp(signal.tried_to, signal.begin, end),
+        // A search that went further found the link which now ends the stretch.
+        const std::uint64_t tried_to = signal.tried_to > end ? 0 : signal.tried_to;
+        const search_span span{ signal.begin, end, std::max(signal.begin, tried_to),
                                 is_over(signal, stretch) };
         const std::uint64_t length = end - signal.begin;
         const bool is_due =

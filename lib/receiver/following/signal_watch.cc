@@ -67,7 +67,7 @@ void signal_watch::look_for(const std::vector<std::uint8_t>& marker)
 
 void signal_watch::restart(std::uint64_t place)
 {
-    d_start = d_next = place - place % 2;
+    d_start = d_sighted = d_next = place - place % 2;
     d_tests = {};
     d_signals.clear();
     d_sightings.clear();
@@ -75,13 +75,14 @@ void signal_watch::restart(std::uint64_t place)
 
 void signal_watch::forget_before(std::uint64_t place)
 {
-    if (place >= d_next)
+    if (place >= d_sighted)
         return restart(place);
     while (!d_signals.empty() && d_signals.front().end <= place)
         d_signals.pop_front();
     if (!d_signals.empty())
         d_signals.front().begin = std::max(d_signals.front().begin, place);
     d_start = place - place % 2;
+    d_next = std::max(d_next, place);
     for (cusum& test : d_tests)
         test.since = std::max(test.since, place);
     while (!d_sightings.empty() && d_sightings.front() < place)
@@ -104,19 +105,24 @@ std::vector<std::size_t> signal_watch::sight(const stream_view& part) const
 
 void signal_watch::read(const stream_view& stream, std::uint64_t end)
 {
-    while (d_next + block_symbols <= end) {
-        const std::uint64_t last =
-            d_next + std::min(end - d_next, silence) / block_symbols * block_symbols;
-        // A marker may have begun in the block before, if one was read.
-        const auto reach = static_cast<std::int64_t>(d_next - max_marker_bits);
-        const auto places = sight(stream.part(std::max(reach, d_start), last));
-        auto place = places.begin();
-        for (; d_next < last; d_next += block_symbols) {
-            for (; place != places.end() && *place < d_next + block_symbols; ++place)
-                note_marker(*place);
-            test_shape(stream.part(d_next, last).symbols);
+    while (d_sighted < end) {
+        // A marker may have begun in what was read before.
+        const auto reach = static_cast<std::int64_t>(d_sighted - max_marker_bits);
+        d_sighted = std::min(end, d_sighted + silence);
+        const auto places =
+            sight(stream.part(std::max(reach - reach % 2, d_start), d_sighted));
+        for (const std::size_t place : places) {
+            test_shapes(stream, place);
+            note_marker(place);
         }
+        test_shapes(stream, d_sighted);
     }
+}
+
+void signal_watch::test_shapes(const stream_view& stream, std::uint64_t end)
+{
+    for (; d_next + block_symbols <= end; d_next += block_symbols)
+        test_shape(stream.part(d_next, end).symbols);
 }
 
 void signal_watch::test_shape(const float* block)

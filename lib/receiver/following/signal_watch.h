@@ -36,7 +36,7 @@ public:
     void restart(std::uint64_t place);
     //! Forgets what was heard before this place.
     void forget_before(std::uint64_t place);
-    //! Reads on towards `end`, in whole blocks.
+    //! Reads on up to `end`.
     void read(const stream_view& stream, std::uint64_t end);
     //! Adds to the signals. Calls must come in about the order of their places.
     void note(std::uint64_t begin, std::uint64_t end, bool is_certain);
@@ -53,12 +53,14 @@ private:
     };
 
     std::vector<std::size_t> sight(const stream_view& part) const;
+    void test_shapes(const stream_view& stream, std::uint64_t end);
     void test_shape(const float* block);
     void note_marker(std::uint64_t place);
 
     std::vector<std::vector<std::uint8_t>> d_known_markers;
-    std::int64_t d_start = 0; //!< nothing before this is heard
-    std::uint64_t d_next = 0;
+    std::int64_t d_start = 0;       //!< nothing before this is heard
+    std::uint64_t d_sighted = 0;    //!< markers have been sought up to here
+    std::uint64_t d_next = 0;       //!< of the next block whose shape is tested
     std::array<cusum, 4> d_tests{}; //!< each statistic, upwards and downwards
     std::deque<heard_signal> d_signals;
     std::deque<std::uint64_t> d_sightings;
