@@ -178,7 +178,9 @@ void link_follower::finish_search(search_outcome outcome)
     const bool was_tried = outcome.identification.has_value();
     auto found = d_finder.finish_search(std::move(outcome));
     if (!found) {
-        if (was_tried && !span.is_last_try)
+        // A shorter signal may be the next frame of the link in force.
+        if (was_tried && !span.is_last_try &&
+            span.end - span.begin >= unexplained().patience)
             d_events.enter(receiver_state::identifying, d_output.counters().frames,
                            "a signal is heard from symbol ", span.begin,
                            "; waiting for enough of it to identify its code");

@@ -18,6 +18,9 @@ constexpr std::size_t sample_interval = 8;
 constexpr std::size_t step_frames = 32 * sample_interval;
 constexpr std::size_t min_step_symbols = std::size_t{ 1 } << 18;
 constexpr std::size_t max_step_symbols = std::size_t{ 1 } << 23;
+// With a smaller K, one frame in some hundreds decodes although it was cut from longer
+// frames of the same encoders. So one that decodes among failures proves nothing.
+constexpr std::size_t conclusive_bits = 256;
 // In nats. Another code reaches this once in 3000 runs, and a link that just decodes
 // within two frames.
 constexpr double convincing_fit = 8;
@@ -156,6 +159,8 @@ void link_reader::examine_new_frames()
         }
     }
     confirm_by_decoding(rest);
+    if (d_link.code.information_bits < conclusive_bits)
+        doubt_lone_frames(first);
 
     std::vector<std::size_t> failed;
     for (std::size_t i = first; i < d_frames.size(); ++i)
@@ -164,6 +169,14 @@ void link_reader::examine_new_frames()
     measure_fits(failed);
     if (!d_link.format.marker.empty() && !d_is_distrusted && first < d_frames.size())
         confirm_by_fit();
+}
+
+void link_reader::doubt_lone_frames(std::size_t first)
+{
+    for (std::size_t i = first; i < d_frames.size(); ++i)
+        if (follows_on(i) && !d_frames[i - 1].is_confirmed &&
+            !(follows_on(i + 1) && d_frames[i + 1].is_confirmed))
+            d_frames[i].is_confirmed = false;
 }
 
 frames_view link_reader::gather(const std::vector<std::size_t>& chosen)

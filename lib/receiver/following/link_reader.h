@@ -69,6 +69,7 @@ public:
 private:
     frame_cutter::frame_handler keeper();
     void examine_new_frames();
+    void doubt_lone_frames(std::size_t first);
     frames_view gather(const std::vector<std::size_t>& chosen);
     void confirm_by_decoding(std::vector<std::size_t> chosen);
     void measure_fits(const std::vector<std::size_t>& chosen);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "conversions.h"
+#include "marks.h"
 
 #include <gnuradio/blindturbo/core/frame_writer.h>
 #include <gnuradio/blindturbo/core/receiver.h>
@@ -15,13 +16,6 @@ using namespace py::literals;
 using std::filesystem::path;
 
 namespace {
-
-using time_pair = std::pair<std::uint64_t, double>;
-
-std::optional<time_pair> as_pair(const std::optional<timestamp>& time)
-{
-    return time ? std::optional(time_pair(time->seconds, time->fraction)) : std::nullopt;
-}
 
 struct array_receiver {
     receiver& open_core()
@@ -189,7 +183,7 @@ void bind_outputs(py::module_& module)
         .def_readonly("link", &received_frame::link,
                       "Counts the changes of link before it.")
         .def_property_readonly(
-            "time", [](const received_frame& self) { return as_pair(self.time); },
+            "time", [](const received_frame& self) { return as_tuple(self.time); },
             "Seconds and their fraction at its first symbol after the marker, or None.")
         .def_readonly("frequency", &received_frame::frequency);
     py::enum_<receiver_state>(module, "receiver_state")
@@ -213,9 +207,10 @@ void bind_outputs(py::module_& module)
                                [](const link_report& self) { return self.structure; })
         .def_property_readonly(
             "first_time",
-            [](const link_report& self) { return as_pair(self.first_time); })
-        .def_property_readonly(
-            "last_time", [](const link_report& self) { return as_pair(self.last_time); });
+            [](const link_report& self) { return as_tuple(self.first_time); })
+        .def_property_readonly("last_time", [](const link_report& self) {
+            return as_tuple(self.last_time);
+        });
     py::enum_<event_kind>(module, "event_kind")
         .value("new_interleaver", event_kind::new_interleaver)
         .value("no_new_interleaver", event_kind::no_new_interleaver)
@@ -373,13 +368,10 @@ void bind_receiver(py::module_& module)
             "symbols"_a, "Take soft symbols, or complex ones, in pieces of any size.")
         .def(
             "mark",
-            [](array_receiver& self, std::uint64_t place, std::optional<time_pair> time,
+            [](array_receiver& self, std::uint64_t place, const time_tuple& time,
                std::optional<double> rate, std::optional<double> frequency) {
-                stream_mark mark{ place, {}, rate, frequency };
-                if (time)
-                    mark.time = { time->first, time->second };
                 const exclusive_use claim(&self);
-                self.open_core().mark(mark);
+                self.open_core().mark(make_mark(place, time, rate, frequency));
             },
             "place"_a, py::kw_only(), "time"_a = py::none(), "rate"_a = py::none(),
             "frequency"_a = py::none(),
