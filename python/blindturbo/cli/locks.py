@@ -3,13 +3,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timezone
 from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import blindturbo_python as bt
+from . import timing
 from .console import counted, note
 
 # A file of bursts has hundreds of locks, which would bury the report.
@@ -28,10 +28,8 @@ def describe_reception(signal: bt.signal_parameters) -> str:
 
 
 def format_utc(unix_seconds: float) -> str:
-    try:
-        return f"{datetime.fromtimestamp(unix_seconds, timezone.utc):%Y-%m-%d %H:%M:%S} UTC"
-    except (OverflowError, OSError, ValueError):
-        return f"Unix time {unix_seconds:g}"
+    date = timing.as_date(unix_seconds)
+    return f"{date:%Y-%m-%d %H:%M:%S} UTC" if date else f"Unix time {unix_seconds:g}"
 
 
 @dataclass
@@ -57,6 +55,9 @@ class LockLog:
             if stretch.state == bt.lock_state.lost:
                 self._say(f"Lost lock at {self._when(stretch.start)}")
                 continue
+            # The clock runs on through a gap in the recording.
+            if self._start_time and stretch.marks and (time := stretch.marks[0].time):
+                self._start_time = time[0] + time[1] - stretch.start
             if stretch.state == bt.lock_state.acquired:
                 # It may be mostly the noise before the signal, so the next is measured better.
                 goes_on = following and following.state == bt.lock_state.locked

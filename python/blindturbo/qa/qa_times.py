@@ -129,6 +129,13 @@ def test_the_frame_log_of_a_recording_without_a_date(command):
     assert {(line["utc"], line["frequency"]) for line in log} == {(None, None)}
 
 
+def test_a_lock_is_dated_by_its_own_capture(command):
+    radio = modulator()
+    write_sigmf(np.r_[radio.noise(24000), burst(radio, marked_bits(Link(5)).ravel())], RATE,
+                {"sample_start": 12000, "datetime": "2025-03-01T13:00:00Z"})
+    assert "(2025-03-01 13:00:00 UTC): bpsk" in command("demodulate x.sigmf-meta").err
+
+
 def test_the_demodulator_keeps_time_through_a_gap_an_overflow_and_a_fast_clock():
     link, radio = Link(20), modulator("qpsk", clock_error_ppm=300)
     bits = marked_bits(link)
