@@ -25,8 +25,9 @@ constexpr double max_deviations = 6;
 constexpr double sighting_level = 5.6;
 constexpr double short_marker_share = 0.8;
 constexpr std::size_t shortest_marker = 32;
-// The longer CCSDS markers are a shorter one and its inverse. Frames lie further apart.
-constexpr std::uint64_t least_marker_spacing = 128;
+// The longer CCSDS markers are a shorter one and its inverse, and so are also sighted
+// half their length to either side. All but the shortest frames lie further apart.
+constexpr std::uint64_t least_marker_spacing = 256;
 
 //! How far a block's kurtosis and mean size are from a Gaussian's, in deviations.
 std::array<double, 2> departures(const float* block)
