@@ -78,20 +78,22 @@ alignment burst_finder::alignment_of(const std::vector<sighting>& seen,
 std::optional<hypothesis> burst_finder::find_encoder(encoder_range range) const
 {
     const head_series heads = range == encoder_range::named ? named_heads : all_heads;
-    const auto seen = strongest(d_left.seen, heads.frames);
+    const auto seen = strongest(d_left.clear_ones(), heads.frames);
     std::optional<hypothesis> best;
     for (auto length = heads.shortest; length <= std::min(heads.longest, d_longest_head);
          length *= heads.growth) {
-        const alignment where = alignment_of(seen, length);
         for (const alignment& start :
-             best ? std::vector{ best->where.with_frame_length(length) }
-                  : with_scramblers(d_context.hints, where)) {
+             with_scramblers(d_context.hints, alignment_of(seen, length))) {
+            if (best && !(start.format.scrambling() == best->where.format.scrambling()))
+                continue;
             for (const hypothesis& guess : find_first_encoders(d_context, start, range)) {
                 if (!best || guess.merit > best->merit)
                     best = guess;
             }
         }
-        if (best && (best->where.frame_length() < length || range == encoder_range::all))
+        // One frame's fit is noisy, so two longer heads must fail to better it.
+        if (best && (best->where.frame_length() < length / heads.growth ||
+                     range == encoder_range::all))
             break;
     }
     return best;
@@ -146,11 +148,12 @@ std::vector<sighting> burst_finder::take_frames(const hypothesis& guess,
 
 std::optional<alignment> burst_finder::next()
 {
-    if (d_left.first_clear() == SIZE_MAX)
+    const std::size_t clear = d_left.clear_ones().size();
+    if (clear == 0)
         return std::nullopt;
     auto guess = find_encoder(encoder_range::named);
-    if (!guess && d_left.seen.size() >=
-                      (d_context.is_quick() ? few_frames + 1 : fewest_for_all_encoders))
+    if (!guess &&
+        clear >= (d_context.is_quick() ? few_frames + 1 : fewest_for_all_encoders))
         guess = find_encoder(encoder_range::all);
     const std::size_t steps = guess ? commonest_end(*guess) : 0;
     if (steps == 0)

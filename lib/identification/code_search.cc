@@ -193,8 +193,10 @@ bool code_search::try_lengths(const hypothesis& guess,
             next.codes = find_endings(d_context, next.guess, seconds).codes;
             next.evidence.push_back(describe_length(lengths[rank]));
         }
+        // A few frames cannot tell a code from one with a like tail, or a like K.
         next.may_search =
-            !is_hurried(where) && (is_period || rank < max_searched_lengths);
+            is_period ? !is_hurried(where)
+                      : rank < max_searched_lengths && frame_count(where) > few_frames;
         next.length_is_sure = rank == 0 && (is_period || has_enough_frames(where));
         if (try_codes(next))
             return true;
@@ -242,18 +244,19 @@ bool code_search::try_standards(attempt& next, const link_frames& link)
 {
     if (!d_context.hints.recovery.use_structure)
         return false;
-    for (std::size_t index = 0; index < std::min(next.codes.size(), max_endings);
-         ++index) {
-        const turbo_code& code = next.codes[index];
+    const identification_hints& hints = d_context.hints;
+    for (const turbo_code& code : next.codes) {
+        if (preset_name(code, {}).empty() && !(hints.first && hints.tail))
+            continue;
         for (const auto& standard :
              matching_structures(permutation(code.information_bits, unknown_entry))) {
             const auto symbols = link.frames_with(code, standard.entries);
             const std::size_t length = code.frame_length();
             if (symbols.empty())
                 continue;
-            const auto verified = verify_code(
+            const auto verified = verify_standard(
                 d_context, { symbols.data(), symbols.size() / length, length }, code,
-                next.codes);
+                standard);
             if (verified.failure.empty() && verified.recovery.structure)
                 return succeed(next, link, verified);
         }

@@ -64,7 +64,8 @@ private:
                      const std::vector<constituent_code>& seconds,
                      const sentences& evidence);
     bool try_codes(attempt& next);
-    //! Tries each standard interleaver on just those frames that show it.
+    //! For a preset or hinted code, tries each standard interleaver on just those frames
+    //! that show it.
     bool try_standards(attempt& next, const link_frames& link);
     bool succeed(attempt& done, const link_frames& link, const verified_code& verified);
 

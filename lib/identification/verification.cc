@@ -4,11 +4,13 @@
 #include "channel/calibrator.h"
 #include "decoding/codeword_test.h"
 #include "identification/encoders/encoder_search.h"
+#include "recovery/request.h"
 
 #include <gnuradio/blindturbo/core/decoder.h>
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 namespace gr::blindturbo::identification {
 
@@ -17,6 +19,8 @@ namespace {
 //! Enough frames to show a single wrong symbol, and few enough to decode in a moment.
 constexpr std::size_t max_tested_frames = 256;
 constexpr std::size_t max_tested_symbols = std::size_t{ 1 } << 22;
+//! Bytes of so few values may be fill, which reads the same through many interleavers.
+constexpr std::size_t most_fill_values = 16;
 
 frames_view tested_part(frames_view frames)
 {
@@ -117,6 +121,27 @@ verified_code verify_code(const search_context& context, frames_view frames,
     else if (result.recovery.inverted)
         result.failure = "the frames' start and their parities disagree on the polarity";
     return result;
+}
+
+verified_code verify_standard(const search_context& context, frames_view frames,
+                              const turbo_code& code,
+                              const structured_interleaver& standard)
+{
+    if (frames.count > few_frames)
+        return verify_code(context, frames, code, { code });
+    const auto [bytes, reports] = decode_with(context, code, standard.entries, frames);
+    const auto has_converged = [](const frame_report& each) { return each.converged; };
+    if (!std::all_of(reports.begin(), reports.end(), has_converged) ||
+        std::set(bytes.begin(), bytes.end()).size() <= most_fill_values ||
+        !best_rival(context, code, standard.entries, frames, { code }))
+        return verify_code(context, frames, code, { code });
+
+    recovery_result recovery = assumed_result(code, standard.entries, {});
+    recovery.structure = standard.structure;
+    recovery.iterations = code.information_bits;
+    recovery.frames_used = frames.count;
+    recovery.sigma = context.hints.recovery.sigma.value_or(reports.front().sigma);
+    return { code, recovery, "" };
 }
 
 bool has_blank_tail(const search_context& context, frames_view frames,

@@ -20,6 +20,14 @@ verified_code verify_code(const search_context& context, frames_view frames,
                           const turbo_code& code, const std::vector<turbo_code>& rivals);
 
 /*!
+ * The same for frames that show a standard interleaver. If they are few and all decode
+ * with it, that is proof enough: recovery would weigh each entry on too little evidence.
+ */
+verified_code verify_standard(const search_context& context, frames_view frames,
+                              const turbo_code& code,
+                              const structured_interleaver& standard);
+
+/*!
  * Whether the frames are of `code`, but that 0 is sent in place of the information bits
  * that empty the encoders. No turbo_code describes that, and one with a larger K and no
  * tail comes near enough to pass verify_code().

@@ -80,18 +80,18 @@ void end_scorer::read(const float* symbols, float llr_scale)
     run_forward();
 
     turbo_code code = d_body;
-    d_floor = 0;
+    d_floor = d_idle[0];
     for (std::size_t step = 0; step < d_fits.size(); ++step) {
         code.information_bits = step;
-        d_floor =
-            std::max(d_floor, d_fits[step] + d_idle[code.frame_length()] - score_range);
+        d_floor = std::max<double>(d_floor, d_fits[step] + d_idle[code.frame_length()] -
+                                                score_range);
     }
 }
 
-//! Backwards, so that each place has the evidence of the best run that begins there.
+//! Backwards, so that each place has the evidence of the likeliest runs after it.
 void end_scorer::find_idle_runs()
 {
-    float run = 0;
+    float run = 0; // the same, if this place is in a run
     std::size_t silent = 0;
     for (std::size_t place = d_ones.size(); place-- > 0;) {
         const float own = d_ones[place];
@@ -99,9 +99,9 @@ void end_scorer::find_idle_runs()
             place + idle_period < d_ones.size() ? d_ones[place + idle_period] : 0.5F;
         silent = own == 0.5F ? silent + 1 : 0;
         const float alike = own * later + (1 - own) * (1 - later);
-        run = std::max(
-            0.0F, run + (silent > idle_period ? silent_evidence : std::log(2 * alike)));
-        d_idle[place] = std::max(0.0F, run - chance_idle_evidence);
+        run = std::max(run, d_idle[place + 1]) +
+              (silent > idle_period ? silent_evidence : std::log(2 * alike));
+        d_idle[place] = std::max(d_idle[place + 1], run - chance_idle_evidence);
     }
 }
 

@@ -51,7 +51,7 @@ private:
     encoder_symbols d_symbols;
 
     std::vector<float> d_ones;   //!< [place] the chance of a 1
-    std::vector<float> d_idle;   //!< [place] the evidence that idle symbols begin there
+    std::vector<float> d_idle;   //!< [place] the evidence of idle symbols from there on
     std::vector<float> d_states; //!< [step][state] the forward metrics, which sum to 1
     std::vector<double> d_fits;  //!< [step] up to where the code has clearly ended
     double d_floor = 0;          //!< the fit that scores 0

@@ -24,6 +24,8 @@ constexpr double chance_deviations = 5;
 constexpr double least_share = 0.25;
 //! In nats over the whole sample. Noise fits this well once in e^20 tries.
 constexpr double least_evidence = 20;
+//! Among the few named hypotheses, less will do. One weak frame gives little more.
+constexpr double least_named_evidence = 10;
 //! Hypotheses about the same parities fit equally but for noise. A named one then goes
 //! first, and next one that sends the information bit first.
 constexpr double named_advantage = 1.03;
@@ -118,7 +120,8 @@ std::vector<hypothesis> find_first_encoders(const search_context& context,
         guess.merit = guess.fit * (guess.is_named ? named_advantage
                                    : is_natural   ? natural_advantage
                                                   : 1);
-        if (guess.fit * frames.count > least_evidence)
+        if (guess.fit * frames.count >
+            (range == encoder_range::named ? least_named_evidence : least_evidence))
             fitting.push_back(std::move(guess));
     }
     return fitting;

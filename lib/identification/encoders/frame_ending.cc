@@ -18,6 +18,8 @@ namespace {
 constexpr frame_sample::size sample_size{ 1 << 20, 32, 128 };
 //! Endings within this many nats a frame of the best are kept; a wrong tail costs more.
 constexpr double rival_margin = 1;
+//! And this many more over all frames, which chance may take from the true one.
+constexpr double chance_margin = 10;
 //! In nats a frame, to order equal fits: plain encoders, and two alike, are more common.
 constexpr double cost_of_memory = 0.02;
 constexpr double cost_of_difference = 0.15;
@@ -149,8 +151,10 @@ frame_endings find_endings(const search_context& context, const hypothesis& gues
     }
     std::stable_sort(ranked.begin(), ranked.end(),
                      [](const auto& a, const auto& b) { return a.first > b.first; });
+    const double margin =
+        rival_margin + chance_margin / std::max<std::size_t>(1, sample.frames().count);
     for (const auto& [score, code] : ranked) {
-        if (score >= ranked.front().first - rival_margin)
+        if (score >= ranked.front().first - margin)
             endings.codes.push_back(code);
     }
     if (endings.with_blank_tail && blank_score < ranked.front().first - rival_margin)

@@ -2,6 +2,7 @@
 #include "code/standard_interleavers.h"
 #include "identification/encoders/encoder_search.h"
 #include "identification/encoders/end_scorer.h"
+#include "identification/findings.h"
 #include "identification/framing/frame_sample.h"
 #include "identification/hints.h"
 
@@ -20,7 +21,8 @@ constexpr frame_sample::size brief_sample_size{ 0, 6, 6 };
 
 // Priors, in nats. They decide where the frames are too few to.
 constexpr double period_prior = 10; //!< frames mostly fill the space between markers
-constexpr double ccsds_prior = 6;   //!< for one of that standard's K
+constexpr double preset_prior = 4;
+constexpr double ccsds_prior = 6;   //!< for a preset with one of that standard's K
 constexpr double bytes_prior = 2;   //!< for a K of whole bytes
 constexpr double memory_prior = -1; //!< for each cell of the encoders
 
@@ -56,12 +58,12 @@ std::vector<ending> endings_of(const identification_hints& hints, turbo_code cod
     return endings;
 }
 
-double prior_of(const turbo_code& code)
+double prior_of(const turbo_code& code, bool is_preset)
 {
     const std::size_t bits = code.information_bits;
     return memory_prior * (code.first.memory() + code.second.memory()) +
-           (bits % CHAR_BIT == 0 ? bytes_prior : 0) +
-           (is_ccsds_length(bits) ? ccsds_prior : 0);
+           (bits % CHAR_BIT == 0 ? bytes_prior : 0) + (is_preset ? preset_prior : 0) +
+           (is_preset && is_ccsds_length(bits) ? ccsds_prior : 0);
 }
 
 //! The best score of each length that any frame has voted for.
@@ -85,11 +87,12 @@ std::map<std::size_t, double> score_lengths(const search_context& context,
                 scorer.add_scores(code, totals);
         }
         for (auto& [code, totals] : endings) {
+            const bool is_preset = !preset_name(code, {}).empty();
             for (std::size_t bits = 0; bits < totals.size(); ++bits) {
                 if (totals[bits] == 0 || !allows(context.hints.information_bits, bits))
                     continue;
                 code.information_bits = bits;
-                const double score = totals[bits] + prior_of(code);
+                const double score = totals[bits] + prior_of(code, is_preset);
                 double& best =
                     scores.try_emplace(code.frame_length(), score).first->second;
                 best = std::max(best, score);

@@ -27,7 +27,11 @@ struct effort {
 
 //! Short blocks suit short frames, and long ones heavy noise.
 constexpr std::array<effort, 3> efforts{ { { 32, 96 }, { 64, 192 }, { 256, 256 } } };
-//! More of them place the signal's ends more finely, at a cost that grows as the square.
+//! A quick search leaves an effort until the stream has this share of the symbols that it
+//! can use, and a scrambler until there may be 32 frames long enough to cancel it.
+constexpr double quick_effort_share = 0.5;
+constexpr std::size_t quick_scrambled_symbols = 1 << 16;
+//! More segments place the signal's ends more finely, at a cost that grows as the square.
 constexpr std::size_t locating_segments = 1024;
 
 //! Noise seldom reaches this among a few thousand checks. With a scrambler cancelled, a
@@ -235,11 +239,16 @@ std::vector<found_check> find_checks(const search_context& context,
                                      const scrambler& scrambling,
                                      iq_arrangement arrangement)
 {
-    if (scrambling.period(max_scrambler_period + 1) > max_scrambler_period)
+    if (scrambling.period(max_scrambler_period + 1) > max_scrambler_period ||
+        (scrambling && context.is_quick() && context.count < quick_scrambled_symbols))
         return {};
     std::vector<found_check> found;
     std::size_t block = 0;
     for (const effort size : efforts) {
+        const std::size_t usable = size.segments * size.block * segment_strides;
+        if (context.is_quick() && !found.empty() &&
+            context.count < quick_effort_share * usable)
+            break;
         auto scored = score_checks(context, size, scrambling, arrangement);
         if (found.empty() || scored.front().deviations > found.front().deviations) {
             found = std::move(scored);

@@ -9,6 +9,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstring>
 
 namespace gr::blindturbo::identification {
 
@@ -63,8 +64,10 @@ public:
             d_taps[bit % 2].push_back(bit / 2 + (marker[bit] != 0 ? 0 : axis_length));
         // The nearer a score is to perfect, the less it scatters.
         const double scatter = std::sqrt(std::max(0.0, 1 - level * level / screened));
-        d_least = std::max(1.0, (hard_share * level - screen_margin * scatter) *
-                                    std::sqrt(screened));
+        d_least = static_cast<std::int8_t>(
+            std::clamp<double>(std::ceil((hard_share * level - screen_margin * scatter) *
+                                         std::sqrt(screened)),
+                               1, INT8_MAX));
     }
 
     //! Calls `pass(place, is_swapped)` for what may be a marker, in the block of pairs
@@ -79,16 +82,18 @@ public:
                     const std::size_t axis = odd ^ swapped;
                     const group evens = sizes(&d_axes[axis][pair], d_taps[0]);
                     const group odds = sizes(&d_axes[1 - axis][pair + odd], d_taps[1]);
-                    for (std::size_t index = 0; index < group_pairs; ++index)
-                        if (evens[index] + odds[index] >= d_least)
-                            pass(first + 2 * (pair + index) + odd, swapped != 0);
+                    for (auto mask = passing(evens, odds); mask != 0; mask &= mask - 1)
+                        pass(first + 2 * (pair + __builtin_ctzll(mask)) + odd,
+                             swapped != 0);
                 }
             }
         }
     }
 
 private:
-    using group = std::array<std::int8_t, group_pairs>;
+    // Every processor has vectors this wide, but plain loops are not compiled to them.
+    using bytes = std::int8_t __attribute__((vector_size(16)));
+    using group = std::array<bytes, group_pairs / sizeof(bytes)>;
     static constexpr std::size_t axis_length = block_pairs + max_screened_bits / 2;
 
     void load(const stream_view& stream, std::size_t first)
@@ -109,18 +114,38 @@ private:
     {
         group sums{};
         for (const std::size_t tap : taps) {
-            for (std::size_t index = 0; index < group_pairs; ++index)
-                sums[index] = static_cast<std::int8_t>(sums[index] + signs[tap + index]);
+            for (std::size_t part = 0; part < sums.size(); ++part) {
+                bytes next;
+                std::memcpy(&next, signs + tap + part * sizeof next, sizeof next);
+                sums[part] += next;
+            }
         }
-        for (std::int8_t& sum : sums)
-            sum = static_cast<std::int8_t>(std::abs(sum));
+        for (bytes& sum : sums)
+            sum = sum < 0 ? -sum : sum;
         return sums;
+    }
+
+    //! A bit for each pair of a group at which the two sizes add up to enough.
+    std::uint64_t passing(const group& evens, const group& odds) const
+    {
+        std::uint64_t mask = 0;
+        for (std::size_t part = 0; part < evens.size(); ++part) {
+            // The sum itself may not fit in a byte.
+            const bytes passes = evens[part] >= d_least - odds[part];
+            const bytes none{};
+            if (std::memcmp(&passes, &none, sizeof none) == 0)
+                continue;
+            for (std::size_t lane = 0; lane < sizeof passes; ++lane)
+                mask |= std::uint64_t{ passes[lane] != 0 }
+                        << (part * sizeof passes + lane);
+        }
+        return mask;
     }
 
     //! The signs on each axis, and after them the same negated.
     std::array<std::array<std::int8_t, 2 * axis_length>, 2> d_axes{};
     std::array<std::vector<std::size_t>, 2> d_taps; //!< into an axis, for each half
-    int d_least;
+    std::int8_t d_least;
 };
 
 //! Scores a marker on the soft values.
@@ -187,6 +212,18 @@ private:
 
 bool is_earlier(const sighting& a, const sighting& b) { return a.place < b.place; }
 
+/*!
+ * The log-likelihood ratio of a marker at the level that suits it best. Scores would not
+ * do: a marker after silence gives one of twice its length as high a score as its own.
+ */
+double evidence_of(const sighting& seen, std::size_t marker_bits)
+{
+    constexpr double least_noise_share = 0.01;
+    const auto length = static_cast<double>(marker_bits);
+    return -length / 2 *
+           std::log(1 + least_noise_share - seen.score * seen.score / length);
+}
+
 //! Whether one of `rivals` is stronger than a marker of so many bits, and overlaps it.
 bool is_outshone(const sighting& own, std::size_t marker_bits,
                  const marker_sightings& rivals)
@@ -197,7 +234,10 @@ bool is_outshone(const sighting& own, std::size_t marker_bits,
                                 is_earlier);
     };
     return std::any_of(at(first), at({ own.place + marker_bits }),
-                       [&](const sighting& rival) { return rival.score > own.score; });
+                       [&](const sighting& rival) {
+                           return evidence_of(rival, rivals.marker.size()) >
+                                  evidence_of(own, marker_bits);
+                       });
 }
 
 } // namespace
@@ -239,12 +279,19 @@ std::vector<sighting> strongest(std::vector<sighting> seen, std::size_t count)
     return seen;
 }
 
+std::vector<sighting> marker_sightings::clear_ones() const
+{
+    std::vector<sighting> clear;
+    std::copy_if(
+        seen.begin(), seen.end(), std::back_inserter(clear),
+        [&](const sighting& each) { return each.score >= clear_level.of(marker); });
+    return clear;
+}
+
 std::size_t marker_sightings::first_clear() const
 {
-    const auto first = std::find_if(seen.begin(), seen.end(), [&](const sighting& each) {
-        return each.score >= clear_level.of(marker);
-    });
-    return first == seen.end() ? SIZE_MAX : first->place;
+    const auto clear = clear_ones();
+    return clear.empty() ? SIZE_MAX : clear.front().place;
 }
 
 std::vector<marker_sightings> sight_known_markers(const search_context& context)

@@ -31,7 +31,9 @@ struct marker_sightings {
     std::vector<std::uint8_t> marker;
     std::vector<sighting> seen; //!< in order
 
-    //! The place of the first that noise would seldom give, or SIZE_MAX.
+    //! Those that noise would seldom give.
+    std::vector<sighting> clear_ones() const;
+    //! The place of the first of them, or SIZE_MAX.
     std::size_t first_clear() const;
 };
 
