@@ -2,7 +2,6 @@
 // The prime interleaver of 3GPP TS 25.212, section 4.2.3.2.3.
 #include "code/standard_interleavers.h"
 
-#include <boost/math/special_functions/prime.hpp>
 #include <boost/range/algorithm_ext/erase.hpp>
 
 #include <numeric>
@@ -17,7 +16,19 @@ bool within(std::size_t value, std::size_t low, std::size_t high)
 }
 
 //! The standard considers only the primes from 7 on.
-std::size_t nth_prime(unsigned index) { return boost::math::prime(3 + index); }
+constexpr std::size_t least_prime = 7;
+
+//! Boost's table of primes would cost the static analyzer a quarter of a minute.
+std::size_t next_prime(std::size_t after)
+{
+    for (std::size_t candidate = after + 1;; ++candidate) {
+        std::size_t divisor = 2;
+        while (candidate % divisor != 0)
+            ++divisor;
+        if (divisor == candidate)
+            return candidate;
+    }
+}
 
 //! The powers of the least primitive root, which is the one that the standard tabulates.
 std::vector<std::size_t> base_sequence(std::size_t prime)
@@ -52,9 +63,9 @@ matrix_width width_for(std::size_t length, std::size_t rows)
 {
     if (within(length, 481, 530))
         return { 53, 53 };
-    std::size_t prime = 0;
-    for (unsigned index = 0; length > rows * (prime + 1); ++index)
-        prime = nth_prime(index);
+    std::size_t prime = least_prime;
+    while (length > rows * (prime + 1))
+        prime = next_prime(prime);
     std::size_t columns = prime - 1;
     while (length > rows * columns)
         ++columns;
@@ -73,9 +84,9 @@ permutation umts_interleaver(std::size_t length)
     const auto base = base_sequence(prime);
 
     std::vector<std::size_t> strides{ 1 };
-    for (unsigned index = 0; strides.size() < rows; ++index) {
-        if (std::gcd(nth_prime(index), prime - 1) == 1)
-            strides.push_back(nth_prime(index));
+    for (auto stride = least_prime; strides.size() < rows; stride = next_prime(stride)) {
+        if (std::gcd(stride, prime - 1) == 1)
+            strides.push_back(stride);
     }
 
     // Laid out as it is read: column by column.
