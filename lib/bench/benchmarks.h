@@ -15,6 +15,7 @@ void ccsds_decoding(report& out);
 void error_rates(report& out);
 void decoding_threads(report& out);
 void flowgraph_decoding(report& out);
+void flowgraph_recovery(report& out);
 void demodulator_against_stock(report& out);
 void live_sample_rate(report& out);
 void kernel_rates(report& out);

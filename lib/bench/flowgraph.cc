@@ -4,7 +4,9 @@
 
 #include <gnuradio/blindturbo/blind_turbo_receiver.h>
 #include <gnuradio/blindturbo/capture_source.h>
+#include <gnuradio/blindturbo/core/frame_writer.h>
 #include <gnuradio/blindturbo/core/modulator.h>
+#include <gnuradio/blindturbo/core/receiver.h>
 #include <gnuradio/blindturbo/frame_sink.h>
 #include <gnuradio/io_signature.h>
 #include <gnuradio/logger.h>
@@ -35,6 +37,14 @@ public:
 
     const std::string& path() const { return d_path; }
 
+    void write(const std::vector<float>& symbols) const
+    {
+        std::ofstream writer(d_path, std::ios::binary);
+        writer.write(reinterpret_cast<const char*>(symbols.data()),
+                     symbols.size() * sizeof(float));
+        require(writer.flush().good(), "cannot write " + d_path);
+    }
+
     std::vector<std::uint8_t> bytes() const
     {
         std::ifstream reader(d_path, std::ios::binary);
@@ -50,10 +60,7 @@ double flowgraph_rate(const test_link& link, const decoder_options& options)
 {
     const temporary_file capture;
     const temporary_file output;
-    std::ofstream writer(capture.path(), std::ios::binary);
-    writer.write(reinterpret_cast<const char*>(link.symbols.data()),
-                 link.symbols.size() * sizeof(float));
-    require(writer.flush().good(), "cannot write " + capture.path());
+    capture.write(link.symbols);
 
     const auto run = [&] {
         const auto graph = make_top_block("decoding");
@@ -69,6 +76,67 @@ double flowgraph_rate(const test_link& link, const decoder_options& options)
     require_decoded(link, output.bytes());
     return link.bits.size() / seconds;
 }
+
+//! Processor seconds to recover the interleaver and decode a file, with either receiver.
+class blind_run
+{
+public:
+    explicit blind_run(test_link link) : d_link(std::move(link))
+    {
+        d_capture.write(d_link.symbols);
+    }
+
+    //! The core's receiver, with the batches and pieces that `decode` gives it.
+    double as_the_command() const
+    {
+        constexpr std::size_t batch_frames = 128;
+        return seconds(batch_frames, [&](const receiver_options& options) {
+            frame_writer writer(d_output.path());
+            receiver_handlers handlers;
+            handlers.frames = [&](const std::vector<received_frame>& frames) {
+                for (const auto& frame : frames)
+                    writer.write(frame.bytes.data(), frame.bytes.size());
+            };
+            receiver core(d_link.code, options, handlers);
+            std::ifstream reader(d_capture.path(), std::ios::binary);
+            std::vector<float> piece(batch_frames * d_link.code.frame_length());
+            while (reader) {
+                reader.read(reinterpret_cast<char*>(piece.data()),
+                            piece.size() * sizeof(float));
+                core.push(piece.data(), reader.gcount() / sizeof(float));
+            }
+            core.finish();
+        });
+    }
+
+    double as_a_flowgraph(std::size_t batch_frames) const
+    {
+        return seconds(batch_frames, [&](const receiver_options& options) {
+            const auto graph = make_top_block("recovery");
+            const auto block = blind_turbo_receiver::make(d_link.code, options);
+            graph->connect(capture_source::make(d_capture.path(), capture_format::f32), 0,
+                           block, 0);
+            graph->msg_connect(block, "out", frame_sink::make(d_output.path()), "in");
+            graph->run();
+        });
+    }
+
+private:
+    template <typename Receiver>
+    double seconds(std::size_t batch_frames, const Receiver& receive) const
+    {
+        receiver_options options;
+        options.buffer.batch_frames = batch_frames;
+        options.recovery.threads = options.decoder.threads = 1;
+        const double median = median_seconds(3, [&] { receive(options); });
+        require_decoded(d_link, d_output.bytes());
+        return median;
+    }
+
+    test_link d_link;
+    temporary_file d_capture;
+    temporary_file d_output;
+};
 
 using wall_clock = std::chrono::steady_clock;
 
@@ -187,6 +255,24 @@ void flowgraph_decoding(report& out)
             full_iterations(decoder_mode::fast, 6));
     measure("CCSDS 1/6, default options", standard_link("ccsds-1/6", 8920, 1024, 0.3),
             {});
+}
+
+void flowgraph_recovery(report& out)
+{
+    silence_the_log();
+    const auto measure = [&](const std::string& name, test_link link) {
+        const blind_run run(std::move(link));
+        const double command = run.as_the_command();
+        for (const std::size_t batch_frames : { 1, 8, 32, 128, 1000 })
+            out.add({ name + ", M=" + std::to_string(batch_frames),
+                      run.as_a_flowgraph(batch_frames) / command, "times",
+                      at_most(1.5) });
+    };
+    measure("LTE, K=1024, sigma 0.6", { turbo_code::preset("lte", 1024), 3000, 0.6, 1 });
+    measure("LTE, K=1024, sigma 1.1", { turbo_code::preset("lte", 1024), 600, 1.1, 1 });
+    measure("CCSDS 1/2, K=1784, sigma 0.7",
+            { turbo_code::preset("ccsds-1/2", 1784), 300, 0.7, 1 });
+    measure("CCSDS 1/6, K=8920, standard", standard_link("ccsds-1/6", 8920, 200, 1));
 }
 
 void live_sample_rate(report& out)

@@ -43,6 +43,10 @@ const std::vector<benchmark> benchmarks{
     { "flowgraph", flowgraph_decoding,
       "a file, Frame Buffer, Turbo Decoder, a file; wall time from building the "
       "flowgraph to its end, against the core on the same frames in memory." },
+    { "batches", flowgraph_recovery,
+      "a file, the receiver block without the interleaver, a file; processor time for "
+      "each batch size M, as a multiple of the core receiver's when it is driven as the "
+      "decode command drives it." },
     { "demodulator", demodulator_against_stock,
       "told only the sample rate, against a chain of stock blocks that is told the "
       "signal and tuned for each recording. Loss is against ideal symbols; speed is by "

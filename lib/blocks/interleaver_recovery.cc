@@ -16,6 +16,15 @@ constexpr std::uint64_t max_live_backlog_bytes = std::uint64_t{ 1 } << 30;
 constexpr std::size_t backlog_memory_bytes = std::size_t{ 24 } << 20;
 constexpr std::uint64_t backlog_disk_bytes = std::uint64_t{ 8 } << 30;
 
+// Frames pour in, as from a file, while they come less than this many seconds apart.
+// Longer gaps would delay a live link's search; shorter ones occur on a busy machine.
+constexpr double pouring_gap = 0.05;
+// Seconds for which such frames may wait to be checked together, and for a search. Both
+// trade a live link's delay against processor time.
+constexpr double max_gathering = 0.1;
+constexpr double max_search_delay = 1;
+constexpr boost::chrono::milliseconds gathering_pause{ 4 };
+
 //! Abandons a search when `reset` comes.
 struct reset_requested {
 };
@@ -32,7 +41,8 @@ public:
           d_stage(
               options, file, given_crc, receiver_goal::frames, std::move(memory),
               d_events, [this](const auto&... result) { publish(result...); },
-              [this](const auto& progress) { return note_progress(progress); })
+              [this](const auto& progress) { return note_progress(progress); },
+              [this] { return spool().size() - d_frames_in_hand; })
     {
         add_input(port::reset, [this](const pmt::pmt_t&) {
             d_reset_requested = true;
@@ -113,37 +123,79 @@ private:
         }
         d_progress.set({});
         announce_horizon();
-        if (result == step_result::busy)
-            d_last_work = seconds_now();
         return result;
     }
 
     step_result feed_stage()
     {
+        if (d_batch_awaits_search)
+            d_stage.end_batch();
+        d_batch_awaits_search = false;
         // What has ended cannot add to the backlog after it is read.
         const bool ended = data_has_ended();
-        const frames_view frames = spool().front();
-        if (frames.count == 0) {
-            ended ? d_stage.finish() : d_stage.idle(seconds_now() - d_last_work);
-            return ended ? step_result::finished : step_result::idle;
+        const bool stops = is_stopping();
+        const std::size_t waiting = spool().size();
+        if (waiting == 0 && ended) {
+            d_stage.finish();
+            return step_result::finished;
         }
-        if (const auto link = spool().label(0).link)
-            d_stage.follow(*link);
+        if (waiting > 0)
+            d_last_arrival = spool().label(waiting - 1).arrival;
+        const double now = seconds_now();
+        const bool is_pouring = !ended && !stops && now - d_last_arrival < pouring_gap;
+        if (waiting == 0) {
+            if (is_pouring && d_stage.batches_add_up() &&
+                now - d_busy_since.value_or(now) < max_search_delay)
+                return step_result::idle;
+            d_busy_since.reset();
+            stops ? d_stage.pause() : d_stage.idle(now - d_last_work);
+            return step_result::idle;
+        }
+        d_busy_since = d_busy_since.value_or(now);
+        if (is_pouring && waiting < recovery_stage::stride_frames && !spool().full() &&
+            now - spool().label(0).arrival < max_gathering)
+            boost::this_thread::sleep_for(gathering_pause);
+        else
+            hand_over_frames();
+        return step_result::busy;
+    }
+
+    //! As many as follow one another; but no more than a batch, if each is for itself.
+    void hand_over_frames()
+    {
+        const frames_view frames = spool().front();
+        const frame_label first = spool().label(0);
+        if (first.link)
+            d_stage.follow(*first.link);
+        const auto ends_batch = [&](std::size_t position) {
+            return !d_stage.batches_add_up() && spool().label(position).ends_batch;
+        };
         std::size_t count = 1;
-        while (count < frames.count && !spool().label(count - 1).ends_batch)
+        while (count < frames.count && !ends_batch(count - 1) &&
+               spool().label(count).index == first.index + count)
             ++count;
-        const bool ends_batch = spool().label(count - 1).ends_batch;
+        const bool is_whole_batch = ends_batch(count - 1);
+
+        const std::uint64_t taken_before = d_stage.counters().frames;
+        d_frames_in_hand = count;
+        const auto release = [this](std::size_t taken) {
+            spool().pop(taken);
+            d_frames_in_hand = 0;
+            d_last_work = seconds_now();
+        };
         try {
-            d_stage.add_frames(frames.slice(0, count), spool().label(0).index);
+            d_stage.add_frames(frames.slice(0, count), first.index);
         } catch (const std::exception& error) {
             // Left in the backlog, they would only fail again.
             d_events.add(event_kind::error, error.what(), "; recovery skips ", count,
                          " frames");
+        } catch (...) {
+            // After a reset or a lock(), the rest are handed over again.
+            release(d_stage.counters().frames - taken_before);
+            throw;
         }
-        spool().pop(count);
-        if (ends_batch)
-            d_stage.end_batch();
-        return step_result::busy;
+        release(count);
+        d_batch_awaits_search = is_whole_batch;
     }
 
     void announce_horizon()
@@ -162,7 +214,11 @@ private:
     std::optional<recovery_result>
         d_unannounced; //!< started from, for the decoder to use
     std::atomic<bool> d_reset_requested{ false };
+    std::size_t d_frames_in_hand = 0; //!< of the backlog, those that the stage has
+    bool d_batch_awaits_search = false;
+    double d_last_arrival = 0;
     double d_last_work = 0;
+    std::optional<double> d_busy_since; //!< when frames came after the stage was idle
     recovery_horizon d_announced;
     guarded<recovery_progress> d_progress;
 };

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/interleaver_history.h"
 
+#include "receiver/interleaver_memory.h"
+
 #include <algorithm>
 
 namespace gr::blindturbo {
@@ -9,6 +11,9 @@ namespace {
 
 // Each one kept may save a frame near a change, and costs every failed frame a decoding.
 constexpr std::size_t earlier_versions_kept = 2;
+// Older ones stay, up to this many, if they are of other interleavers. A run of frames
+// that returns to one of those may be too short for recovery to notice.
+constexpr std::size_t earlier_interleavers_kept = 8;
 // How far recovery may run ahead of decoding, against K entries of memory for each.
 constexpr std::size_t max_versions = 256;
 
@@ -56,8 +61,18 @@ std::vector<decoded_frame> interleaver_history::decode(frames_view frames,
     for (std::size_t i = 0; i < d_versions.size(); ++i)
         if (d_versions[i].first_frame <= first_frame)
             current = i;
-    for (; current > earlier_versions_kept; --current)
-        d_versions.pop_front();
+    for (std::size_t old = current - std::min(current, earlier_versions_kept);
+         old-- > 0;) {
+        const auto checked = d_versions.begin() + old;
+        const auto corrects = [&](const version& later) {
+            return !mostly_differ(later.entries, checked->entries);
+        };
+        if (checked->provisional || current - old > earlier_interleavers_kept ||
+            std::any_of(checked + 1, d_versions.begin() + current + 1, corrects)) {
+            d_versions.erase(checked);
+            --current;
+        }
+    }
     const bool has_next = current + 1 < d_versions.size();
     if (has_next)
         frames.count = std::min<std::uint64_t>(

@@ -27,7 +27,7 @@ struct interleaver_version {
 /*!
  * Decodes each frame with the permutation that was in force for it. Recovery may run
  * ahead of decoding and cannot place a change exactly, so a frame that fails is also
- * tried with the permutations around that one.
+ * tried with the permutations around that one, and with earlier interleavers.
  */
 class interleaver_history
 {

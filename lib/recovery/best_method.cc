@@ -101,12 +101,12 @@ public:
         d_prospects.offered = frames.size();
     }
 
-    best_outcome run()
+    best_outcome run(const surplus_handler& on_search)
     {
         const std::size_t bits = d_context.bits();
         best_outcome outcome;
         auto& result = outcome.result;
-        auto found = d_survey.frames.empty() ? std::nullopt : find();
+        auto found = d_survey.frames.empty() ? std::nullopt : find(on_search);
         result.frames_used = d_survey.frames.size();
         result.sigma = d_survey.sigma;
         result.inverted = d_survey.inverted;
@@ -128,6 +128,10 @@ public:
             diagnose(d_context, d_survey, d_prospects, found, known_count(d_log.known));
         result.reason = cause.reason;
         result.frames_needed = cause.frames_needed;
+        if (found && found->misfit)
+            outcome.mismatch = code_mismatch::partial;
+        else if (lack_the_code(d_context, d_survey, d_prospects))
+            outcome.mismatch = code_mismatch::whole;
         // Among so many ties, a search that fits most of the way can run out of a kind.
         if (d_prospects.too_alike && !found && 2 * known_count(d_log.known) > bits) {
             result.status = recovery_status::needs_more_data;
@@ -138,12 +142,14 @@ public:
 
 private:
     //! Tries the standard interleavers, and then the planned searches in turn.
-    std::optional<tested_permutation> find()
+    std::optional<tested_permutation> find(const surplus_handler& on_search)
     {
         d_llrs.emplace(d_context, d_order.first(rule_frames));
         auto best = d_rules.complete(*d_llrs, d_blank);
         if (best || !assess())
             return best;
+        if (on_search)
+            on_search(static_cast<double>(d_survey.frames.size()) / d_prospects.needed);
 
         for (const auto& stage : plan_searches(d_prospects, d_survey.frames.size())) {
             if (stage.run_start && best && best->fits())
@@ -216,9 +222,10 @@ private:
 } // namespace
 
 best_outcome recover_best(recovery_context& context,
-                          const std::vector<const float*>& frames)
+                          const std::vector<const float*>& frames,
+                          const surplus_handler& on_search)
 {
-    return attempt(context, frames).run();
+    return attempt(context, frames).run(on_search);
 }
 
 best_outcome settle_ties(recovery_context& context,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "recovery/best_method.h"
+#include "recovery/incremental_recovery.h"
 #include "recovery/paper/paper_method.h"
 
 #include <chrono>
@@ -106,5 +106,46 @@ recovery_result recover(const turbo_code& code, frames_view frames,
             .result;
     });
 }
+
+class recovery_session::state : public incremental_recovery
+{
+public:
+    using incremental_recovery::incremental_recovery;
+};
+
+recovery_session::recovery_session(const turbo_code& code,
+                                   const recovery_options& options)
+    : d_state(std::make_unique<state>(code, options))
+{
+}
+
+recovery_session::~recovery_session() = default;
+
+void recovery_session::add_frames(frames_view frames) { d_state->add_frames(frames); }
+
+bool recovery_session::attempt_is_due() const { return d_state->attempt_is_due(); }
+
+bool recovery_session::attempt_could_help(recovery_effort effort) const
+{
+    return d_state->attempt_could_help(effort);
+}
+
+recovery_result recovery_session::attempt(const progress_callback& progress,
+                                          recovery_effort effort)
+{
+    return d_state->attempt(progress, effort).value();
+}
+
+bool recovery_session::wants_frames() const { return d_state->wants_frames(); }
+
+void recovery_session::resume(const permutation& entries,
+                              const std::vector<std::int32_t>& ambiguous)
+{
+    d_state->resume(entries, ambiguous);
+}
+
+void recovery_session::reset() { d_state->reset(); }
+
+std::size_t recovery_session::frames_held() const { return d_state->frames_held(); }
 
 } // namespace gr::blindturbo

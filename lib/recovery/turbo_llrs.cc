@@ -157,13 +157,8 @@ decoded_words turbo_llrs::decode_and_test(const permutation& entries, unsigned i
 
 double turbo_llrs::trial_fit(const permutation& entries)
 {
-    d_context.report("trying a rule", 0, 1);
-    auto& work = load_frames(d_context, d_frames, 0, 0);
-    run_first(work, entries);
-    gather_second(work, entries);
-    const auto& second = work.channel[1];
-    return total_fit(work.decoders[1], work.input, second.parity) -
-           total_fit(work.decoders[1], second.input, second.parity);
+    const auto fits = trial_fits(d_context, d_frames, { &entries }).front();
+    return std::accumulate(fits.begin(), fits.end(), 0.0);
 }
 
 void turbo_llrs::add_priors(batch_scratch& work, std::size_t batch) const
@@ -207,6 +202,29 @@ bool turbo_llrs::learn_priors()
         decode(permutation(bits, unknown_entry), 0);
     }
     return true;
+}
+
+std::vector<kernels::lane_floats>
+trial_fits(recovery_context& context, const frame_list& frames,
+           const std::vector<const permutation*>& candidates)
+{
+    context.report("trying a rule", 0, 1);
+    auto& work = load_frames(context, frames, 0, 0);
+    run_first(work, {});
+    const auto& second = work.channel[1];
+    alignas(64) kernels::lane_floats uninformed{};
+    work.decoders[1].measure_fit(second.input.data(), second.parity.data(),
+                                 uninformed.data());
+    std::vector<kernels::lane_floats> fits;
+    for (const permutation* entries : candidates) {
+        gather_second(work, *entries);
+        alignas(64) kernels::lane_floats fit{};
+        work.decoders[1].measure_fit(work.input.data(), second.parity.data(), fit.data());
+        std::transform(fit.begin(), fit.end(), uninformed.begin(), fit.begin(),
+                       std::minus<>());
+        fits.push_back(fit);
+    }
+    return fits;
 }
 
 double total_fit(bcjr& decoder, const aligned_vector<float>& input,

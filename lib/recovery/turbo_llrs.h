@@ -74,6 +74,14 @@ private:
     std::vector<float> d_conformity; //!< [frame] from 0 to 1
 };
 
+/*!
+ * For each candidate and each of the first batch of `frames`, the evidence in nats that
+ * encoder 2's parities give for that permutation.
+ */
+std::vector<kernels::lane_floats>
+trial_fits(recovery_context& context, const frame_list& frames,
+           const std::vector<const permutation*>& candidates);
+
 //! bcjr::measure_fit(), summed over the lanes.
 double total_fit(bcjr& decoder, const aligned_vector<float>& input,
                  const aligned_vector<float>& parity);

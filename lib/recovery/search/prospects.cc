@@ -100,6 +100,15 @@ bool encoder_ends_early(recovery_context& context, const frame_survey& survey)
     return half > decisive_fit && three_quarters < half - decisive_fit;
 }
 
+bool lack_the_code(const recovery_context& context, const frame_survey& survey,
+                   const search_prospects& prospects)
+{
+    return !survey.encoder_seen &&
+           (survey.frames.empty() || context.form() == symbol_form::llrs ||
+            exceeds_capacity(context.code().rate(), survey.sigma) ||
+            refutes_encoder(survey, prospects.offered));
+}
+
 diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
                    const search_prospects& prospects,
                    const std::optional<tested_permutation>& closest, std::size_t reached)

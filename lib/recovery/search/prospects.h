@@ -37,4 +37,8 @@ diagnosis diagnose(const recovery_context& context, const frame_survey& survey,
                    const search_prospects& prospects,
                    const std::optional<tested_permutation>& closest, std::size_t reached);
 
+//! Whether the frames are noise or of another code, and not merely too few to tell.
+bool lack_the_code(const recovery_context& context, const frame_survey& survey,
+                   const search_prospects& prospects);
+
 } // namespace gr::blindturbo

@@ -4,7 +4,6 @@
 #include "kernels/screens.h"
 
 #include <numeric>
-#include <set>
 
 namespace gr::blindturbo {
 namespace {
@@ -114,9 +113,11 @@ std::vector<step_pair> entry_conflicts::close_exchanges(recovery_context& contex
                 by_step[index].push_back(
                     { added, { std::min(step, other), std::max(step, other) } });
     });
-    std::set<scored_exchange> close;
+    std::vector<scored_exchange> close;
     for (const auto& some : by_step)
-        close.insert(some.begin(), some.end());
+        close.insert(close.end(), some.begin(), some.end());
+    std::sort(close.begin(), close.end());
+    close.erase(std::unique(close.begin(), close.end()), close.end());
     std::vector<step_pair> exchanges(close.size());
     std::transform(close.begin(), close.end(), exchanges.begin(),
                    [](const auto& each) { return each.second; });

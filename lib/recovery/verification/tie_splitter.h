@@ -47,8 +47,15 @@ public:
             group.erase(ones, group.end());
             d_groups.push_back(std::move(parted));
         }
-        return d_groups.size() > before;
+        const bool has_split = d_groups.size() > before;
+        d_groups.erase(std::remove_if(d_groups.begin(), d_groups.end(),
+                                      [](const auto& group) { return group.size() < 2; }),
+                       d_groups.end());
+        return has_split;
     }
+
+    //! As of the last split().
+    bool has_ties() const { return !d_groups.empty(); }
 
 private:
     std::vector<std::vector<std::int32_t>> d_groups; //!< of information bits

@@ -29,20 +29,6 @@ constexpr std::size_t least_fill_periods = 4;
 constexpr std::size_t most_fill_breaks = 14;
 constexpr std::size_t bits_per_fill_break = 5;
 
-bool is_fill(const std::vector<std::uint16_t>& bits, std::size_t lane)
-{
-    const auto enough = std::min(most_fill_breaks, bits.size() / bits_per_fill_break);
-    const auto longest = std::min(longest_fill_period, bits.size() / least_fill_periods);
-    for (std::size_t period = 1; period <= longest; ++period) {
-        std::size_t breaks = 0;
-        for (std::size_t bit = period; bit < bits.size() && breaks < enough; ++bit)
-            breaks += (bits[bit] ^ bits[bit - period]) >> lane & 1;
-        if (breaks < enough)
-            return true;
-    }
-    return false;
-}
-
 tested_permutation test(recovery_context& context, turbo_llrs& llrs,
                         const permutation& entries, const step_list& open)
 {
@@ -113,6 +99,20 @@ frame_list informative_frames(recovery_context& context, const tested_permutatio
 }
 
 } // namespace
+
+bool is_fill(const std::vector<std::uint16_t>& bits, std::size_t lane)
+{
+    const auto enough = std::min(most_fill_breaks, bits.size() / bits_per_fill_break);
+    const auto longest = std::min(longest_fill_period, bits.size() / least_fill_periods);
+    for (std::size_t period = 1; period <= longest; ++period) {
+        std::size_t breaks = 0;
+        for (std::size_t bit = period; bit < bits.size() && breaks < enough; ++bit)
+            breaks += (bits[bit] ^ bits[bit - period]) >> lane & 1;
+        if (breaks < enough)
+            return true;
+    }
+    return false;
+}
 
 tested_permutation verify(recovery_context& context, turbo_llrs& llrs,
                           const permutation& entries, const step_list& open)

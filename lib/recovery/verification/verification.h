@@ -26,6 +26,10 @@ struct tested_permutation {
     }
 };
 
+//! Whether the frame in this lane nearly repeats with a short period. Such fill reads the
+//! same through many permutations.
+bool is_fill(const std::vector<std::uint16_t>& bits, std::size_t lane);
+
 /*!
  * Decodes and re-encodes the frames of `llrs`, and exchanges entries at `open` steps for
  * as long as that makes more frames decode.

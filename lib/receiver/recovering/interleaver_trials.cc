@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receiver/recovering/interleaver_trials.h"
+
+namespace gr::blindturbo {
+namespace {
+
+// In nats, from one frame. A wrong permutation gets n of them once in e^n frames at most.
+// More would keep short, weak frames waiting for a search, and fewer would verify in
+// vain.
+constexpr float least_standard_fit = 12;
+// A remembered interleaver is likelier, and a mistake is undone by the next frame.
+constexpr float least_remembered_fit = 3;
+// Of the frames that fit a standard, this share must decode. Less would pass a link that
+// exchanges two of its entries, as half of those frames decode.
+constexpr double least_decoded_share = 0.75;
+// Verification also finds exchanged entries and ties. Fewer frames leave most positions
+// tied, so that it would be slow and show no more than decoding does.
+constexpr std::size_t least_verified_frames = 16;
+
+} // namespace
+
+interleaver_trials::interleaver_trials(turbo_code code, const recovery_options& options,
+                                       const interleaver_memory& memory,
+                                       const progress_callback& progress)
+    : d_code(std::move(code)), d_options(options), d_memory(memory), d_progress(progress)
+{
+    if (options.use_structure && options.method == recovery_method::best)
+        d_standards =
+            matching_structures(permutation(d_code.information_bits, unknown_entry));
+}
+
+std::optional<interleaver_trials::match>
+interleaver_trials::find(frames_view received, frames_view calibrated,
+                         const frame_places& failed, const permutation* in_force) const
+{
+    if (failed.empty())
+        return std::nullopt;
+    auto all = candidates(in_force);
+    if (!all.empty())
+        screen(all, calibrated, failed);
+    for (const candidate& each : all) {
+        std::optional<match> found;
+        if (!each.remembered && each.fitting.size() >= least_verified_frames)
+            found = verify(each, received);
+        if (!found)
+            found =
+                each.remembered ? recall(each, calibrated) : confirm(each, calibrated);
+        if (found)
+            return found;
+    }
+    return std::nullopt;
+}
+
+std::vector<interleaver_trials::candidate>
+interleaver_trials::candidates(const permutation* in_force) const
+{
+    std::vector<candidate> all;
+    const auto offer = [&](candidate next) {
+        const auto is_same = [&](const candidate& other) {
+            return !mostly_differ(*next.entries, *other.entries);
+        };
+        if ((in_force == nullptr || mostly_differ(*next.entries, *in_force)) &&
+            std::none_of(all.begin(), all.end(), is_same))
+            all.push_back(std::move(next));
+    };
+    for (const auto& known : d_memory.recall(d_code))
+        if (known->success)
+            offer({ &known->permutation, known, nullptr });
+    for (const auto& standard : d_standards)
+        offer({ &standard.entries, nullptr, &standard.structure });
+    return all;
+}
+
+//! Leaves the candidates that fit some frames, the one with the earliest frame first.
+void interleaver_trials::screen(std::vector<candidate>& all, frames_view calibrated,
+                                const frame_places& failed) const
+{
+    const frame_places sample = sample_places(failed.size());
+    frame_pointers frames;
+    for (const std::size_t rank : sample)
+        frames.push_back(calibrated.frame(failed[rank]));
+    recovery_options options = d_options;
+    options.threads = 1;
+    recovery_context context(d_code, options, d_progress);
+    const frame_survey survey(context, context.calibrate(frames, calibrated.form));
+    if (survey.frames.empty())
+        return all.clear();
+
+    std::vector<const permutation*> entries(all.size());
+    std::transform(all.begin(), all.end(), entries.begin(),
+                   [](const candidate& each) { return each.entries; });
+    const auto fits = trial_fits(context, survey.list(), entries);
+    for (std::size_t which = 0; which < all.size(); ++which) {
+        candidate& each = all[which];
+        const float least = each.remembered ? least_remembered_fit : least_standard_fit;
+        std::size_t run_end = 0; // within the sample
+        for (std::size_t lane = 0; lane < survey.frames.size(); ++lane) {
+            if (!(fits[which][lane] > least))
+                continue;
+            // The frames between two that fit are taken to fit too.
+            const std::size_t sampled = survey.frames[lane].index;
+            const std::size_t first = sampled != run_end ? sample[sampled]
+                                      : sampled == 0     ? 0
+                                                         : sample[sampled - 1] + 1;
+            each.fitting.insert(each.fitting.end(), failed.begin() + first,
+                                failed.begin() + sample[sampled] + 1);
+            run_end = sampled + 1;
+        }
+    }
+    all.erase(std::remove_if(all.begin(), all.end(),
+                             [](const candidate& each) { return each.fitting.empty(); }),
+              all.end());
+    std::stable_sort(all.begin(), all.end(), [](const auto& one, const auto& other) {
+        return one.fitting.front() < other.fitting.front();
+    });
+}
+
+std::optional<interleaver_trials::match>
+interleaver_trials::recall(const candidate& known, frames_view calibrated) const
+{
+    const auto results = checking_decoder(d_code, *known.remembered)
+                             ->decode(frame_selection(calibrated, known.fitting).view());
+    const auto first =
+        std::find_if(results.begin(), results.end(),
+                     [](const decoded_frame& each) { return each.accepted; });
+    if (first == results.end())
+        return std::nullopt;
+    match found{ known.fitting[first - results.begin()],
+                 found_interleaver::resumed(d_code, d_options, *known.remembered) };
+    found.interleaver.result.inverted = first->inverted;
+    return found;
+}
+
+std::optional<interleaver_trials::match>
+interleaver_trials::verify(const candidate& standard, frames_view received) const
+{
+    incremental_recovery search(d_code, d_options);
+    for (const std::size_t place : standard.fitting)
+        search.add_frames(received.slice(place, 1));
+    const auto result = search.attempt(d_progress, recovery_effort::quick,
+                                       [](double /*surplus*/) { return true; });
+    if (!result || !result->success)
+        return std::nullopt;
+    return match{ standard.fitting.front(),
+                  { *result, std::move(search), result->inverted } };
+}
+
+//! This also follows a failed verification, whose decoders trust each other less, and so
+//! need some tenths of a decibel more on long frames.
+std::optional<interleaver_trials::match>
+interleaver_trials::confirm(const candidate& standard, frames_view calibrated) const
+{
+    polarity_decoder decoder(d_code, *standard.entries, {}, false, true);
+    const auto frames =
+        decoder.decode(frame_selection(calibrated, standard.fitting).view());
+    const auto is_proof = [&](const decoded_frame& frame) {
+        const auto bits = unpack_bits(frame.bytes.data(), d_code.information_bits);
+        return frame.accepted && !is_fill({ bits.begin(), bits.end() }, 0);
+    };
+    const std::size_t proofs = std::count_if(frames.begin(), frames.end(), is_proof);
+    if (decoder.misfit() || proofs < least_decoded_share * frames.size())
+        return std::nullopt;
+
+    const auto first = std::find_if(frames.begin(), frames.end(), is_proof);
+    recovery_result result = assumed_result(d_code, *standard.entries, {});
+    result.structure = *standard.structure;
+    result.iterations = d_code.information_bits;
+    result.frames_used = frames.size();
+    result.sigma = first->report.sigma;
+    result.inverted = first->inverted;
+    match found{ standard.fitting[first - frames.begin()],
+                 { result, { d_code, d_options }, result.inverted } };
+    found.interleaver.search.presume(result);
+    return found;
+}
+
+} // namespace gr::blindturbo
