@@ -278,7 +278,7 @@ bool marker_framer::try_weak_marker(marker_search& scores)
     if (start + d_format.marker.size() < next_due())
         return true;
     const float fit = fit_after(start, marker, start + d_period);
-    if (fit < least_fit || fit + marker.score * marker.score / 2 < least_evidence)
+    if (fit < least_fit || fit + marker.evidence() < least_evidence)
         return true;
     marker_search inside(d_format.marker, d_period);
     add_row(inside, start);
@@ -301,8 +301,7 @@ float marker_framer::fit_after(std::uint64_t start, const marker_search::match& 
             .part(first, last)
             .centred(d_centring, is_scrambled());
     };
-    return d_fit(symbols, start + d_format.marker.size(), marker.arrangement,
-                 marker.score < 0);
+    return d_fit(symbols, start + d_format.marker.size(), marker);
 }
 
 //! No more proof will come, so settle for a contested marker, or a weak one that is

@@ -20,9 +20,9 @@ class marker_framer
 {
 public:
     using frame_handler = frame_synchronizer::frame_handler;
-    //! In nats, how well the code shows a frame at this start, arrangement and polarity.
-    using code_test =
-        std::function<float(const symbol_source&, std::int64_t, iq_arrangement, bool)>;
+    //! In nats, how well the code shows a frame at this start, after this marker.
+    using code_test = std::function<float(const symbol_source&, std::int64_t,
+                                          const marker_search::match&)>;
 
     marker_framer(std::size_t length, const framing& format, code_test fit = {});
 

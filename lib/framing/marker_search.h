@@ -40,6 +40,9 @@ public:
         iq_arrangement arrangement = iq_arrangement::i_q;
         std::size_t rows = 0;
         float deviations = 0; //!< of the sum over those rows
+
+        //! In nats, against noise.
+        float evidence() const { return deviations * deviations / 2; }
     };
 
     //! The symbols that add_row() reads: it looks past the period, for sidelobes.

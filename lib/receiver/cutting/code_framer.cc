@@ -15,7 +15,7 @@ namespace {
 // above the second. A good link reaches the third, and costs a search, once in some
 // thousand frames. Noise comes all the way back from the last once in 10^10.
 constexpr double holding_doubt = 0.5;
-constexpr double pausing_doubt = 4;
+constexpr double pausing_doubt = 3;
 constexpr double searching_doubt = 7;
 constexpr double max_doubt = 24;
 
@@ -24,8 +24,13 @@ constexpr float ample_fit = 14;
 // A frame must reach this share of the usual fit, which follows about eight frames.
 constexpr double due_share = 0.4;
 constexpr double fit_tracking = 0.125;
-// The gain is found again after so many frames, and whenever one misfits.
-constexpr unsigned gain_interval = 16;
+// Once in so many frames, and in the first few, the gain is found again, and the
+// interleavers are tried.
+constexpr unsigned review_interval = 16;
+constexpr unsigned first_reviews = 4;
+// In nats. Encoder 2 shows its interleaver with so much. Each frame is then tested that
+// far.
+constexpr float ample_second_fit = 10;
 // In nats. Less would give an alias a second chance, and more would hold the frame after
 // each change of polarity.
 constexpr float inversion_cost = 2;
@@ -41,9 +46,10 @@ constexpr std::int64_t kept_symbols = 1 << 21;
 
 } // namespace
 
-code_framer::code_framer(const turbo_code& code, const framing& format, bool aligned)
-    : d_model(std::make_unique<frame_model>(code, format.scrambling())), d_format(format),
-      d_aligned(aligned), d_length(d_model->length)
+code_framer::code_framer(const turbo_code& code, const framing& format, bool aligned,
+                         const permutation& interleaver)
+    : d_model(std::make_unique<frame_model>(code, format.scrambling(), interleaver)),
+      d_format(format), d_aligned(aligned), d_length(d_model->length)
 {
     restart();
 }
@@ -70,17 +76,21 @@ void code_framer::push(const float* symbols, std::size_t count,
 
 void code_framer::flush(const frame_handler& handler)
 {
-    bool shows_frames = false;
-    while (d_now.search) {
+    const std::int64_t end = d_now.window.end();
+    // Where nothing fitted, no whole frame has come since.
+    const bool is_news = end > d_now.flushed + (d_now.flush_had_seeds ? 0 : d_length / 4);
+    while (is_news && d_now.search) {
         // It reads rows that are not yet whole, which the real search must read again.
         frame_search trial = *d_now.search;
-        if (!look(trial, d_now.window.end(), stream_state::paused, handler)) {
-            shows_frames = trial.has_seeds();
+        if (!look(trial, end, stream_state::paused, handler)) {
+            d_now.flushed = end;
+            d_now.flush_had_seeds = trial.has_seeds();
+            d_now.unsure_frames = trial.unsure_frames();
             break;
         }
         advance(handler);
     }
-    if (d_now.search ? d_aligned && !shows_frames
+    if (d_now.search ? d_aligned && !d_now.flush_had_seeds && !d_now.search->has_seeds()
                      : d_now.doubt < pausing_doubt && d_now.first_lead.value_or(0) >= 0)
         deliver_up_to(d_now.tested, handler);
 }
@@ -92,8 +102,10 @@ std::uint64_t code_framer::finish(const frame_handler& handler)
     const float missing = 0;
     if (end % 2 != 0 && end == d_now.tested + d_length)
         push(&missing, 1, handler);
-    // A slip may have brought the last frame forward, so that it is whole.
-    while (earliest_start() + d_length <= end) {
+    // A slip too small to raise a doubt may have brought the last frame forward.
+    while (earliest_start() + d_length <= end &&
+           (!has_rhythm() || end - d_now.next.start > d_length * 3 / 4 ||
+            d_now.doubt > holding_doubt)) {
         if (!d_now.search)
             begin_search();
         const std::int64_t begin = d_now.search->begin();
@@ -111,8 +123,9 @@ std::uint64_t code_framer::finish(const frame_handler& handler)
 
 std::size_t code_framer::held() const
 {
-    return d_now.search && !d_aligned ? d_now.search->unsure_frames()
-                                      : (d_now.tested - d_now.next.start) / d_length;
+    return d_now.search && !d_aligned
+               ? std::max(d_now.search->unsure_frames(), d_now.unsure_frames)
+               : (d_now.tested - d_now.next.start) / d_length;
 }
 
 //! If symbols of the last frame were dropped, the next one starts inside it. Too close to
@@ -170,58 +183,88 @@ void code_framer::advance(const frame_handler& handler)
 //! A CUSUM test.
 void code_framer::test_frame()
 {
-    frame_guess frame = d_now.next;
-    frame.start = d_now.tested;
     const stream_view source =
-        d_now.window.view().source_of(frame.start, d_length, frame.arrangement);
+        d_now.window.view().source_of(d_now.tested, d_length, d_now.next.arrangement);
     const stream_view llrs = llrs_of(source.begin, source.end, d_length);
-    const auto evidence = [&](const frame_model::frame_test& test) {
-        return std::min<double>(test.ends, test.fit - due_share * d_now.usual_fit);
+    const bool is_stale =
+        d_now.tests < first_reviews || d_now.tests % review_interval == 0;
+    ++d_now.tests;
+    if (is_stale)
+        d_now.gain = d_model->best_gain(llrs, due_frame());
+    auto test = test_either_polarity(llrs);
+
+    const auto second_fit = [&](std::size_t interleaver) {
+        return d_model->second_fit(llrs, due_frame(), d_now.gain, interleaver,
+                                   ample_second_fit);
     };
-    const auto fresh_test = [&](float& gain) {
-        gain = d_model->best_gain(llrs, frame);
-        return d_model->test(llrs, frame, gain, ample_fit);
-    };
-    const bool is_stale = d_now.tests++ % gain_interval == 0;
-    auto test = is_stale ? fresh_test(d_now.gain)
-                         : d_model->test(llrs, frame, d_now.gain, ample_fit);
-    if (!is_stale && test.fit < due_share * d_now.usual_fit)
-        test = fresh_test(d_now.gain);
-    if (evidence(test) < 0 || !d_now.last_end) {
-        frame.inverted = !frame.inverted;
-        float gain = 1;
-        auto other = fresh_test(gain);
-        const float cost = d_now.last_end ? inversion_cost : 0;
-        other.fit -= cost;
-        other.ends -= cost;
-        if (other.fit > test.fit + ample_fit / 2 ||
-            evidence(other) > std::max(0.0, evidence(test))) {
-            test = other;
-            d_now.gain = gain;
-            d_now.next.inverted = frame.inverted;
-        }
+    for (std::size_t each = 0;
+         is_stale && !d_now.interleaver && each < d_model->interleavers(); ++each)
+        if (second_fit(each) >= ample_second_fit)
+            d_now.interleaver = each;
+    if (d_now.interleaver) {
+        // Encoder 2 outweighs the ends, unless they alone tell the signs of Q apart.
+        const float second = second_fit(*d_now.interleaver);
+        if (second < 0 || (test.ends < 0 && whole_fit(llrs, true) < test.fit / 4))
+            test.ends += second;
     }
+
     d_now.doubt = std::clamp(d_now.doubt - evidence(test), 0.0, max_doubt);
     if (d_now.doubt < searching_doubt)
         d_now.usual_fit +=
             fit_tracking * (std::clamp(test.fit, 0.0F, ample_fit) - d_now.usual_fit);
     if (d_now.first_lead)
-        weigh_first_frame(llrs, frame);
+        *d_now.first_lead +=
+            whole_fit(llrs, false) - std::max(0.0F, whole_fit(llrs, true));
 }
 
-void code_framer::weigh_first_frame(const stream_view& llrs, frame_guess frame)
+frame_guess code_framer::due_frame() const
 {
-    float own = -HUGE_VALF;
-    float rival = 0; // random signs
-    for (const iq_arrangement arrangement : all_arrangements)
+    return { d_now.tested, d_now.next.arrangement, d_now.next.inverted };
+}
+
+double code_framer::evidence(const frame_model::frame_test& test) const
+{
+    return std::min<double>(test.ends, test.fit - due_share * d_now.usual_fit);
+}
+
+//! Before a frame is doubted, it is tried with another gain, and upside down.
+frame_model::frame_test code_framer::test_either_polarity(const stream_view& llrs)
+{
+    frame_guess frame = due_frame();
+    auto test = d_model->test(llrs, frame, d_now.gain, ample_fit);
+    if (test.fit < due_share * d_now.usual_fit) {
+        d_now.gain = d_model->best_gain(llrs, frame);
+        test = d_model->test(llrs, frame, d_now.gain, ample_fit);
+    }
+    if (evidence(test) >= 0 && d_now.last_end)
+        return test;
+
+    frame.inverted = !frame.inverted;
+    const float gain = d_model->best_gain(llrs, frame);
+    auto other = d_model->test(llrs, frame, gain, ample_fit);
+    const float cost = d_now.last_end ? inversion_cost : 0;
+    other = { other.fit - cost, other.ends - cost };
+    const bool alone_fits = test.fit < 0 && other.fit > ample_fit / 2;
+    if (!alone_fits && evidence(other) <= std::max(0.0, evidence(test)))
+        return test;
+    d_now.gain = gain;
+    d_now.next.inverted = frame.inverted;
+    return other;
+}
+
+//! Of the frame that is due, in the better polarity.
+float code_framer::whole_fit(const stream_view& llrs, bool negates_q)
+{
+    const iq_arrangement own = d_now.next.arrangement;
+    float best = -HUGE_VALF;
+    for (const iq_arrangement each : all_arrangements)
         for (const bool inverted : { false, true })
-            if (is_swapped(arrangement) == is_swapped(frame.arrangement)) {
-                float& best = arrangement == frame.arrangement ? own : rival;
-                const frame_guess guess{ frame.start, arrangement, inverted };
+            if (is_swapped(each) == is_swapped(own) && (each != own) == negates_q) {
+                const frame_guess guess{ d_now.tested, each, inverted };
                 best =
                     std::max(best, d_model->test(llrs, guess, d_now.gain, HUGE_VALF).fit);
             }
-    d_now.first_lead = d_now.first_lead.value_or(0) + own - rival;
+    return best;
 }
 
 void code_framer::begin_search()
@@ -263,6 +306,8 @@ void code_framer::take_up(const frame_run& run, const frame_handler& handler)
     d_now.tested = run.first.start + run.frames * d_length;
     d_now.doubt = 0;
     d_now.tests = 0;
+    d_now.interleaver.reset();
+    d_now.unsure_frames = 0;
     d_now.usual_fit = std::min<double>(ample_fit, run.fit / run.frames);
     deliver_up_to(d_now.tested, handler);
 }

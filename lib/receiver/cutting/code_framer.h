@@ -23,7 +23,9 @@ class BLINDTURBO_API code_framer
 public:
     using frame_handler = frame_synchronizer::frame_handler;
 
-    code_framer(const turbo_code& code, const framing& format, bool aligned);
+    //! `interleaver` is as for frame_model.
+    code_framer(const turbo_code& code, const framing& format, bool aligned,
+                const permutation& interleaver = {});
 
     void push(const float* symbols, std::size_t count, const frame_handler& handler);
     //! Delivers the held frames that are reasonably sure. The stream may then go on.
@@ -46,7 +48,11 @@ private:
         unsigned tests = 0;
         //! In nats, over the other signs of Q; none once a frame has been delivered.
         std::optional<double> first_lead = 0;
+        std::optional<std::size_t> interleaver; //!< the model's that has fitted
         std::optional<frame_search> search;
+        std::int64_t flushed = 0; //!< the end of the stream at the last flush's search
+        bool flush_had_seeds = false;
+        std::size_t unsure_frames = 0; //!< that it saw
     };
 
     void restart();
@@ -57,7 +63,10 @@ private:
 
     void advance(const frame_handler& handler);
     void test_frame();
-    void weigh_first_frame(const stream_view& llrs, frame_guess frame);
+    frame_guess due_frame() const;
+    double evidence(const frame_model::frame_test& test) const;
+    frame_model::frame_test test_either_polarity(const stream_view& llrs);
+    float whole_fit(const stream_view& llrs, bool negates_q);
     void begin_search();
     bool look(frame_search& search, std::int64_t end, stream_state state,
               const frame_handler& handler);

@@ -14,10 +14,15 @@ constexpr float ample_fit = 60;
 // fits better than this before its start began earlier.
 constexpr float least_ends = -4;
 constexpr float most_earlier_fit = 6;
+// In nats. A marker and ends that reach this may follow idle bits, which can fit the
+// code.
+constexpr float sure_start = 16;
 
-float burst_fit(frame_model& model, const symbol_source& symbols,
-                const frame_guess& frame)
+//! The fit of the frame after a weak marker, or 0 if that may be an alias of another.
+float burst_fit(frame_model& model, const symbol_source& symbols, std::int64_t start,
+                const marker_search::match& marker)
 {
+    const frame_guess frame{ start, marker.arrangement, marker.score < 0 };
     std::vector<float> llrs;
     const auto llrs_of = [&](std::int64_t first, std::int64_t last) {
         const stream_view part = symbols(frame.start + first, frame.start + last);
@@ -33,6 +38,8 @@ float burst_fit(frame_model& model, const symbol_source& symbols,
         model.test(whole, frame, model.best_gain(whole, frame), ample_fit);
     if (fit <= 0 || ends < least_ends)
         return 0;
+    if (marker.evidence() + ends >= sure_start)
+        return fit;
     const std::int64_t cycles = model.aliases - 1;
     frame_guess alias = frame;
     alias.start -= cycles * model.cycle;
@@ -45,8 +52,8 @@ marker_framer::code_test code_test_of(const turbo_code& code, const framing& for
 {
     return [model = std::make_shared<frame_model>(code, format.scrambling())](
                const symbol_source& symbols, std::int64_t start,
-               iq_arrangement arrangement, bool inverted) {
-        return burst_fit(*model, symbols, { start, arrangement, inverted });
+               const marker_search::match& marker) {
+        return burst_fit(*model, symbols, start, marker);
     };
 }
 
@@ -60,13 +67,14 @@ framing back_to_back(framing format)
     return format;
 }
 
-frame_cutter::frame_cutter(const turbo_code& code, const framing& format, bool aligned)
+frame_cutter::frame_cutter(const turbo_code& code, const framing& format, bool aligned,
+                           const permutation& interleaver)
     : d_length(code.frame_length()),
       d_marker_framer(d_length, format.marker.empty() ? back_to_back(format) : format,
                       format.marker.empty() ? nullptr : code_test_of(code, format))
 {
     if (format.marker.empty())
-        d_code_framer.emplace(code, format, aligned);
+        d_code_framer.emplace(code, format, aligned, interleaver);
 }
 
 frame_cutter::frame_handler frame_cutter::descrambled(const frame_handler& handler)

@@ -15,8 +15,11 @@ class BLINDTURBO_API frame_cutter
 public:
     using frame_handler = frame_synchronizer::frame_handler;
 
-    //! `aligned` is that of buffer_options.
-    frame_cutter(const turbo_code& code, const framing& format, bool aligned);
+    //! `aligned` is that of buffer_options. An `interleaver` that the link is likely to
+    //! have places weak frames sooner. It may be wrong, and the standard ones are tried
+    //! anyway.
+    frame_cutter(const turbo_code& code, const framing& format, bool aligned,
+                 const permutation& interleaver = {});
 
     void push(const float* symbols, std::size_t count, const frame_handler& handler);
     //! As frame_synchronizer::flush().

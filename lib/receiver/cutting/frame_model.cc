@@ -2,6 +2,7 @@
 #include "receiver/cutting/frame_model.h"
 
 #include "channel/channel_estimate.h"
+#include "code/standard_interleavers.h"
 #include "framing/puncturing.h"
 #include "framing/symbol_map.h"
 #include "kernels/map_pass.h"
@@ -24,17 +25,39 @@ constexpr std::int64_t end_steps = 24;
 constexpr std::int64_t middle_steps = 64;
 constexpr std::size_t first_middle_pieces = 3;
 
-// These are tried on four pieces of a frame. More would tell aliases apart little better.
-constexpr std::array gains{ 1.0F, 1.4F, 2.0F, 2.8F };
+// In nats. With the right interleaver, a frame falls so low once in 20,000 times.
+constexpr float least_second_fit = -10;
+
+// These are tried on four pieces of a frame. Higher ones would tell aliases apart little
+// better, and when chosen by mistake would put good frames in doubt.
+constexpr std::array gains{ 1.0F, 1.3F, 1.7F, 2.2F };
 
 constexpr bit_place unsent{ std::numeric_limits<std::int32_t>::min(), 0 };
 
+std::vector<permutation> likely_interleavers(const turbo_code& code,
+                                             const permutation& given)
+{
+    const std::size_t bits = code.information_bits;
+    std::vector<permutation> likely;
+    if (code.tail == termination::shared && is_ccsds_length(bits))
+        likely.push_back(ccsds_interleaver(bits));
+    if (code.tail == termination::separate && lte_coefficients(bits))
+        likely.push_back(standard_interleaver("lte", bits));
+    if (code.tail == termination::separate && is_umts_length(bits))
+        likely.push_back(umts_interleaver(bits));
+    if (given.size() == bits && std::count(likely.begin(), likely.end(), given) == 0 &&
+        std::count(given.begin(), given.end(), unknown_entry) == 0)
+        likely.push_back(given);
+    return likely;
+}
+
 } // namespace
 
-frame_model::frame_model(const turbo_code& code, const scrambler& scrambling)
+frame_model::frame_model(const turbo_code& code, const scrambler& scrambling,
+                         const permutation& interleaver)
     : machine(code.first, code.tail), length(code.frame_length()),
       bits(code.information_bits), d_width(1 + machine.parities),
-      d_sigma(assumed_noise * sigma_at_capacity(code.rate()))
+      d_sigma(assumed_noise * sigma_at_capacity(code.rate())), d_second(code.second)
 {
     const auto [period, period_symbols] = puncturing_period(code);
     const std::int64_t pattern_steps = period;
@@ -45,24 +68,33 @@ frame_model::frame_model(const turbo_code& code, const scrambler& scrambling)
     aliases = (length - 1) / cycle + 1;
     endless_steps = (aliases - 1) * cycle_steps + bits + bits / 4;
 
-    const encoder_symbols sent = symbol_map(code).encoders[0];
+    const symbol_map layout(code);
+    const encoder_symbols& first = layout.encoders[0];
     const auto signs =
         scrambling.signs(std::max(length, (endless_steps / pattern_steps + 1) * stride));
-    const auto add_step = [&](auto& table, std::int64_t step, std::int64_t shift) {
-        for (std::int64_t bit = 0; bit < d_width; ++bit) {
+    const auto add_step = [&](bit_table& table, const encoder_symbols& encoder,
+                              std::size_t step, std::size_t input_step,
+                              std::int64_t shift) {
+        for (unsigned bit = 0; bit <= encoder.parities; ++bit) {
             const std::int32_t symbol =
-                step >= static_cast<std::int64_t>(sent.steps) ? not_sent
-                : bit == 0                                    ? sent.input[step]
-                           : sent.parity[step * sent.parities + bit - 1];
+                step >= encoder.steps ? not_sent
+                : bit == 0            ? first.input[input_step]
+                                      : encoder.parity[step * encoder.parities + bit - 1];
             const auto place = static_cast<std::int32_t>(symbol + shift);
             table.push_back(symbol == not_sent ? unsent
                                                : bit_place{ place, signs.at(place) });
         }
     };
-    for (std::size_t step = 0; step < sent.steps; ++step)
-        add_step(d_frame, step, 0);
+    for (std::size_t step = 0; step < first.steps; ++step)
+        add_step(d_frame, first, step, step, 0);
     for (std::int64_t step = 0; step < endless_steps; ++step)
-        add_step(d_endless, step % pattern_steps, step / pattern_steps * stride);
+        add_step(d_endless, first, step % pattern_steps, step % pattern_steps,
+                 step / pattern_steps * stride);
+    for (const permutation& order : likely_interleavers(code, interleaver)) {
+        bit_table& table = d_second_steps.emplace_back();
+        for (std::int64_t step = 0; step < bits; ++step)
+            add_step(table, layout.encoders[1], step, order[step], 0);
+    }
 }
 
 void frame_model::append_llrs(const stream_view& stream, std::vector<float>& llrs) const
@@ -84,11 +116,18 @@ void frame_model::append_llrs(const stream_view& stream, std::vector<float>& llr
 std::vector<float> frame_model::fits(const stream_view& llrs,
                                      const std::vector<piece>& pieces)
 {
+    return fits(machine, d_endless, llrs, pieces);
+}
+
+std::vector<float> frame_model::fits(const trellis& encoder, const bit_table& free_steps,
+                                     const stream_view& llrs,
+                                     const std::vector<piece>& pieces)
+{
     // Every lane runs from the empty state to the empty state. Erased steps before or
     // after a piece set that end of it free.
-    trellis closed = machine;
+    trellis closed = encoder;
     closed.boundary.end_state = 0;
-    const std::int64_t margin = machine.memory;
+    const std::int64_t margin = encoder.memory;
     std::vector<float> result;
     result.reserve(pieces.size());
     for (std::size_t first = 0; first < pieces.size(); first += batch_lanes) {
@@ -97,23 +136,24 @@ std::vector<float> frame_model::fits(const stream_view& llrs,
         for (std::size_t lane = 0; lane < count; ++lane)
             steps = std::max(steps, pieces[first + lane].steps + 2 * margin);
         d_input.assign(steps * batch_lanes, 0);
-        d_parity.assign(steps * machine.parities * batch_lanes, 0);
-        d_scratch.resize(kernels::map_scratch_size(machine, steps));
+        d_parity.assign(steps * encoder.parities * batch_lanes, 0);
+        d_scratch.resize(kernels::map_scratch_size(encoder, steps));
 
         for (std::size_t lane = 0; lane < count; ++lane) {
             const piece& each = pieces[first + lane];
             const bool opens = each.pinned && each.first_step == 0;
-            const bool closes = each.pinned && !opens && machine.boundary.end_state;
+            const bool closes = each.pinned && !opens && encoder.boundary.end_state;
             const std::int64_t offset = opens ? 0 : closes ? steps - each.steps : margin;
             const bit_reader read(llrs, each.frame, each.gain);
             const bit_place* bit =
-                each.pinned ? frame_step(each.first_step) : endless_step(each.first_step);
+                each.pinned ? frame_step(each.first_step)
+                            : &free_steps[each.first_step * (1 + encoder.parities)];
             float* input = &d_input[offset * batch_lanes + lane];
-            float* parity = &d_parity[offset * machine.parities * batch_lanes + lane];
+            float* parity = &d_parity[offset * encoder.parities * batch_lanes + lane];
             for (std::int64_t step = 0; step < each.steps; ++step) {
                 input[step * batch_lanes] = read(*bit++);
-                for (std::int64_t output = 0; output < machine.parities; ++output)
-                    parity[(step * machine.parities + output) * batch_lanes] =
+                for (std::int64_t output = 0; output < encoder.parities; ++output)
+                    parity[(step * encoder.parities + output) * batch_lanes] =
                         read(*bit++);
             }
         }
@@ -126,6 +166,28 @@ std::vector<float> frame_model::fits(const stream_view& llrs,
             result.push_back(fit[lane] + margin * std::log(2.0F));
     }
     return result;
+}
+
+//! Adds the fit of a long stretch to `sum`, some pieces at a time.
+template <typename Predicate>
+float frame_model::add_fits(float sum, const trellis& encoder, const bit_table& steps,
+                            const stream_view& llrs, const piece& stretch,
+                            const Predicate& is_enough)
+{
+    const std::int64_t end = stretch.first_step + stretch.steps;
+    std::size_t lanes = first_middle_pieces;
+    for (piece next = stretch; next.first_step < end && !is_enough(sum);
+         lanes = batch_lanes) {
+        std::vector<piece> pieces;
+        for (; next.first_step < end && pieces.size() < lanes;
+             next.first_step += middle_steps) {
+            next.steps = std::min(middle_steps, end - next.first_step);
+            pieces.push_back(next);
+        }
+        const auto each = fits(encoder, steps, llrs, pieces);
+        sum = std::accumulate(each.begin(), each.end(), sum);
+    }
+    return sum;
 }
 
 float frame_model::best_gain(const stream_view& llrs, const frame_guess& guess)
@@ -155,20 +217,19 @@ frame_model::frame_test frame_model::test(const stream_view& llrs,
                                    { guess, ending, edge, true, gain },
                                    { guess, 0, edge, false, gain },
                                    { guess, ending, edge, false, gain } });
-    frame_test result{ ends[0] + ends[1], ends[0] + ends[1] - ends[2] - ends[3] };
-
-    std::size_t lanes = first_middle_pieces;
     const std::int64_t last = std::min(ending, (llrs.end - guess.start) * steps / length);
-    for (std::int64_t step = edge; step < last && result.fit < enough;) {
-        std::vector<piece> pieces;
-        for (; step < last && pieces.size() < lanes; step += middle_steps)
-            pieces.push_back(
-                { guess, step, std::min(middle_steps, ending - step), false, gain });
-        const auto middle = fits(llrs, pieces);
-        result.fit = std::accumulate(middle.begin(), middle.end(), result.fit);
-        lanes = batch_lanes;
-    }
-    return result;
+    return { add_fits(ends[0] + ends[1], machine, d_endless, llrs,
+                      { guess, edge, last - edge, false, gain },
+                      [=](float sum) { return sum >= enough; }),
+             ends[0] + ends[1] - ends[2] - ends[3] };
+}
+
+float frame_model::second_fit(const stream_view& llrs, const frame_guess& guess,
+                              float gain, std::size_t interleaver, float enough)
+{
+    return add_fits(0, d_second, d_second_steps[interleaver], llrs,
+                    { guess, 0, bits, false, gain },
+                    [=](float sum) { return sum >= enough || sum <= least_second_fit; });
 }
 
 } // namespace gr::blindturbo

@@ -5,9 +5,11 @@
 #include "receiver/cutting/code_fit.h"
 #include "support/aligned_vector.h"
 
+#include <gnuradio/blindturbo/core/interleavers.h>
+
 namespace gr::blindturbo {
 
-//! Where one of encoder 1's bits lies in a frame, and the scrambler's sign there.
+//! Where one of an encoder's bits lies in a frame, and the scrambler's sign there.
 struct bit_place {
     std::int32_t symbol; //!< far outside any stream if the bit is not sent
     float sign;
@@ -55,7 +57,9 @@ private:
 class frame_model
 {
 public:
-    frame_model(const turbo_code& code, const scrambler& scrambling);
+    //! `interleaver` is one that the link is likely to have, or empty.
+    frame_model(const turbo_code& code, const scrambler& scrambling,
+                const permutation& interleaver = {});
 
     //! Some steps of a frame. An end of the frame that it has is `pinned` to its state.
     struct piece {
@@ -84,6 +88,12 @@ public:
     frame_test test(const stream_view& llrs, const frame_guess& guess, float gain,
                     float enough);
 
+    //! Those that are tried: the likely one, and the standard ones for this code.
+    std::size_t interleavers() const { return d_second_steps.size(); }
+    //! Of encoder 2, until it is `enough` or hopeless. With the right one, no alias fits.
+    float second_fit(const stream_view& llrs, const frame_guess& guess, float gain,
+                     std::size_t interleaver, float enough);
+
     //! A step's input and parities, in a frame that has no tail and goes on instead.
     const bit_place* endless_step(std::int64_t step) const
     {
@@ -104,10 +114,21 @@ public:
     std::int64_t endless_steps; //!< enough for a frame at each of them, and some more
 
 private:
+    using bit_table = std::vector<bit_place>; //!< [step][input, then each parity]
+
+    std::vector<float> fits(const trellis& encoder, const bit_table& free_steps,
+                            const stream_view& llrs, const std::vector<piece>& pieces);
+    template <typename Predicate>
+    float add_fits(float sum, const trellis& encoder, const bit_table& steps,
+                   const stream_view& llrs, const piece& stretch,
+                   const Predicate& is_enough);
+
     std::int64_t d_width; //!< bits in a step
     double d_sigma;
-    std::vector<bit_place> d_frame;
-    std::vector<bit_place> d_endless;
+    bit_table d_frame;
+    bit_table d_endless;
+    trellis d_second;
+    std::vector<bit_table> d_second_steps; //!< for each interleaver
     aligned_vector<float> d_input;
     aligned_vector<float> d_parity;
     aligned_vector<float> d_scratch;

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/cutting/frame_runs.h"
 
+#include "receiver/cutting/sliding_fit.h"
+
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace gr::blindturbo {
 namespace {
@@ -25,190 +26,18 @@ constexpr double least_fit = 22;
 // Constant bits fit in any place, but encoder 1 then reads other symbols, with other
 // noise. This many times the root of the fit covers the difference.
 constexpr double noise_allowance = 4;
-
-using state_weights = std::array<float, max_states>;
+// In nats, for encoder 2. The first is the odds against an interleaver. A run's first
+// frame may be damaged, so one that misfits costs little, and the second ends the test.
+constexpr double interleaver_cost = 2;
+constexpr float spoiled_frame_cost = 4;
+constexpr double hopeless_second_fit = 9;
+// Constant bits fit every alias, with scatter that must not decide among them.
+constexpr float most_second_fit = 30;
 
 std::int64_t modulo(std::int64_t value, std::int64_t period)
 {
     return (value % period + period) % period;
 }
-
-//! One step's branch probabilities, over those of random signs.
-class branch_weights
-{
-public:
-    //! `read` gives each bit's expected sign.
-    branch_weights(const trellis& machine, const bit_reader& read, const bit_place* bit)
-    {
-        const float input = read(*bit++);
-        d_input = { (1 - input) / 2, (1 + input) / 2 };
-        d_parities[0] = 1;
-        for (unsigned known = 1; known < 1U << machine.parities; known *= 2) {
-            const float parity = read(*bit++);
-            for (unsigned word = 0; word < known; ++word) {
-                d_parities[known + word] = d_parities[word] * (1 + parity);
-                d_parities[word] *= 1 - parity;
-            }
-        }
-    }
-
-    float operator()(unsigned input, trellis::branch branch) const
-    {
-        return d_input[input] * d_parities[branch.parities];
-    }
-
-private:
-    std::array<float, 2> d_input{};
-    std::array<float, 1U << max_encoder_parities> d_parities{};
-};
-
-//! A frame at one alias, and its best parts.
-struct frame_fit {
-    double whole;
-    double opening; //!< the evidence of the state at its start
-    double closing; //!< and at its end
-    double head;    //!< from its start up to `head_end`
-    double rest;    //!< from `rest_begin` up to its end
-    std::int64_t head_end;
-    std::int64_t rest_begin;
-};
-
-//! BCJR along an endless frame, which passes through each alias of its start.
-class sliding_fit
-{
-public:
-    sliding_fit(const frame_model& model, const stream_view& signs, double toll)
-        : d_model(model), d_machine(model.machine), d_signs(signs), d_toll(toll),
-          d_alpha((model.endless_steps + 1) * d_machine.states),
-          d_sums(model.endless_steps + 1), d_openings(model.endless_steps + 1)
-    {
-    }
-
-    std::vector<frame_fit> operator()(frame_guess guess)
-    {
-        const bit_reader read(d_signs, guess);
-        forward(read, guess.start);
-        backward(read);
-
-        // Every frame has step K or nearly, so its extremes are those on either side.
-        const std::int64_t pivot = d_model.bits;
-        std::vector<std::int64_t> lowest(d_sums.size(), pivot);
-        std::vector<std::int64_t> highest = lowest;
-        const auto is_lower = [this](auto a, auto b) { return d_sums[a] < d_sums[b]; };
-        const auto extend = [&](std::int64_t step, std::int64_t from) {
-            lowest[step] = std::min(step, lowest[from], is_lower);
-            highest[step] = std::max(step, highest[from], is_lower);
-        };
-        for (std::int64_t step = pivot; step-- > 0;)
-            extend(step, step + 1);
-        for (std::int64_t step = pivot + 1; step <= d_model.endless_steps; ++step)
-            extend(step, step - 1);
-
-        std::vector<frame_fit> fits;
-        const std::int64_t origin = guess.start;
-        for (std::int64_t alias = 0; alias < d_model.aliases; ++alias) {
-            const std::int64_t first = alias * d_model.cycle_steps;
-            const std::int64_t last = first + d_model.bits;
-            const std::int64_t side = std::min(first, pivot);
-            const auto low = std::min(lowest[side], lowest[last], is_lower);
-            const auto high = std::max(highest[side], highest[last], is_lower);
-            guess.start = origin + alias * d_model.cycle;
-            const double start = d_openings[first] - d_sums[first];
-            const double end = d_sums[last] + tail_fit(guess, last);
-            fits.push_back({ start + end, d_openings[first],
-                             end - d_sums[last + d_machine.boundary.tail_steps],
-                             start + d_sums[high], end - d_sums[low],
-                             place_of(origin, high), place_of(origin, low) });
-        }
-        return fits;
-    }
-
-    //! The best that any stretch has fitted so far, with no frame's end in it.
-    double endless_fit() const { return d_endless_fit; }
-
-private:
-    std::int64_t place_of(std::int64_t origin, std::int64_t step) const
-    {
-        return origin + step * d_model.cycle / d_model.cycle_steps;
-    }
-
-    void forward(const bit_reader& read, std::int64_t origin)
-    {
-        const unsigned states = d_machine.states;
-        std::fill_n(d_alpha.begin(), states, 1.0F / states);
-        double lowest = 0;
-        for (std::int64_t step = 0; step < d_model.endless_steps; ++step) {
-            const float* alpha = &d_alpha[step * states];
-            const branch_weights weight(d_machine, read, d_model.endless_step(step));
-            state_weights next{};
-            for (unsigned state = 0; state < states; ++state)
-                for (const unsigned input : { 0, 1 }) {
-                    const auto branch = d_machine.branches[state][input];
-                    next[branch.next] += alpha[state] * weight(input, branch);
-                }
-            const float sum = std::reduce(next.begin(), next.begin() + states);
-            std::transform(next.begin(), next.begin() + states,
-                           &d_alpha[(step + 1) * states],
-                           [scale = 1 / sum](float each) { return each * scale; });
-            const std::int64_t place = place_of(origin, step);
-            const bool has_come = place >= d_signs.begin && place < d_signs.end;
-            d_sums[step + 1] = d_sums[step] + std::log(sum) - (has_come ? d_toll : 0);
-            lowest = std::min(lowest, d_sums[step + 1]);
-            d_endless_fit = std::max(d_endless_fit, d_sums[step + 1] - lowest);
-        }
-    }
-
-    void backward(const bit_reader& read)
-    {
-        const unsigned states = d_machine.states;
-        const std::int64_t last_start = (d_model.aliases - 1) * d_model.cycle_steps;
-        state_weights beta;
-        beta.fill(1);
-        for (std::int64_t step = last_start + d_model.bits / 2; step-- > 0;) {
-            const branch_weights weight(d_machine, read, d_model.endless_step(step));
-            state_weights earlier{};
-            for (unsigned state = 0; state < states; ++state)
-                for (const unsigned input : { 0, 1 }) {
-                    const auto branch = d_machine.branches[state][input];
-                    earlier[state] += weight(input, branch) * beta[branch.next];
-                }
-            const float sum = std::transform_reduce(
-                earlier.begin(), earlier.begin() + states, &d_alpha[step * states], 0.0F);
-            std::transform(earlier.begin(), earlier.begin() + states, beta.begin(),
-                           [scale = 1 / sum](float each) { return each * scale; });
-            d_openings[step] = std::log(beta[0]);
-        }
-    }
-
-    double tail_fit(const frame_guess& frame, std::int64_t last_step) const
-    {
-        const bit_reader read(d_signs, frame);
-        state_weights alpha{};
-        std::copy_n(&d_alpha[last_step * d_machine.states], d_machine.states,
-                    alpha.begin());
-        for (unsigned step = 0; step < d_machine.boundary.tail_steps; ++step) {
-            const branch_weights weight(d_machine, read,
-                                        d_model.frame_step(d_model.bits + step));
-            state_weights next{};
-            for (unsigned state = 0; state < d_machine.states; ++state) {
-                const unsigned input = d_machine.flush_input[state];
-                const auto branch = d_machine.branches[state][input];
-                next[branch.next] += 2 * alpha[state] * weight(input, branch);
-            }
-            alpha = next;
-        }
-        return std::log(std::reduce(alpha.begin(), alpha.begin() + d_machine.states));
-    }
-
-    const frame_model& d_model;
-    const trellis& d_machine;
-    stream_view d_signs;
-    double d_toll;
-    std::vector<float> d_alpha;    //!< [step][state]
-    std::vector<double> d_sums;    //!< [step] the fit up to there
-    std::vector<float> d_openings; //!< [step] the evidence for the empty state
-    double d_endless_fit = 0;
-};
 
 struct scored_run : frame_run {
     double odds = 0; //!< before any symbol is read
@@ -314,6 +143,17 @@ public:
             d_runs.push_back(each.best);
     }
 
+    //! Adds evidence that tells aliases apart to the runs that it might let win.
+    void weigh_finalists(const std::function<double(const frame_run&)>& evidence)
+    {
+        for (scored_run& run : d_runs)
+            if (run.fit >= least_fit / 2) {
+                const double more = evidence(run);
+                run.fit += more;
+                run.ends += more;
+            }
+    }
+
     std::optional<frame_run> winner() const
     {
         std::optional<frame_run> first;
@@ -393,9 +233,27 @@ private:
     std::vector<scored_run> d_runs; //!< the best of each column
 };
 
+//! Of the run's first frames. No interleaver need be right, so it is never negative.
+double second_evidence(frame_model& model, const stream_view& llrs, float gain,
+                       const frame_run& run)
+{
+    double best = 0;
+    for (std::size_t interleaver = 0; interleaver < model.interleavers(); ++interleaver) {
+        double sum = -interleaver_cost;
+        for (frame_guess frame = run.first;
+             frame.start < run.end && sum > -hopeless_second_fit && sum < most_second_fit;
+             frame.start += model.length)
+            sum += std::max(
+                -spoiled_frame_cost,
+                model.second_fit(llrs, frame, gain, interleaver, most_second_fit));
+        best = std::max(best, sum);
+    }
+    return std::min<double>(best, most_second_fit);
+}
+
 } // namespace
 
-std::optional<frame_run> first_run(const frame_model& model, const stream_view& llrs,
+std::optional<frame_run> first_run(frame_model& model, const stream_view& llrs,
                                    float gain, std::vector<frame_guess> seeds,
                                    double toll, const std::optional<known_rhythm>& rhythm)
 {
@@ -409,6 +267,8 @@ std::optional<frame_run> first_run(const frame_model& model, const stream_view& 
         seeds.push_back(rhythm->frame);
     for (const frame_guess& seed : seeds)
         contest.enter(seed);
+    contest.weigh_finalists(
+        [&](const frame_run& run) { return second_evidence(model, llrs, gain, run); });
     return contest.winner();
 }
 

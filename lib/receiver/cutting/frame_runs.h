@@ -33,11 +33,11 @@ struct known_rhythm {
  * rhythm and all their aliases. Each step of a run pays a `toll` in nats, so that it ends
  * where the signal does, even before a gap that says nothing against it.
  *
- * One pass forward and back through the trellis gives the fit of a frame at every alias,
- * since the encoder's state is soon forgotten. For each place in the frame's length, the
- * best run is then the stretch of frames with the highest sum.
+ * For each place in the frame's length, the best run is the stretch of frames with the
+ * highest sum. Encoder 2 decides among the best runs, if it fits any of them with one of
+ * the model's interleavers.
  */
-std::optional<frame_run> first_run(const frame_model& model, const stream_view& llrs,
+std::optional<frame_run> first_run(frame_model& model, const stream_view& llrs,
                                    float gain, std::vector<frame_guess> seeds,
                                    double toll,
                                    const std::optional<known_rhythm>& rhythm);

@@ -26,7 +26,6 @@ constexpr double toll_share = 0.25;
 
 // In nats. A run that leads by less is waited for. A wrong choice costs a frame or two.
 constexpr double sure_lead = 6;
-constexpr double lead_at_a_pause = 2;
 
 //! So many frames, but at least so many symbols: short frames say little each.
 struct extent {
@@ -235,11 +234,9 @@ std::optional<frame_run> frame_search::try_seeds(const symbol_source& llrs,
                          (run && run->end + silence.of(*d_model) <= end);
     if (run) {
         // What follows a single frame shows whether it is the start of a longer one.
-        const bool is_seen = end >= run->first.start + length + length / 4;
-        if (run->lead >= (is_last                         ? least_lead
-                          : state == stream_state::paused ? lead_at_a_pause
-                          : is_seen                       ? sure_lead
-                                                          : HUGE_VAL))
+        const bool is_seen = state == stream_state::paused ||
+                             end >= run->first.start + length + length / 4;
+        if (is_last ? run->lead >= least_lead : is_seen && run->lead >= sure_lead)
             return run;
     }
     if (!is_last)

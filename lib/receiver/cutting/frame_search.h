@@ -5,7 +5,7 @@
 
 namespace gr::blindturbo {
 
-//! Whether more symbols will come. The fewer, the less proof a search can ask for.
+//! Whether more symbols will come. A search waits only for those that will.
 enum class stream_state { flowing, paused, ended };
 
 /*!
