@@ -333,7 +333,8 @@ private:
                      d_follower ? "for want of their code"
                                 : "for want of a later marker");
         if (d_follower)
-            warn_of_held(d_follower->unread_symbols(), "symbol", "for want of time");
+            warn_of_held(d_follower->uncounted_symbols(), "symbol",
+                         "for want of their code");
     }
 
     buffer_options d_options;

@@ -6,12 +6,13 @@ namespace {
 
 // The follower works fastest on long pieces, so it is woken only for so many symbols.
 // Fewer wait until its thread looks up by itself.
-constexpr std::size_t long_queue = std::size_t{ 1 } << 22;
-// Enough that the source goes on while one long queue is worked off.
+constexpr std::size_t long_queue = std::size_t{ 1 } << 21;
+// Enough that the source goes on while one long queue is worked off. A search also lets
+// a file run ahead by so much, to see that it is overtaken. A stop must count it all.
 constexpr std::size_t max_queued = 2 * long_queue;
 // Pieces are taken in whole, and so go this far beyond the follower's room().
 constexpr std::size_t max_piece = std::size_t{ 1 } << 18;
-// Counting the held frames takes a search for markers.
+// Counting the held frames takes a search for markers, in all that has come since.
 constexpr std::chrono::milliseconds between_counts{ 100 };
 
 } // namespace
@@ -39,6 +40,11 @@ void follower_thread::stop(steady::time_point deadline)
     d_worker.stop(deadline);
     take_in();
     d_held = d_follower.held();
+}
+
+std::uint64_t follower_thread::uncounted_symbols()
+{
+    return d_queued_symbols + (d_held == 0 ? d_follower.unexplained_symbols() : 0);
 }
 
 bool follower_thread::has_room() const { return d_queued_symbols < max_queued; }
@@ -86,9 +92,8 @@ void follower_thread::flush_batch()
 
 follower_thread::step_result follower_thread::step()
 {
-    d_is_pouring = d_queued_symbols >= long_queue;
     try {
-        take_in();
+        d_is_pouring = take_in() >= long_queue;
         follow();
     } catch (const std::exception& error) {
         d_events.add(event_kind::error, error.what());
@@ -118,8 +123,11 @@ void follower_thread::follow()
 
 void follower_thread::search()
 {
-    const auto goes_on = [this](const recovery_progress&) {
-        take_in();
+    std::size_t taken = 0;
+    const auto goes_on = [&](const recovery_progress&) {
+        if (d_live || taken < max_queued)
+            taken += take_in();
+        d_is_pouring = d_is_pouring || taken >= long_queue;
         attend();
         return !d_reset_requested && !d_follower.search_is_overtaken();
     };
@@ -149,14 +157,17 @@ void follower_thread::attend()
     boost::this_thread::interruption_point();
     if (d_batch_requested.exchange(false))
         d_output.flush_batch();
-    if (steady::now() > d_last_count + between_counts) {
+    if (steady::now() > d_last_count + between_counts &&
+        (d_count_requested.exchange(false) || !d_is_pouring)) {
         d_held = d_follower.held();
         d_last_count = steady::now();
     }
 }
 
-void follower_thread::take_in()
+//! Returns how many symbols.
+std::size_t follower_thread::take_in()
 {
+    std::size_t taken = 0;
     // Symbols that come meanwhile are left for the next call, or this might never end.
     const auto size_of = [](const auto& queue) { return queue.size(); };
     for (std::size_t pieces = d_queue.update(size_of);
@@ -171,7 +182,9 @@ void follower_thread::take_in()
         for (const stream_mark& mark : piece.marks)
             d_output.mark(mark);
         d_follower.hold(piece.symbols.data(), piece.symbols.size());
+        taken += piece.symbols.size();
     }
+    return taken;
 }
 
 follower_thread::supply follower_thread::symbols() const

@@ -42,10 +42,14 @@ public:
     //! Has the output hand over what there is of its batch.
     void flush_batch();
 
-    //! As link_follower's, a moment ago.
-    std::uint64_t held() const { return d_held; }
-    //! Those in the queue, whose frames held() does not count.
-    std::size_t unread_symbols() const { return d_queued_symbols; }
+    //! As link_follower's, a moment ago. While a file pours in, as of the last call.
+    std::uint64_t held() const
+    {
+        d_count_requested = true;
+        return d_held;
+    }
+    //! After stop(): of a signal whose frames cannot be counted, or has not been read.
+    std::uint64_t uncounted_symbols();
     const link_follower& follower() const { return d_follower; }
 
 private:
@@ -63,7 +67,7 @@ private:
     void search();
     void wait_for_output();
     void attend();
-    void take_in();
+    std::size_t take_in();
     supply symbols() const;
 
     framing_stage& d_output;
@@ -78,12 +82,13 @@ private:
     std::atomic<steady::time_point> d_last_symbol{ steady::time_point() };
     std::atomic<bool> d_reset_requested{ false };
     std::atomic<bool> d_batch_requested{ false };
+    mutable std::atomic<bool> d_count_requested{ false };
     std::atomic<std::uint64_t> d_held{ 0 };
 
     bool d_is_losing = false; //!< the source's own
 
     // The thread's own.
-    bool d_is_pouring = false; //!< the last step began with a long queue
+    bool d_is_pouring = false; //!< this step has taken in a long queue
     bool d_has_end = false;    //!< the follower holds the last symbol of its stream
     steady::time_point d_last_count;
 
