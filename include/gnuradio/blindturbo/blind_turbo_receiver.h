@@ -29,9 +29,10 @@ struct stream_options {
  *
  * Input: a stream of the given type, or f32 PDUs on `in`; any message on `reset`.
  * Output: `out` and `ok` from the decoder, `permutation` and `success` from the recovery,
- * and `status` from the demodulator.
+ * `state` from the buffer and the decoder, and `status` from the demodulator.
  *
- * On finite input the flowgraph ends by itself, after every frame has been delivered.
+ * On finite input the flowgraph ends by itself, after every frame has been delivered. A
+ * stop delivers what can be decoded within about a second, and warns of the rest.
  */
 class BLINDTURBO_API blind_turbo_receiver : virtual public gr::hier_block2
 {
@@ -42,7 +43,8 @@ public:
 
     /*!
      * The automatic mode: the stream is held until its code and framing are identified,
-     * and is then decoded from its start. If no code is found, nothing comes out.
+     * and is then decoded from its start; and again after each change of link, or
+     * `reset`.
      */
     static sptr make(const identification_hints& hints,
                      const receiver_options& options = {},

@@ -15,7 +15,10 @@ namespace gr::blindturbo {
  * Output: on `frames`, an f32 PDU for each frame, upright and derandomized, with the
  * input's metadata and `frame_index`. On `batch`, an f32 PDU for every M frames, and a
  * shorter one at the end of input. If a batch is slow to fill while a decoder waits for
- * word on a frame that failed, it comes in parts, marked `batch_continues`.
+ * recovery, or the flowgraph stops, it comes in parts, marked `batch_continues`. On
+ * `state`, a dictionary each time that it starts to wait for a signal.
+ *
+ * The tags `rx_time`, `rx_rate` and `rx_freq` give each frame its time and frequency.
  *
  * While the blocks downstream are behind, the stream waits. With `live` it does not:
  * frames are dropped, counted and warned of.

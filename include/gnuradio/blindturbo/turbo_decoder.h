@@ -14,13 +14,15 @@ namespace gr::blindturbo {
  * a warning.
  *
  * Output: on `out`, a u8 PDU for every frame, packed MSB first, with the frame's metadata
- * and `converged`, `iterations`, `sigma` and `inverted`, and the name of its `crc` if it
- * has one. On `ok`, those that converged, which with a CRC means that they pass it.
- * Unless the options give a CRC, a standard one is recognised from the frames.
+ * and `converged`, `iterations`, `sigma`, `inverted`, `link`, `code`, `information_bits`
+ * and the name of its `crc` if it has one. On `ok`, those that converged, which with a
+ * CRC means that they pass it. Unless the options give a CRC, a standard one is
+ * recognised from the frames. On `state`, a dictionary for each change of state.
  *
  * Frames are held while there is no permutation, and from a frame that fails for as long
  * as a better permutation may come. At the end of input, or when the room to hold them
- * runs out, they are delivered as they are, with `converged` false.
+ * runs out, they are delivered as they are, with `converged` false. A stop delivers
+ * those that can be decoded within about a second, and warns of the rest, which it keeps.
  */
 class BLINDTURBO_API turbo_decoder : virtual public gr::block
 {
