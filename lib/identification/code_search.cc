@@ -61,7 +61,7 @@ bool code_search::is_hurried(const alignment& where) const
 bool code_search::admit(const alignment& where)
 {
     // Bursts have no period for an offset to agree with, and are taken only once.
-    if (where.longest_frame > where.frame_length())
+    if (!where.has_period())
         return true;
     const auto& offset = d_context.hints.offset;
     const auto is_same = [&](const alignment& other) {
@@ -167,9 +167,8 @@ bool code_search::try_lengths(const hypothesis& guess,
     if (d_recoveries >= max_recoveries)
         return false;
     const alignment& where = guess.where;
-    const bool has_period = where.longest_frame <= where.frame_length();
     const auto periodic =
-        has_period ? find_endings(d_context, guess, seconds) : frame_endings();
+        where.has_period() ? find_endings(d_context, guess, seconds) : frame_endings();
     // Before the lengths, as such a tail would pass for a gap after a code without one.
     if (const auto& blank = periodic.with_blank_tail) {
         const link_frames link(d_context, where, guess.body);
@@ -185,7 +184,8 @@ bool code_search::try_lengths(const hypothesis& guess,
                              ? std::vector{ where.frame_length() }
                              : likely_lengths(d_context, guess, seconds);
     for (std::size_t rank = 0; rank < lengths.size(); ++rank) {
-        const bool is_period = has_period && lengths[rank] == where.frame_length();
+        const bool is_period =
+            where.has_period() && lengths[rank] == where.frame_length();
         attempt next{ guess, periodic.codes, evidence };
         if (!is_period) {
             if (!place_on(next.guess, where.with_frame_length(lengths[rank])))
@@ -216,10 +216,8 @@ bool code_search::try_codes(attempt& next)
     const bool are_few = frames.count <= few_frames;
     if (are_few && try_standards(next, link))
         return true;
-    if (!next.may_search && d_furthest < stage::recovery) {
+    if (!next.may_search)
         fail(stage::recovery, next.evidence, explain_few_frames(frames.count));
-        d_result.recovery.frames_needed = few_frames + 1;
-    }
     const std::size_t tries =
         next.may_search ? std::min(next.codes.size(), max_endings) : 0;
     for (std::size_t index = 0; index < tries && d_recoveries < max_recoveries; ++index) {

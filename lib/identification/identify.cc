@@ -56,9 +56,18 @@ public:
     bool try_known_markers()
     {
         const auto all = sight_known_markers(d_context);
+        const auto has_few = [](const marker_sightings& found) {
+            return found.clear_ones().size() <= few_frames;
+        };
         if (std::none_of(all.begin(), all.end(),
-                         [&](const auto& found) { return try_marker(found); }))
+                         [&](const auto& found) { return try_marker(found); })) {
+            // More frames will help sooner than another reading of the soft values.
+            if (d_context.is_quick() && d_codes.furthest() == stage::recovery &&
+                d_result.recovery.frames_used == 0 &&
+                std::all_of(all.begin(), all.end(), has_few))
+                d_result.recovery.frames_needed = few_frames + 1;
             return false;
+        }
         // The markers come in order, so the first shows if a link came before this one.
         if (d_result.found && !d_context.hints.offset &&
             all.front().first_clear() < d_result.format.offset)

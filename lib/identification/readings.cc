@@ -84,7 +84,10 @@ void search_each_reading(const search_context& context,
     // What an offset seems to show of a code is no evidence.
     bool has_result = input.offset == 0 && !result.reason.empty();
     for (const double sigma : assumed_sigmas) {
-        if (result.found || (has_result && result.recovery.frames_needed > 0))
+        // Only recovery can tell that hard decisions, which look clean, are too few.
+        const bool lacks_frames = result.recovery.frames_needed > 0 &&
+                                  (result.recovery.frames_used > 0 || input.levels == 0);
+        if (result.found || (has_result && lacks_frames))
             return;
         context.report("ranking the soft values", 0, 0);
         const auto llrs = guess_llrs(context.symbols, context.count, sigma);

@@ -70,11 +70,13 @@ struct alignment {
     bool has_only_listed_frames = false; //!< other markers may be those of another link
     /*!
      * Not 0 behind a known marker, where a gap may follow each frame, and so the code
-     * decides where it ends. If this is more than frame_length(), that is an estimate.
+     * decides where it ends. If this is more than frame_length(), that is an estimate,
+     * and there is no true period.
      */
     std::size_t longest_frame = 0;
 
     std::size_t frame_length() const { return period - format.marker.size(); }
+    bool has_period() const { return longest_frame <= frame_length(); }
     //! The frames within `signal`, listed or not.
     std::vector<frame_position> frames_in_signal() const;
     //! Sets `frames`, and `signal` to their part of a stream of `count` symbols.

@@ -10,7 +10,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
+#include <numeric>
 
 namespace gr::blindturbo::identification {
 
@@ -19,8 +19,18 @@ namespace {
 //! Enough frames to show a single wrong symbol, and few enough to decode in a moment.
 constexpr std::size_t max_tested_frames = 256;
 constexpr std::size_t max_tested_symbols = std::size_t{ 1 } << 22;
-//! Bytes of so few values may be fill, which reads the same through many interleavers.
-constexpr std::size_t most_fill_values = 16;
+//! Fill reads the same through many interleavers. It is bytes that repeat after this
+//! period, but for fewer breaks than a header and a checksum would make.
+constexpr std::ptrdiff_t fill_period = 8;
+constexpr std::size_t most_fill_breaks = 6;
+
+bool may_be_fill(const std::vector<std::uint8_t>& bytes)
+{
+    const auto later =
+        bytes.begin() + std::min<std::ptrdiff_t>(fill_period, bytes.size());
+    return std::inner_product(later, bytes.end(), bytes.begin(), std::size_t{ 0 },
+                              std::plus<>(), std::not_equal_to<>()) <= most_fill_breaks;
+}
 
 frames_view tested_part(frames_view frames)
 {
@@ -132,7 +142,7 @@ verified_code verify_standard(const search_context& context, frames_view frames,
     const auto [bytes, reports] = decode_with(context, code, standard.entries, frames);
     const auto has_converged = [](const frame_report& each) { return each.converged; };
     if (!std::all_of(reports.begin(), reports.end(), has_converged) ||
-        std::set(bytes.begin(), bytes.end()).size() <= most_fill_values ||
+        may_be_fill(bytes) ||
         !best_rival(context, code, standard.entries, frames, { code }))
         return verify_code(context, frames, code, { code });
 

@@ -32,7 +32,7 @@ std::vector<hypothesis> propose_hypotheses(const identification_hints& hints,
 //! Gives a hypothesis its frames, and its body their size. False if they are too short.
 bool place_on(hypothesis& guess, const alignment& where);
 
-//! Those of the presets and hints take about a thirtieth of the time that all do.
+//! Those of the presets and hints are far quicker to try than all.
 enum class encoder_range { named, all };
 
 //! The hypotheses under which encoder 1 fits these frames better than random symbols.

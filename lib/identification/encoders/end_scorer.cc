@@ -41,8 +41,16 @@ struct end_scorer::step_weights {
 
 end_scorer::end_scorer(const turbo_code& body, std::size_t reach)
     : d_body(longest_within(body, reach)), d_period(body), d_machine(body.first),
-      d_symbols(symbol_map(d_body).encoders[0]), d_ones(reach), d_idle(reach + 1)
+      d_is_second(reach), d_ones(reach), d_idle(reach + 1)
 {
+    const symbol_map layout(d_body);
+    d_symbols = layout.encoders[0];
+    for (const std::int32_t place : layout.encoders[1].parity) {
+        if (place != not_sent)
+            d_is_second[place] = true;
+    }
+    d_second_weight = static_cast<float>(layout.length) /
+                      std::count(d_is_second.begin(), d_is_second.end(), true);
 }
 
 float end_scorer::chance_of_one(std::int32_t place) const
@@ -88,7 +96,11 @@ void end_scorer::read(const float* symbols, float llr_scale)
     }
 }
 
-//! Backwards, so that each place has the evidence of the likeliest runs after it.
+/*!
+ * Backwards, so that each place has the evidence of the likeliest runs after it. Payload
+ * that is constant can make all but encoder 2's symbols so. Those alone are asked, and
+ * speak for the others too.
+ */
 void end_scorer::find_idle_runs()
 {
     float run = 0; // the same, if this place is in a run
@@ -99,9 +111,12 @@ void end_scorer::find_idle_runs()
             place + idle_period < d_ones.size() ? d_ones[place + idle_period] : 0.5F;
         silent = own == 0.5F ? silent + 1 : 0;
         const float alike = own * later + (1 - own) * (1 - later);
-        run = std::max(run, d_idle[place + 1]) +
-              (silent > idle_period ? silent_evidence : std::log(2 * alike));
-        d_idle[place] = std::max(d_idle[place + 1], run - chance_idle_evidence);
+        const float evidence = silent > idle_period ? silent_evidence
+                               : d_is_second[place] ? std::log(2 * alike)
+                                                    : 0;
+        run = std::max(run, d_idle[place + 1]) + d_second_weight * evidence;
+        d_idle[place] =
+            std::max(d_idle[place + 1], run - d_second_weight * chance_idle_evidence);
     }
 }
 

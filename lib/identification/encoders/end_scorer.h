@@ -49,6 +49,8 @@ private:
     puncturing_period d_period;
     trellis d_machine;
     encoder_symbols d_symbols;
+    std::vector<bool> d_is_second; //!< [place] whether it is a parity of encoder 2
+    float d_second_weight = 0;     //!< symbols for each of those
 
     std::vector<float> d_ones;   //!< [place] the chance of a 1
     std::vector<float> d_idle;   //!< [place] the evidence of idle symbols from there on

@@ -119,24 +119,41 @@ std::vector<std::size_t> rank_lengths(const std::map<std::size_t, double>& score
     return lengths;
 }
 
+//! Fill at the end of a frame can pass for a gap. One frame has no others to outvote it.
+std::vector<std::size_t> ccsds_lengths(const hypothesis& guess)
+{
+    turbo_code code = guess.body;
+    code.tail = termination::shared;
+    std::vector<std::size_t> lengths;
+    if (guess.where.frames.size() > few_frames || preset_name(code, {}).empty())
+        return lengths;
+    for (; code.frame_length() <= guess.where.longest_frame; ++code.information_bits) {
+        if (is_ccsds_length(code.information_bits))
+            lengths.push_back(code.frame_length());
+    }
+    return lengths;
+}
+
 } // namespace
 
 std::vector<std::size_t> likely_lengths(const search_context& context,
                                         const hypothesis& guess,
                                         const std::vector<constituent_code>& seconds)
 {
-    const std::size_t period = guess.where.longest_frame;
-    if (period > guess.where.frame_length())
-        return rank_lengths(score_lengths(context, guess, seconds, sample_size), 0);
+    const alignment& where = guess.where;
+    const std::size_t period = where.has_period() ? where.frame_length() : 0;
+    const auto rank = [&](frame_sample::size size) {
+        return rank_lengths(score_lengths(context, guess, seconds, size), period);
+    };
+    if (where.has_period() && rank(brief_sample_size) == std::vector{ period })
+        return { period };
 
-    std::vector<std::size_t> lengths;
-    for (const frame_sample::size size : { brief_sample_size, sample_size }) {
-        lengths = rank_lengths(score_lengths(context, guess, seconds, size), period);
-        if (lengths == std::vector{ period })
-            break;
+    auto lengths = rank(sample_size);
+    for (const auto usual :
+         where.has_period() ? std::vector{ period } : ccsds_lengths(guess)) {
+        if (std::count(lengths.begin(), lengths.end(), usual) == 0)
+            lengths.push_back(usual);
     }
-    if (std::count(lengths.begin(), lengths.end(), period) == 0)
-        lengths.push_back(period);
     return lengths;
 }
 

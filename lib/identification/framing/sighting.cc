@@ -132,8 +132,9 @@ private:
         for (std::size_t part = 0; part < evens.size(); ++part) {
             // The sum itself may not fit in a byte.
             const bytes passes = evens[part] >= d_least - odds[part];
-            const bytes none{};
-            if (std::memcmp(&passes, &none, sizeof none) == 0)
+            std::array<std::uint64_t, 2> halves{};
+            std::memcpy(halves.data(), &passes, sizeof halves);
+            if ((halves[0] | halves[1]) == 0)
                 continue;
             for (std::size_t lane = 0; lane < sizeof passes; ++lane)
                 mask |= std::uint64_t{ passes[lane] != 0 }
