@@ -91,6 +91,7 @@ class qa_recovery_stage : public CppUnit::TestFixture
     CPPUNIT_TEST(one_frame_shows_a_standard_interleaver);
     CPPUNIT_TEST(so_does_a_frame_near_the_limit_of_its_code);
     CPPUNIT_TEST(fill_and_other_interleavers_show_no_standard);
+    CPPUNIT_TEST(a_frame_with_another_tail_shows_none);
     CPPUNIT_TEST(later_frames_correct_a_standard_that_one_frame_showed);
     CPPUNIT_TEST(an_interleaver_that_returns_needs_no_search_until_a_reset);
     CPPUNIT_TEST(a_run_amid_other_frames_is_searched_despite_interruptions);
@@ -135,6 +136,16 @@ class qa_recovery_stage : public CppUnit::TestFixture
         for (std::size_t i = 0; i < first.frames().count; ++i)
             got.add(first.frames().slice(i, 1));
         CPPUNIT_ASSERT(got.results.empty() && got.log.empty());
+    }
+
+    void a_frame_with_another_tail_shows_none()
+    {
+        test_link link(code, standard, random_bits(bits, 1), 0.4, 1);
+        std::transform(link.symbols.end() - 6, link.symbols.end(), link.symbols.end() - 6,
+                       std::negate<>());
+        watched_stage got;
+        got.add(link.frames());
+        CPPUNIT_ASSERT(got.results.empty());
     }
 
     void later_frames_correct_a_standard_that_one_frame_showed()

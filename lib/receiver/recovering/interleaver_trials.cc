@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receiver/recovering/interleaver_trials.h"
 
+#include "channel/channel_estimate.h"
+
+#include <gnuradio/blindturbo/core/encoder.h>
+
 namespace gr::blindturbo {
 namespace {
 
@@ -16,6 +20,31 @@ constexpr double least_decoded_share = 0.75;
 // Verification also finds exchanged entries and ties. Fewer frames leave most positions
 // tied, so that it would be slow and show no more than decoding does.
 constexpr std::size_t least_verified_frames = 16;
+// In nats. A right tail fits worse than this in under one frame of e^7, and a wrong one
+// mostly does. No symbol counts for more than the second, as it may be an impulse.
+constexpr double least_tail_fit = -7;
+constexpr double max_tail_llr = 6;
+
+//! The evidence that the frame's tail is that of these bits, rather than any other.
+double tail_fit(const turbo_code& code, const permutation& entries,
+                const std::vector<std::uint8_t>& bits, frames_view frame, bool inverted)
+{
+    const auto sent = encode(code, entries, bits);
+    const double scale = (inverted ? -1 : 1) * survey_frame(frame, 0).channel.llr_scale();
+    double fit = 0;
+    const auto add = [&](std::int32_t symbol) {
+        if (symbol == not_sent || !std::isfinite(scale * frame.symbols[symbol]))
+            return;
+        const double llr = (sent[symbol] != 0 ? scale : -scale) * frame.symbols[symbol];
+        fit += std::log(2 / (1 + std::exp(std::min(-llr, max_tail_llr))));
+    };
+    for (const encoder_symbols& own : symbol_map(code).encoders) {
+        std::for_each(own.input.begin() + bits.size(), own.input.end(), add);
+        std::for_each(own.parity.begin() + bits.size() * own.parities, own.parity.end(),
+                      add);
+    }
+    return fit;
+}
 
 } // namespace
 
@@ -151,24 +180,27 @@ std::optional<interleaver_trials::match>
 interleaver_trials::confirm(const candidate& standard, frames_view calibrated) const
 {
     polarity_decoder decoder(d_code, *standard.entries, {}, false, true);
-    const auto frames =
-        decoder.decode(frame_selection(calibrated, standard.fitting).view());
-    const auto is_proof = [&](const decoded_frame& frame) {
-        const auto bits = unpack_bits(frame.bytes.data(), d_code.information_bits);
-        return frame.accepted && !is_fill({ bits.begin(), bits.end() }, 0);
-    };
-    const std::size_t proofs = std::count_if(frames.begin(), frames.end(), is_proof);
-    if (decoder.misfit() || proofs < least_decoded_share * frames.size())
+    const frame_selection chosen(calibrated, standard.fitting);
+    const auto frames = decoder.decode(chosen.view());
+    frame_places proofs;
+    for (std::size_t i = 0; i < frames.size(); ++i) {
+        const auto bits = unpack_bits(frames[i].bytes.data(), d_code.information_bits);
+        if (frames[i].accepted && !is_fill({ bits.begin(), bits.end() }, 0) &&
+            tail_fit(d_code, *standard.entries, bits, chosen.view().slice(i, 1),
+                     frames[i].inverted) > least_tail_fit)
+            proofs.push_back(i);
+    }
+    if (decoder.misfit() || proofs.size() < least_decoded_share * frames.size())
         return std::nullopt;
 
-    const auto first = std::find_if(frames.begin(), frames.end(), is_proof);
+    const decoded_frame& first = frames[proofs.front()];
     recovery_result result = assumed_result(d_code, *standard.entries, {});
     result.structure = *standard.structure;
     result.iterations = d_code.information_bits;
     result.frames_used = frames.size();
-    result.sigma = first->report.sigma;
-    result.inverted = first->inverted;
-    match found{ standard.fitting[first - frames.begin()],
+    result.sigma = first.report.sigma;
+    result.inverted = first.inverted;
+    match found{ standard.fitting[proofs.front()],
                  { result, { d_code, d_options }, result.inverted } };
     found.interleaver.search.presume(result);
     return found;
