@@ -18,6 +18,7 @@ void flowgraph_decoding(report& out);
 void flowgraph_recovery(report& out);
 void demodulator_against_stock(report& out);
 void live_sample_rate(report& out);
+void memory_over_a_day(report& out);
 void kernel_rates(report& out);
 
 } // namespace gr::blindturbo::bench

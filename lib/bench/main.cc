@@ -54,6 +54,10 @@ const std::vector<benchmark> benchmarks{
     { "live", live_sample_rate,
       "a simulated radio, the receiver block with IQ input, a file; pm-biphase at 6.2 "
       "samples a symbol, ccsds-1/4, K=8920. No sample or frame may be lost." },
+    { "day", memory_over_a_day,
+      "48 passes of half an hour at 4000 symbols a second through the receiver block, "
+      "each with a new interleaver, a fade, a slip and noise. Memory is the median of "
+      "the passes' peaks, for the whole process." },
 #endif
     { "kernels", kernel_rates,
       "the limit is the rate of a loop of nothing but the same kind of instruction; a "
