@@ -152,7 +152,10 @@ private:
             return step_result::idle;
         }
         d_busy_since = d_busy_since.value_or(now);
-        if (is_pouring && waiting < recovery_stage::stride_frames && !spool().full() &&
+        // More than a slab is not handed over at once, and would only go to the disk.
+        const std::size_t enough =
+            std::min(recovery_stage::stride_frames, spool().slab_frames());
+        if (is_pouring && waiting < enough && !spool().full() &&
             now - spool().label(0).arrival < max_gathering)
             boost::this_thread::sleep_for(gathering_pause);
         else
