@@ -33,6 +33,8 @@ constexpr float spoiled_frame_cost = 4;
 constexpr double hopeless_second_fit = 9;
 // Constant bits fit every alias, with scatter that must not decide among them.
 constexpr float most_second_fit = 30;
+// More would place more single weak frames, and slow every search.
+constexpr std::size_t max_finalists = 128;
 
 std::int64_t modulo(std::int64_t value, std::int64_t period)
 {
@@ -146,8 +148,14 @@ public:
     //! Adds evidence that tells aliases apart to the runs that it might let win.
     void weigh_finalists(const std::function<double(const frame_run&)>& evidence)
     {
-        for (scored_run& run : d_runs)
-            if (run.fit >= least_fit / 2) {
+        const auto is_better = [](const scored_run& a, const scored_run& b) {
+            return a.score() > b.score();
+        };
+        std::sort(d_runs.begin(), d_runs.end(), is_better);
+        const double least = d_runs.front().score() - most_second_fit;
+        for (std::size_t rank = 0; rank < std::min(d_runs.size(), max_finalists); ++rank)
+            if (scored_run& run = d_runs[rank];
+                run.fit >= least_fit / 2 && run.score() > least) {
                 const double more = evidence(run);
                 run.fit += more;
                 run.ends += more;
