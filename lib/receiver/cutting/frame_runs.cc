@@ -19,6 +19,8 @@ constexpr std::int64_t small_slip = 16;
 // In nats: a run begins or ends inside a frame. More would place bursts better, and after
 // a slip favour the alias that starts where the slip was.
 constexpr double cut_cost = 4;
+// In nats. A wrong state costs no more than this in the last good frame and the next.
+constexpr double early_end_cost = 1;
 // In nats. A first frame that fits this much better without its beginning is cut.
 constexpr double surely_cut = 10;
 // In nats. With the toll, noise fits so well less than once in 10^10 symbols.
@@ -138,8 +140,11 @@ public:
                                  odds(alias, d_rhythm && d_rhythm->reaches_stream));
         for (; seed.start < d_signs.end; seed.start += length) {
             const auto fits = d_fit(seed);
-            for (std::size_t alias = 0; alias < fits.size(); ++alias)
-                columns[alias].add(fits[alias]);
+            frame_guess frame = seed;
+            for (std::size_t alias = 0; alias < fits.size(); ++alias) {
+                columns[alias].add(excused(fits[alias], frame));
+                frame.start += d_model.cycle;
+            }
         }
         for (const column& each : columns)
             d_runs.push_back(each.best);
@@ -173,6 +178,27 @@ public:
     }
 
 private:
+    //! Before a slip by whole cycles, the frames fit but end elsewhere.
+    frame_fit excused(frame_fit fit, const frame_guess& frame) const
+    {
+        if (!d_rhythm || !d_rhythm->reaches_stream || !d_rhythm->is_arranged ||
+            cuts_alike(frame, d_rhythm->frame))
+            return fit;
+        const auto excuse = [&](double evidence, std::int64_t place) {
+            return place < d_signs.begin + 2 * d_model.length
+                       ? std::max(0.0, -early_end_cost - evidence)
+                       : 0;
+        };
+        const double opening = excuse(fit.opening, frame.start);
+        const double closing = excuse(fit.closing, frame.start + d_model.length);
+        fit.opening += opening;
+        fit.head += opening;
+        fit.closing += closing;
+        fit.rest += closing;
+        fit.whole += opening + closing;
+        return fit;
+    }
+
     std::int64_t distance(const frame_guess& one, const frame_guess& other) const
     {
         const std::int64_t half = d_model.length / 2;
