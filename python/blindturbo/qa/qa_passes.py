@@ -127,7 +127,7 @@ def test_frames_delivered_lost_and_held_add_up_to_those_heard(seed, capfd):
     station.stop()
     at_stop, log = Tally(sent, station), capfd.readouterr().err
     print(sent.mode, earlier_log, log)
-    assert ("lost unless the flowgraph starts again" in log) >= (at_stop.held > 0)
+    assert at_stop.held == 0 or "lost unless the flowgraph starts again" in log
 
     # The end of the stream shows which frames were held.
     station.radio.end()
@@ -138,8 +138,10 @@ def test_frames_delivered_lost_and_held_add_up_to_those_heard(seed, capfd):
     assert len(at_end.missing) == at_end.lost, sorted(at_end.missing)
     # Noise in the rhythm of a link, and a frame that is spoiled, may be passed on too.
     not_heard = set(at_end.starts[len(at_stop.starts):]) - at_end.heard
-    assert 0 <= at_stop.held + at_stop.lost - len(at_stop.missing) <= len(not_heard) + (
-        sent.mode == "no marker") * at_stop.held
+    # Until a link is known, nothing shows that the stop has cut its last frame short.
+    cut_short = sent.mode == "automatic" and any(
+        frame.start <= station.radio.sent < frame.end for frame in sent.frames)
+    assert 0 <= at_stop.held + at_stop.lost - len(at_stop.missing) <= len(not_heard) + cut_short
 
     assert station.out.field("frame_index") == list(range(len(at_end.starts)))
     assert all(np.diff(at_end.starts) > 0)
