@@ -13,6 +13,28 @@ constexpr std::uint64_t symbols_per_call = 1 << 16;
 // A batch that fills faster is worth waiting for, even while a decoder does.
 constexpr std::chrono::milliseconds slow_batch{ 100 };
 
+pmt::pmt_t to_metadata(const frame_label& label)
+{
+    auto metadata = label.metadata
+                        ? std::static_pointer_cast<pmt::pmt_base>(label.metadata)
+                        : pmt::make_dict();
+    // Only a PDU's own metadata can have a key already, and looking for it takes time.
+    const auto add = [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
+        metadata = label.metadata ? pmt::dict_add(metadata, key, value)
+                                  : pmt::acons(key, value, metadata);
+    };
+    if (label.symbol_offset)
+        add(key::symbol_offset, pmt::from_uint64(*label.symbol_offset));
+    if (label.symbol_offset || label.inverted)
+        add(key::inverted, pmt::from_bool(label.inverted));
+    if (label.stamp.time)
+        add(key::rx_time, to_pmt(*label.stamp.time));
+    if (label.stamp.frequency)
+        add(key::rx_freq, pmt::from_double(*label.stamp.frequency));
+    add(key::frame_index, pmt::from_uint64(label.index));
+    return metadata;
+}
+
 class frame_buffer_impl : public buffer_part, public pipeline_block
 {
 public:
@@ -232,24 +254,8 @@ private:
         end_searching_state();
         if (d_options.live && followers_are_behind(port::frames, frame_bytes(), true))
             return drop_frame();
-        auto metadata = label.metadata
-                            ? std::static_pointer_cast<pmt::pmt_base>(label.metadata)
-                            : pmt::make_dict();
-        if (label.symbol_offset)
-            metadata = pmt::dict_add(metadata, key::symbol_offset,
-                                     pmt::from_uint64(*label.symbol_offset));
-        if (label.symbol_offset || label.inverted)
-            metadata =
-                pmt::dict_add(metadata, key::inverted, pmt::from_bool(label.inverted));
-        if (label.stamp.time)
-            metadata = pmt::dict_add(metadata, key::rx_time, to_pmt(*label.stamp.time));
-        if (label.stamp.frequency)
-            metadata = pmt::dict_add(metadata, key::rx_freq,
-                                     pmt::from_double(*label.stamp.frequency));
-        publish_frames(
-            port::frames, { symbols, 1, d_stage.frame_length() },
-            pmt::dict_add(metadata, key::frame_index, pmt::from_uint64(label.index)),
-            travelling_link());
+        publish_frames(port::frames, { symbols, 1, d_stage.frame_length() },
+                       to_metadata(label), travelling_link());
     }
 
     void publish_batch(frames_view frames, std::uint64_t first_frame, bool ends_batch)
