@@ -188,7 +188,9 @@ void decoding_stage::note_wait(const frame_label& label)
         d_events.enter(receiver_state::recovering, label.index, "frames of ", d_link_name,
                        " are held from ", label.index,
                        " on; waiting for enough of them to recover the interleaver");
-    else if (d_decoded.size() >= lasting_failures &&
+    // Noise waits for recovery and fails by turns, which is no change of state.
+    else if (d_failures_in_a_row < lasting_failures &&
+             d_decoded.size() >= lasting_failures &&
              std::none_of(d_decoded.begin(), d_decoded.begin() + lasting_failures,
                           is_good))
         d_events.enter(receiver_state::recovering, label.index, "frames from ",

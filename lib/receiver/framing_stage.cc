@@ -36,7 +36,7 @@ void framing_stage::use(known_link link)
     d_length = length;
     d_descrambler.emplace(length, back_to_back(link.format));
     if (d_options.tag.empty())
-        d_cutter.emplace(link.code, link.format, d_options.aligned);
+        d_cutter.emplace(link.code, link.format, d_options.aligned, link.entries());
     else
         d_tag_framer.emplace(length);
 
@@ -164,8 +164,12 @@ void framing_stage::deliver(const float* symbols, frame_label label,
     if (!d_on_batch)
         return;
     d_batch.insert(d_batch.end(), symbols, symbols + d_length);
-    if (++d_batch_frames == d_batch_size)
-        flush_batch(true);
+    if (++d_batch_frames < d_batch_size)
+        return;
+    d_batch_frames = 0;
+    d_batch_has_ended = true;
+    if (d_batch.size() >= d_joined_frames * d_length)
+        flush_batch();
 }
 
 void framing_stage::flush_batch(bool ends_batch)
@@ -173,8 +177,9 @@ void framing_stage::flush_batch(bool ends_batch)
     const std::size_t frames = d_batch.empty() ? 0 : d_batch.size() / d_length;
     if (frames > 0 && d_on_batch)
         d_on_batch({ d_batch.data(), frames, d_length }, d_next_index - frames,
-                   ends_batch);
+                   ends_batch || d_batch_has_ended);
     d_batch.clear();
+    d_batch_has_ended = false;
     if (ends_batch)
         d_batch_frames = 0;
 }

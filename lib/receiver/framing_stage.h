@@ -42,6 +42,9 @@ public:
     void pause();
     //! Hands over what there is of the batch, because something waits for it.
     void flush_batch(bool ends_batch = false);
+    //! Smaller batches go on together, once they have this many frames or are flushed.
+    void join_batches(std::size_t frames) { d_joined_frames = frames; }
+    bool holds_whole_batch() const { return d_batch_has_ended; }
     //! Ends the stream. The last batch is the caller's to flush.
     void finish();
 
@@ -86,6 +89,8 @@ private:
     std::uint64_t d_next_index = 0;
     std::vector<float> d_batch;     //!< the part that has not been handed over
     std::size_t d_batch_frames = 0; //!< in all its parts
+    std::size_t d_joined_frames = 0;
+    bool d_batch_has_ended = false; //!< among the gathered frames
     guarded<sync_counters> d_counters;
 };
 

@@ -21,6 +21,11 @@ struct known_link {
 
     //! From one frame to the next, marker included.
     std::size_t period() const { return code.frame_length() + format.marker.size(); }
+    //! Empty if none is known.
+    permutation entries() const
+    {
+        return interleaver ? interleaver->permutation : permutation();
+    }
     //! Of its frames. Values are centred before a scrambler is removed.
     symbol_form form() const
     {

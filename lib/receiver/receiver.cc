@@ -94,6 +94,8 @@ public:
             done += piece;
             follow(link_follower::supply::flowing);
         }
+        if (d_framing.holds_whole_batch())
+            d_framing.flush_batch();
         deliver();
         // Frames that are held up must not wait for a full batch, and a caller that only
         // wants the interleaver may stop here, with the CRC of these frames in its
@@ -200,6 +202,10 @@ private:
         d_recovery.emplace(d_options.recovery, d_options.interleaver_file,
                            d_options.decoder.crc, d_goal, d_memory, d_events, on_result,
                            d_progress);
+        // Where batches add up, small ones that come together only waste time.
+        d_framing.join_batches(d_options.recovery.method == recovery_method::best
+                                   ? recovery_stage::stride_frames
+                                   : 0);
         d_framing.on_batch(
             [this](frames_view frames, std::uint64_t first_frame, bool ends_batch) {
                 if (!wants_symbols())

@@ -318,9 +318,8 @@ void link_follower::reset()
 
 std::size_t link_follower::held()
 {
-    const std::uint64_t unread = d_stream.end() - d_read;
-    if (d_reader && (search() == nullptr || d_reader->link().format.marker.empty()))
-        return d_reader->held() + unread / d_reader->link().period() +
+    if (d_reader && d_reader->link().format.marker.empty())
+        return d_reader->held() + (d_stream.end() - d_read) / d_reader->link().period() +
                uncut_markers({ d_explained, d_read, true });
     d_finder.watch().read(d_stream.view(), d_stream.end());
     return (d_reader ? d_reader->frames().size() : 0) +

@@ -50,7 +50,8 @@ link_reader::link_reader(const known_link& link, bool aligned,
                          const interleaver_memory& memory)
     : d_link(link), d_memory(memory),
       d_origin(link.format.offset - link.format.offset % 2), d_place(d_origin),
-      d_cutter(link.code, from_even_place(link.format), aligned), d_calibrator(link.code)
+      d_cutter(link.code, from_even_place(link.format), aligned, link.entries()),
+      d_calibrator(link.code)
 {
 }
 
