@@ -112,7 +112,6 @@ public:
     }
 
     void use(const known_link& link) override { d_stage.use(link); }
-    event_log& events() override { return d_events; }
 
     const link_follower& follow_links(const starting_point& start,
                                       std::shared_ptr<interleaver_memory> memory) override

@@ -58,8 +58,6 @@ public:
         expect_frames_of(link.code);
     }
 
-    event_log& events() override { return d_events; }
-
     void resume(const permutation& entries,
                 const std::vector<std::int32_t>& ambiguous) override
     {

@@ -14,7 +14,6 @@ class receiver_part : public Block
 public:
     //! Before the flowgraph starts. Any other link comes with its frames.
     virtual void use(const known_link& link) = 0;
-    virtual event_log& events() = 0;
 };
 
 class buffer_part : public receiver_part<frame_buffer>

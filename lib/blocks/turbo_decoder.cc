@@ -81,8 +81,6 @@ public:
         expect_frames_of(link.code);
     }
 
-    event_log& events() override { return d_events; }
-
     bool start() override
     {
         d_end_of_input.reset();

@@ -269,6 +269,7 @@ class recovery_session:
 max_identification_symbols: int
 
 class identification_hints:
+    effort: recovery_effort
     information_bits: int | None
     first: constituent_code | None
     second: constituent_code | None

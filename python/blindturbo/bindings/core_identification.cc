@@ -40,7 +40,8 @@ void bind_hints(py::module_& module)
                     "The hints in a preset's name and in polynomials; either may be ''.")
         .def_static("from_code", &hints::from_code, "code"_a,
                     "The hints that fix this code.")
-        .def_readwrite("recovery", &hints::recovery);
+        .def_readwrite("recovery", &hints::recovery)
+        .def_readwrite("effort", &hints::effort);
     def_hint(type, "information_bits", &hints::information_bits);
     def_hint(type, "first", &hints::first);
     def_hint(type, "second", &hints::second);

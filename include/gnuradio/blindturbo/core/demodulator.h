@@ -42,6 +42,7 @@ enum class lock_state {
 };
 
 //! A few thousand soft symbols in a row, evenly spaced in time, and how they were found.
+//! The first of another kind of signal may start before the last one has ended.
 struct signal_stretch {
     lock_state state = lock_state::lost;
     double start = 0;               //!< seconds from the first sample to the first symbol
@@ -64,7 +65,7 @@ struct demodulator_report {
     std::uint64_t bad_samples = 0; //!< NaN or infinite, and so taken as 0
     std::uint64_t symbols = 0;
     std::uint64_t locks = 0;   //!< the first, and one more for each reacquisition
-    double locked_seconds = 0; //!< the sum of the stretches' durations
+    double locked_seconds = 0; //!< the time that the stretches cover
     double held_seconds = 0;   //!< of the latest samples, which wait for more
 };
 

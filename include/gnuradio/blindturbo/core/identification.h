@@ -37,18 +37,19 @@ struct BLINDTURBO_API identification_hints {
 
 struct identification_result {
     /*!
-     * `code` and `format` are verified: with them, recover() found a permutation that
-     * decodes the frames. If too many entries are ambiguous, `recovery.success` is still
-     * false.
+     * `code` and `format` are verified: with them, a standard interleaver or one that
+     * recover() found decodes the frames. If too many entries are ambiguous,
+     * `recovery.success` is still false.
      */
     bool found = false;
     turbo_code code;
     std::string preset; //!< the name of the preset that equals `code`, if one does
 
-    //! `offset` is that of the first whole frame; `inverted` is set with a marker too.
+    //! `offset` is that of the link's first whole frame; `inverted` is set with a marker
+    //! too.
     framing format;
     //! Symbols from one frame to the next, marker included, and without the gaps between
-    //! bursts. A known marker that repeats shows it even if no code is found.
+    //! bursts. A known marker that repeats shows its own period even if no code is found.
     std::size_t frame_period = 0;
 
     std::vector<std::string> evidence; //!< a sentence for each finding, even on failure
