@@ -25,12 +25,18 @@ test_link sent_with(const permutation& entries, std::size_t frames, std::uint64_
 
 test_link noise(std::size_t frames) { return { code, frames, 1000, 7 }; }
 
+std::string scratch_file()
+{
+    return std::filesystem::temp_directory_path() /
+           ("blindturbo-stage-" + std::to_string(getpid()) + ".json");
+}
+
 struct interruption {
 };
 
 //! A stage, and all that it has said.
 struct watched_stage {
-    explicit watched_stage(const std::string& file = "")
+    explicit watched_stage(const std::string& file = "", bool counts_backlog = true)
         : stage(
               options(), file, std::nullopt, receiver_goal::frames, memory, events,
               [this](const recovery_result& result, std::uint64_t first_frame) {
@@ -42,7 +48,7 @@ struct watched_stage {
                       throw interruption();
                   return true;
               },
-              [this] { return backlog; })
+              counts_backlog ? std::function([this] { return backlog; }) : nullptr)
     {
         stage.use({ code, {}, {} });
     }
@@ -93,11 +99,13 @@ class qa_recovery_stage : public CppUnit::TestFixture
     CPPUNIT_TEST(fill_and_other_interleavers_show_no_standard);
     CPPUNIT_TEST(a_frame_with_another_tail_shows_none);
     CPPUNIT_TEST(later_frames_correct_a_standard_that_one_frame_showed);
+    CPPUNIT_TEST(a_standard_is_tentative_until_three_frames_decode);
     CPPUNIT_TEST(an_interleaver_that_returns_needs_no_search_until_a_reset);
     CPPUNIT_TEST(a_run_amid_other_frames_is_searched_despite_interruptions);
     CPPUNIT_TEST(decoding_keeps_earlier_interleavers);
     CPPUNIT_TEST(nothing_of_one_link_reaches_the_next);
     CPPUNIT_TEST(a_search_that_is_short_of_frames_gives_way_to_a_backlog);
+    CPPUNIT_TEST(so_it_does_to_the_rest_of_a_file);
     CPPUNIT_TEST(noise_is_let_go_and_logged_once);
     CPPUNIT_TEST_SUITE_END();
 
@@ -162,6 +170,25 @@ class qa_recovery_stage : public CppUnit::TestFixture
         CPPUNIT_ASSERT_EQUAL(std::uint64_t{ 1 }, got.stage.counters().interleavers);
     }
 
+    void a_standard_is_tentative_until_three_frames_decode()
+    {
+        const std::string file = scratch_file();
+        watched_stage got(file);
+        got.add(sent_with(standard, 1, 1).frames());
+        CPPUNIT_ASSERT(got.stage.result().value().success);
+        got.add_batch(first.frames().slice(0, 8));
+        CPPUNIT_ASSERT(!got.stage.result().value().success);
+
+        for (const std::uint64_t seed : { 2, 3, 4 }) {
+            CPPUNIT_ASSERT(!std::filesystem::exists(file) &&
+                           got.memory->recall(code).empty());
+            got.add(sent_with(standard, 1, seed).frames());
+        }
+        CPPUNIT_ASSERT(std::filesystem::remove(file));
+        got.add_batch(first.frames().slice(0, 8));
+        CPPUNIT_ASSERT(got.stage.result().value().permutation == standard);
+    }
+
     void an_interleaver_that_returns_needs_no_search_until_a_reset()
     {
         watched_stage got;
@@ -221,9 +248,7 @@ class qa_recovery_stage : public CppUnit::TestFixture
 
     void nothing_of_one_link_reaches_the_next()
     {
-        const std::string file =
-            std::filesystem::temp_directory_path() /
-            ("blindturbo-stage-" + std::to_string(getpid()) + ".json");
+        const std::string file = scratch_file();
         const test_link other(turbo_code::preset("lte", 96), 40, 0.6, 3);
         watched_stage got(file);
         const auto follow = [&](const turbo_code& next, std::size_t marker_bits) {
@@ -265,6 +290,16 @@ class qa_recovery_stage : public CppUnit::TestFixture
         assert_mentions(said, "too few");
         assert_mentions(said, std::to_string(got.results[0].frames_needed - 12) +
                                   " more frames");
+    }
+
+    void so_it_does_to_the_rest_of_a_file()
+    {
+        const test_link link(code, recovery_stage::stride_frames, 1.25, 1);
+        watched_stage got("", false);
+        got.add_batch(link.frames());
+        CPPUNIT_ASSERT_EQUAL(std::uint64_t{ 0 }, got.stage.counters().attempts);
+        got.stage.idle(0);
+        CPPUNIT_ASSERT_EQUAL(std::uint64_t{ 1 }, got.stage.counters().attempts);
     }
 
     void noise_is_let_go_and_logged_once()

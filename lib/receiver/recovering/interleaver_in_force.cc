@@ -8,6 +8,10 @@ namespace {
 
 // Only a bound on memory, for a link on which nothing decodes any more.
 constexpr std::size_t max_suspects = std::size_t{ 1 } << 16;
+// Frames that must decode before a standard interleaver is relied on. Of a code with
+// nearly the right K, only the first frame or two of a stream lie close enough to their
+// places.
+constexpr std::size_t least_proving_frames = 3;
 
 } // namespace
 
@@ -31,9 +35,17 @@ found_interleaver found_interleaver::resumed(const turbo_code& code,
 
 interleaver_in_force::interleaver_in_force(turbo_code code, found_interleaver found)
     : d_code(std::move(code)), d_search(std::move(found.search)),
-      d_search_is_inverted(found.search_is_inverted)
+      d_search_is_inverted(found.search_is_inverted),
+      d_frames_decoded(found.frames_decoded)
 {
     adopt(found.result);
+}
+
+bool interleaver_in_force::is_tentative() const
+{
+    // One that was given or saved has used no frames.
+    return d_result.structure && d_result.frames_used > 0 &&
+           std::max(d_result.frames_used, d_frames_decoded) < least_proving_frames;
 }
 
 void interleaver_in_force::correct(const recovery_result& result)
@@ -98,6 +110,7 @@ void interleaver_in_force::learn_from(frames_view frame, const decoded_frame& re
                                       std::uint64_t index)
 {
     d_last_was_accepted = result.accepted;
+    d_frames_decoded += result.accepted ? 1 : 0;
     const bool is_suspect = worth_retrying(result);
     if (!has_ties() ||
         !(is_suspect || (result.accepted && d_ties->split(result.bytes.data()))))

@@ -23,6 +23,7 @@ struct found_interleaver {
     recovery_result result;
     incremental_recovery search;
     bool search_is_inverted = false; //!< the polarity of the frames that it holds
+    std::size_t frames_decoded = 0;  //!< that will not be checked against it again
 };
 
 /*!
@@ -37,6 +38,9 @@ public:
 
     const recovery_result& result() const { return d_result; }
     polarity_decoder& decoder() { return *d_decoder; }
+    //! Whether it is a standard one that very few frames have shown, as one of a code
+    //! with nearly this K can.
+    bool is_tentative() const;
     //! From its own search.
     void correct(const recovery_result& result);
 
@@ -63,6 +67,7 @@ private:
     std::unique_ptr<polarity_decoder> d_decoder;
     std::optional<incremental_recovery> d_search;
     bool d_search_is_inverted;
+    std::size_t d_frames_decoded;
     std::optional<tie_splitter> d_ties;
     std::deque<std::uint64_t> d_suspects;
     bool d_last_was_accepted = false;

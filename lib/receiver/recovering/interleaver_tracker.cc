@@ -13,6 +13,9 @@ constexpr std::uint64_t suspect_lifetime_frames = 64;
 // A shorter run of failures is too short to search, but could be the weak start of a new
 // interleaver. More would hold a fade up longer.
 constexpr std::size_t min_run_frames = 16;
+// So many failures in a row, fades aside, outweigh the frames of a tentative permutation.
+// Fewer are common on a weak link.
+constexpr std::size_t least_refuting_frames = 8;
 // While no code shows, only so many of the latest frames are kept. A signal that can be
 // decoded shows in far fewer, and each one kept delays the search once it comes.
 constexpr std::size_t noise_frames_kept = 64;
@@ -75,8 +78,9 @@ bool interleaver_tracker::is_done() const
 
 void interleaver_tracker::install(found_interleaver found)
 {
-    d_memory.remember(d_code, found.result);
     d_current.emplace(d_code, std::move(found));
+    if (!is_tentative())
+        d_memory.remember(d_code, d_current->result());
     d_guess_start.reset();
 }
 
@@ -143,13 +147,24 @@ std::size_t interleaver_tracker::examine(frames_view frames,
             return i + 1;
         }
         if (d_current)
-            d_current->learn_from(frames.slice(i, 1), results[i], indices[i]);
+            learn_from(frames.slice(i, 1), results[i], indices[i]);
         if (results[i].accepted)
             note_decoded(indices[i], results[i].inverted);
         else if (worth_retrying(results[i]))
             hold(frames.slice(i, 1), indices[i]);
     }
     return frames.count;
+}
+
+void interleaver_tracker::learn_from(frames_view frame, const decoded_frame& result,
+                                     std::uint64_t index)
+{
+    const bool was_tentative = is_tentative();
+    d_current->learn_from(frame, result, index);
+    if (was_tentative && !is_tentative()) {
+        d_memory.remember(d_code, d_current->result());
+        d_handlers.proven();
+    }
 }
 
 void interleaver_tracker::note_decoded(std::uint64_t frame, bool inverted)
@@ -317,6 +332,12 @@ void interleaver_tracker::found(const recovery_result& result)
 
 void interleaver_tracker::failed(const recovery_result& result)
 {
+    // If it was right after all, the next frame that has it will show it again.
+    if (is_tentative() && d_search.frames_held() >= least_refuting_frames) {
+        d_current.reset();
+        d_is_published = false;
+        d_handlers.withdrawn();
+    }
     d_handlers.failure(result, d_run_start);
     if (d_search.mismatch() == code_mismatch::partial)
         d_trials.leave_out_standards();

@@ -33,6 +33,9 @@ public:
         //! A search that failed on the frames from that one on.
         std::function<void(const recovery_result&, std::uint64_t)> failure;
         std::function<void()> attempt_made;
+        //! Later frames have decoded with a tentative permutation, or have all failed.
+        std::function<void()> proven;
+        std::function<void()> withdrawn;
         //! Calibrated frames, and the decoder of the success that is in force for them.
         std::function<void(polarity_decoder&, frames_view)> frames;
     };
@@ -57,6 +60,8 @@ public:
     //! Those that the next search would work on.
     std::size_t frames_held() const;
     bool batches_add_up() const;
+    //! As interleaver_in_force's.
+    bool is_tentative() const { return d_current && d_current->is_tentative(); }
     //! Whether the goal is the interleaver, and no frame could improve it.
     bool is_done() const;
 
@@ -66,6 +71,7 @@ private:
     void publish(std::uint64_t first_frame);
 
     std::size_t examine(frames_view frames, const std::vector<std::uint64_t>& indices);
+    void learn_from(frames_view frame, const decoded_frame& result, std::uint64_t index);
     void note_decoded(std::uint64_t frame, bool inverted);
     void hold(frames_view frame, std::uint64_t index);
     void change_to(found_interleaver known, std::uint64_t frame);

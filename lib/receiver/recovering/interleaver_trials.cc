@@ -201,7 +201,7 @@ interleaver_trials::confirm(const candidate& standard, frames_view calibrated) c
     result.sigma = first.report.sigma;
     result.inverted = first.inverted;
     match found{ standard.fitting[proofs.front()],
-                 { result, { d_code, d_options }, result.inverted } };
+                 { result, { d_code, d_options }, result.inverted, 1 } };
     found.interleaver.search.presume(result);
     return found;
 }

@@ -114,6 +114,8 @@ void recovery_stage::restart(std::optional<recovery_result> known)
     calls.attempt_made = [this] {
         d_counters.update([](recovery_counters& counters) { ++counters.attempts; });
     };
+    calls.proven = [this] { save(); };
+    calls.withdrawn = [this] { d_published.reset(); };
     calls.frames = [this](polarity_decoder& decoder, frames_view frames) {
         if (d_recognizer && d_recognizer->sample(decoder, frames))
             save();
@@ -165,8 +167,13 @@ void recovery_stage::attempt_after_batch(std::size_t frames_in_hand)
     const bool has_success = d_published && d_published->success;
     if (d_goal == receiver_goal::frames || has_success ||
         d_next_frame >= 2 * d_schedule.last_batch) {
+        // A caller that cannot count its backlog, but has brought a whole stride without
+        // a pause, is reading a file. It will say when that ends.
+        const bool is_pouring = !d_backlog && d_goal == receiver_goal::frames &&
+                                batches_add_up() &&
+                                d_schedule.stride_filled == stride_frames;
         attempt(batches_add_up() ? frame_supply::flowing : frame_supply::paused,
-                frames_in_hand);
+                is_pouring ? d_tracker->frames_held() : frames_in_hand);
         d_schedule.last_batch = d_next_frame;
     }
     d_schedule.stride_filled = 0;
@@ -278,7 +285,8 @@ void recovery_stage::log_shortfall(const recovery_result& result)
 
 void recovery_stage::save()
 {
-    if (d_file.empty() || !d_published || !d_published->success)
+    if (d_file.empty() || !d_published || !d_published->success ||
+        d_tracker->is_tentative())
         return;
     d_error.set(save_link(d_file, d_link, *d_published, crc() ? crc() : d_link.crc));
     if (!error().empty())

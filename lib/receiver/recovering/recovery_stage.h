@@ -15,13 +15,13 @@ enum class frame_supply;
  *
  * A search is made at the end of a batch, when the source is idle, and after each
  * `stride_frames` of frames that come together. One that is short of frames is abandoned
- * as soon as enough wait behind it.
+ * as soon as enough wait behind it, or must be presumed to.
  *
  * The handler gets each permutation, and each failed search while there is none. The
  * first link starts from the interleaver `file`, if there is one. Each success is saved
- * there, with the CRC that its link's first frames pass: the `given_crc`, or else the
- * file's, or else a standard one. If they pass none, the link keeps the CRC that it began
- * with.
+ * there once it is no longer tentative, with the CRC that its link's first frames pass:
+ * the `given_crc`, or else the file's, or else a standard one. If they pass none, the
+ * link keeps the CRC that it began with.
  */
 class BLINDTURBO_API recovery_stage
 {
