@@ -6,6 +6,7 @@ BLINDTURBO_PASSES sets the number of passes, and BLINDTURBO_FIRST_PASS the first
 """
 
 import os
+import re
 import time
 from typing import NamedTuple
 
@@ -127,7 +128,7 @@ def test_frames_delivered_lost_and_held_add_up_to_those_heard(seed, capfd):
     station.stop()
     at_stop, log = Tally(sent, station), capfd.readouterr().err
     print(sent.mode, earlier_log, log)
-    assert at_stop.held == 0 or "lost unless the flowgraph starts again" in log
+    assert sum(map(int, re.findall(r"stopped with (\d+) frames? held", log))) == at_stop.held
 
     # The end of the stream shows which frames were held.
     station.radio.end()
@@ -147,6 +148,8 @@ def test_frames_delivered_lost_and_held_add_up_to_those_heard(seed, capfd):
     assert all(np.diff(at_end.starts) > 0)
     truth = {frame.start: frame for frame in sent.frames}
     runs = [truth[start].run for start in at_end.heard]
+    # Counting a frame as lost is no way out if its link lasted long enough to be found.
+    assert all(runs.count(truth[start].run) < ENOUGH_TO_RECOVER for start in at_end.missing)
     for start, is_good, data in zip(at_end.starts, station.out.field("converged"),
                                     station.out.payloads()):
         if is_good:
