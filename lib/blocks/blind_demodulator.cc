@@ -162,6 +162,8 @@ private:
         if (next) {
             announce(next->stretch);
             queue(next->symbols, next->stretch.marks);
+            if (next->stretch.state == lock_state::lost && !has_unsent())
+                tell_of_lost_signal();
         }
         return next.has_value();
     }

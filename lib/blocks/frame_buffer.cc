@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "buffer/dropped_symbols.h"
 #include "buffer/follower_thread.h"
 #include "pipeline_block.h"
 #include "receiver_parts.h"
@@ -12,28 +13,6 @@ namespace {
 constexpr std::uint64_t symbols_per_call = 1 << 16;
 // A batch that fills faster is worth waiting for, even while a decoder does.
 constexpr std::chrono::milliseconds slow_batch{ 100 };
-
-pmt::pmt_t to_metadata(const frame_label& label)
-{
-    auto metadata = label.metadata
-                        ? std::static_pointer_cast<pmt::pmt_base>(label.metadata)
-                        : pmt::make_dict();
-    // Only a PDU's own metadata can have a key already, and looking for it takes time.
-    const auto add = [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
-        metadata = label.metadata ? pmt::dict_add(metadata, key, value)
-                                  : pmt::acons(key, value, metadata);
-    };
-    if (label.symbol_offset)
-        add(key::symbol_offset, pmt::from_uint64(*label.symbol_offset));
-    if (label.symbol_offset || label.inverted)
-        add(key::inverted, pmt::from_bool(label.inverted));
-    if (label.stamp.time)
-        add(key::rx_time, to_pmt(*label.stamp.time));
-    if (label.stamp.frequency)
-        add(key::rx_freq, pmt::from_double(*label.stamp.frequency));
-    add(key::frame_index, pmt::from_uint64(label.index));
-    return metadata;
-}
 
 class frame_buffer_impl : public buffer_part, public pipeline_block
 {
@@ -64,7 +43,7 @@ public:
                                   d_events.count(event_kind::malformed_message),
                                   d_follower ? d_follower->held() : d_held.load() };
         counters.slips += d_slips_between_tags;
-        counters.frames_lost += d_lost_between_tags;
+        counters.frames_lost += d_dropped.frames();
         return counters;
     }
 
@@ -105,10 +84,13 @@ public:
                      gr_vector_void_star& /*unused*/) override
     {
         wait_for_room();
-        if (!d_input.read())
-            return 0;
-        complete_stream();
-        return WORK_DONE;
+        if (d_input.read()) {
+            complete_stream();
+            return WORK_DONE;
+        }
+        if (d_signal_is_lost)
+            note_signal_lost();
+        return 0;
     }
 
     void use(const known_link& link) override { d_stage.use(link); }
@@ -137,6 +119,8 @@ private:
     bool take(const stream_piece& piece)
     {
         d_has_had_symbols = true;
+        if (piece.dropped > 0)
+            d_dropped.add(piece.place, piece.dropped);
         if (!d_follower) {
             cut_frames(piece);
         } else if (!d_follower->push(piece)) {
@@ -150,11 +134,9 @@ private:
 
     void cut_frames(const stream_piece& piece)
     {
-        // A marker or the code would show this gap, but tags may come at any distance.
-        if (piece.dropped > 0 && !d_options.tag.empty()) {
+        // A marker or the code would show this slip, but tags may come at any distance.
+        if (piece.dropped > 0 && !d_options.tag.empty())
             ++d_slips_between_tags;
-            d_lost_between_tags += piece.dropped / d_stage.frame_length();
-        }
         for (const stream_mark& mark : piece.marks)
             d_stage.mark(mark);
         d_stage.push(piece.symbols, piece.count, piece.starts);
@@ -250,11 +232,13 @@ private:
     void publish_frame(const float* symbols, const frame_label& label)
     {
         count_lost_symbols(*label.link);
+        if (label.symbol_offset)
+            d_dropped.note_frame(*label.symbol_offset, *label.link);
         end_searching_state();
         if (d_options.live && followers_are_behind(port::frames, frame_bytes(), true))
             return drop_frame();
         publish_frames(port::frames, { symbols, 1, d_stage.frame_length() },
-                       to_metadata(label), travelling_link());
+                       frame_metadata(label), travelling_link());
     }
 
     void publish_batch(frames_view frames, std::uint64_t first_frame, bool ends_batch)
@@ -284,6 +268,17 @@ private:
             d_follower ? d_follower->flush_batch() : d_stage.flush_batch();
     }
 
+    void note_signal_lost() override
+    {
+        d_signal_is_lost = d_input.has_news();
+        if (d_signal_is_lost)
+            return;
+        if (d_follower)
+            return d_follower->note_signal_lost();
+        flush_frames();
+        report_lost_signal(d_stage, d_events);
+    }
+
     void input_ended() override
     {
         if (has_stream())
@@ -297,8 +292,10 @@ private:
     {
         while (d_follower && d_follower->is_finishing())
             pause_briefly();
+        if (d_stage.link())
+            d_dropped.finish(*d_stage.link());
         complete();
-        d_has_had_symbols = false;
+        d_has_had_symbols = d_signal_is_lost = false;
     }
 
     //! The scheduler ends a block whose input is empty, as after unlock(), without a
@@ -347,13 +344,14 @@ private:
     symbol_input d_input;
     std::optional<follower_thread> d_follower; //!< in the automatic mode
     bool d_has_had_symbols = false;
+    bool d_signal_is_lost = false; //!< after the symbols that have yet to be read
     std::optional<steady::time_point> d_unflushed_since;
     std::atomic<steady::time_point> d_last_batch{ steady::time_point() };
     std::uint64_t d_states_ended = 0;
     std::atomic<std::uint64_t> d_held{ 0 };
     std::atomic<std::uint64_t> d_lost_symbols{ 0 };
     std::atomic<std::uint64_t> d_slips_between_tags{ 0 };
-    std::atomic<std::uint64_t> d_lost_between_tags{ 0 };
+    dropped_symbols d_dropped;
 };
 
 } // namespace

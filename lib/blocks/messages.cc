@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "messages.h"
 
+#include "receiver/frame_spool.h"
+
 #include <algorithm>
 #include <stdexcept>
 
@@ -190,6 +192,28 @@ pmt::pmt_t with_fields(const pmt::pmt_t& metadata,
     for (const auto& [name, value] : fields)
         result = pmt::acons(name, value, result);
     return result;
+}
+
+pmt::pmt_t frame_metadata(const frame_label& label)
+{
+    auto metadata = label.metadata
+                        ? std::static_pointer_cast<pmt::pmt_base>(label.metadata)
+                        : pmt::make_dict();
+    // Only a PDU's own metadata can have a key already, and looking for it takes time.
+    const auto add = [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
+        metadata = label.metadata ? pmt::dict_add(metadata, key, value)
+                                  : pmt::acons(key, value, metadata);
+    };
+    if (label.symbol_offset)
+        add(key::symbol_offset, pmt::from_uint64(*label.symbol_offset));
+    if (label.symbol_offset || label.inverted)
+        add(key::inverted, pmt::from_bool(label.inverted));
+    if (label.stamp.time)
+        add(key::rx_time, to_pmt(*label.stamp.time));
+    if (label.stamp.frequency)
+        add(key::rx_freq, pmt::from_double(*label.stamp.frequency));
+    add(key::frame_index, pmt::from_uint64(label.index));
+    return metadata;
 }
 
 pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_frame,

@@ -50,9 +50,13 @@ namespace notice {
 inline const pmt::pmt_t end = pmt::intern("blindturbo:end");
 //! On the system port of a Frame Buffer: a decoder waits for recovery.
 inline const pmt::pmt_t hurry = pmt::intern("blindturbo:hurry");
+//! On the same port, from a demodulator, after the last symbol of a signal.
+inline const pmt::pmt_t signal_lost = pmt::intern("blindturbo:signal_lost");
 //! Paired with a u64 vector: `settled` and `caught_up` of a recovery_horizon.
 inline const pmt::pmt_t horizon = pmt::intern("blindturbo:horizon");
 } // namespace notice
+
+struct frame_label;
 
 //! The scheduler's word, on the system port, that a supplier has ended.
 pmt::pmt_t done_message(bool done = true);
@@ -88,5 +92,8 @@ pmt::pmt_t result_message(const recovery_result& result, std::uint64_t first_fra
                           std::uint64_t link);
 pmt::pmt_t state_message(const receiver_event& event);
 pmt::pmt_t status_message(const signal_stretch& stretch);
+
+//! That of a frame on Frame Buffer's port `frames`.
+pmt::pmt_t frame_metadata(const frame_label& label);
 
 } // namespace gr::blindturbo

@@ -102,6 +102,8 @@ void pipeline_block::handle_system(const pmt::pmt_t& message)
     note_all_started();
     if (pmt::eq(message, notice::hurry))
         return d_complete ? void() : hurry();
+    if (pmt::eq(message, notice::signal_lost))
+        return d_complete ? void() : note_signal_lost();
     if (d_complete)
         return system_handler(message);
     const bool has_stream = detail()->ninputs() > 0;

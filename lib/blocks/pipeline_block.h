@@ -68,6 +68,8 @@ protected:
     //! Tells the suppliers that output is held up for frames which they may be gathering.
     void hurry_suppliers();
     virtual void hurry() {}
+    //! The demodulator in front has written the last symbol of a signal.
+    virtual void note_signal_lost() {}
 
     //! To those that were connected at the start: a lock() may be changing that.
     void publish_message(const pmt::pmt_t& port, const pmt::pmt_t& message);

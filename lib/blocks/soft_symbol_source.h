@@ -90,6 +90,17 @@ protected:
                std::dynamic_pointer_cast<frame_buffer>(stream->reader(0)->link());
     }
 
+    //! Tells each Frame Buffer that reads the stream, which could not tell it from a
+    //! pause.
+    void tell_of_lost_signal() const
+    {
+        const buffer_sptr stream = d_block.detail()->output(0);
+        for (std::size_t i = 0; i < stream->nreaders(); ++i)
+            if (const auto buffer =
+                    std::dynamic_pointer_cast<frame_buffer>(stream->reader(i)->link()))
+                buffer->_post(port::system, notice::signal_lost);
+    }
+
     //! For start(), and for the end of stop().
     void set_stopped(bool has_stopped)
     {

@@ -54,6 +54,7 @@ bool follower_thread::push(const stream_piece& piece)
     if (piece.count == 0 && !piece.is_last)
         return true;
     d_last_symbol = steady::now();
+    d_signal_is_lost = false;
     // Each gap costs frames and a search, so there had better be few and long ones.
     d_is_losing =
         d_live && d_queued_symbols >= (d_is_losing ? long_queue / 2 : max_queued);
@@ -94,7 +95,10 @@ follower_thread::step_result follower_thread::step()
 {
     try {
         d_is_pouring = take_in() >= long_queue;
+        const bool has_paused = symbols() == supply::paused;
         follow();
+        if (has_paused && d_signal_is_lost.exchange(false))
+            report_lost_signal(d_output, d_events);
     } catch (const std::exception& error) {
         d_events.add(event_kind::error, error.what());
     }

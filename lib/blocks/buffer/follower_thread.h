@@ -12,6 +12,13 @@ namespace gr::blindturbo {
 //! A source that is silent for less is only between two of its pieces.
 constexpr std::chrono::milliseconds until_paused{ 200 };
 
+//! The state that follows the last frame of a signal which the demodulator has lost.
+inline void report_lost_signal(const framing_stage& output, event_log& events)
+{
+    events.enter(receiver_state::searching, output.counters().frames,
+                 "the demodulator has lost its lock; waiting for a signal");
+}
+
 /*!
  * Runs a link_follower and its searches on a thread of their own, so that the stream goes
  * on meanwhile. Symbols reach it through a queue. Only that thread uses `output`.
@@ -41,6 +48,8 @@ public:
     void reset();
     //! Has the output hand over what there is of its batch.
     void flush_batch();
+    //! It is reported after the frames so far, unless more symbols come first.
+    void note_signal_lost() { d_signal_is_lost = true; }
 
     //! As link_follower's, a moment ago. While a file pours in, as of the last call.
     std::uint64_t held() const
@@ -82,6 +91,7 @@ private:
     std::atomic<steady::time_point> d_last_symbol{ steady::time_point() };
     std::atomic<bool> d_reset_requested{ false };
     std::atomic<bool> d_batch_requested{ false };
+    std::atomic<bool> d_signal_is_lost{ false };
     mutable std::atomic<bool> d_count_requested{ false };
     std::atomic<std::uint64_t> d_held{ 0 };
 

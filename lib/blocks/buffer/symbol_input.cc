@@ -56,6 +56,8 @@ int symbol_input::items_required() const
     return level_of(d_block).has_ended ? 1 : d_unconsumed + 1;
 }
 
+bool symbol_input::has_news() const { return level_of(d_block).items > d_unconsumed; }
+
 bool symbol_input::read()
 {
     const auto [items, has_ended] = level_of(d_block);
@@ -108,6 +110,7 @@ void symbol_input::end()
 //! The places of its marks count from its first symbol, until they are passed on.
 void symbol_input::pass_on(stream_piece& piece)
 {
+    piece.place = d_taken;
     // Until the stream goes on, the stop may have been the last.
     if (d_dropped > 0 && (piece.count > 0 || piece.is_last)) {
         piece.dropped = std::exchange(d_dropped, 0);

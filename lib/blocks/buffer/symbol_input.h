@@ -12,6 +12,7 @@ struct stream_piece {
     std::size_t count = 0;
     std::vector<stream_mark> marks{};  //!< valid ones, in order
     std::vector<std::size_t> starts{}; //!< indices of the symbols with the frames' tag
+    std::uint64_t place = 0;           //!< of the first symbol
     std::uint64_t dropped = 0;         //!< by GNU Radio, just before these
     bool is_last = false;
 };
@@ -39,6 +40,7 @@ public:
     void start();
     //! For forecast(): one item that is new, or the old one if no more will come.
     int items_required() const;
+    bool has_news() const;
     //! Gives the handler all that is new, which may be nothing. True at the stream's end.
     bool read();
     //! For stop(): reads all that the blocks upstream have left, once they have stopped.

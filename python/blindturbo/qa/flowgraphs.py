@@ -63,7 +63,8 @@ class Radio(gr.sync_block):
     """
 
     def __init__(self, symbols, tags=()):
-        gr.sync_block.__init__(self, "radio", None, [np.float32])
+        gr.sync_block.__init__(self, "radio", None,
+                               [np.complex64 if np.iscomplexobj(symbols) else np.float32])
         self.symbols, self.tags = np.ravel(symbols), tags
         self.sent, self.limit, self.ends = 0, 0, False
 
@@ -87,6 +88,21 @@ class Radio(gr.sync_block):
 
     def end(self):
         self.ends = True
+
+
+class Gate(gr.sync_block):
+    """Lets so many symbols through, and leaves the rest in GNU Radio's buffer."""
+
+    def __init__(self, room):
+        gr.sync_block.__init__(self, "gate", [np.float32], [np.float32])
+        self.room = room
+
+    def work(self, inputs, outputs):
+        count = min(len(inputs[0]), self.room)
+        outputs[0][:count] = inputs[0][:count]
+        self.room -= count
+        time.sleep(0.002)
+        return count
 
 
 def source(symbols, **options):

@@ -9,8 +9,8 @@ import time
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import (Link, Radio, Reception, Station, Store, end, pdu, post, relock, run,
-                        source, stop, wait, wait_until)
+from flowgraphs import (Gate, Link, Radio, Reception, Station, Store, end, pdu, post, relock,
+                        run, source, stop, wait, wait_until)
 from gnuradio import blindturbo as bt
 from gnuradio import blocks, gr
 from gnuradio.pdu import pdu_filter
@@ -215,19 +215,7 @@ def test_a_zeromq_sink_gets_frames_with_their_time_at_a_stop():
 
 
 def test_symbols_that_gnu_radio_drops_are_a_slip_and_the_clock_skips_them(capfd):
-    class Gate(gr.sync_block):
-        def __init__(self):
-            gr.sync_block.__init__(self, "gate", [np.float32], [np.float32])
-            self.room = 2 * LENGTH
-
-        def work(self, inputs, outputs):
-            count = min(len(inputs[0]), self.room)
-            outputs[0][:count] = inputs[0][:count]
-            self.room -= count
-            time.sleep(0.002)
-            return count
-
-    link, gate, flowgraph = Link(8, code=CODE), Gate(), gr.top_block()
+    link, gate, flowgraph = Link(8, code=CODE), Gate(2 * LENGTH), gr.top_block()
     tags = [(0, "rx_time", time_tag(EPOCH, 0)), (0, "rx_rate", float(LENGTH))]
     radio = Radio(link.symbols, tags + [(n * LENGTH, "frame", True) for n in range(8)])
     receiver = bt.blind_turbo_receiver(CODE, interleaver=link.interleaver, tag="frame")
@@ -246,6 +234,44 @@ def test_symbols_that_gnu_radio_drops_are_a_slip_and_the_clock_skips_them(capfd)
     counters = receiver.buffer().counters()
     assert (counters.slips, counters.frames_lost) == (1, 3)
     assert f"GNU Radio dropped {3 * LENGTH} symbols" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("passed, played", [(2.1, 4.8), (2.8, 5.1), (2.9, 3.2), (2, 8)])
+def test_marked_frames_among_the_dropped_symbols_are_counted(passed, played):
+    link, gate, flowgraph = Link(8, code=CODE), Gate(int(passed * PERIOD)), gr.top_block()
+    radio = Radio(marked(link))
+    receiver = bt.blind_turbo_receiver(CODE, interleaver=link.interleaver, framing=MARKED)
+    flowgraph.connect(radio, gate, receiver)
+    flowgraph.start()
+    radio.play(played * PERIOD)
+    wait_until(lambda: gate.room == 0)
+    relock(flowgraph)
+    gate.room = radio.symbols.size
+    radio.play()
+    radio.end()
+    wait(flowgraph)
+    counters = receiver.buffer().counters()
+    assert counters.frames < counters.frames + counters.frames_lost == 8
+
+
+@pytest.mark.parametrize("code", [CODE, None])
+def test_the_state_is_searching_once_the_demodulator_has_lost_its_lock(code, capfd):
+    radio = bt.modulator("bpsk", sample_rate=48e3, symbol_rate=12e3, sigma=0.4)
+    bits = bt.transmit(CODE, bt.random_interleaver(256, 1),
+                       np.unpackbits(Link(60, code=CODE).frames, axis=1), 0, 1, MARKED) > 0
+    samples = np.r_[radio.push(bits.ravel().astype(np.uint8)), radio.finish(), radio.noise(500_000)]
+    flowgraph, endless = gr.top_block(), Radio(samples)
+    receiver = bt.blind_turbo_receiver(code, sample_rate=48e3,
+                                       **({"framing": MARKED} if code else {}))
+    flowgraph.connect(endless, receiver)
+    states, out = Store(flowgraph, receiver, "state"), Store(flowgraph, receiver, "ok")
+    flowgraph.start()
+    endless.play(len(samples) - 500_000)
+    wait_until(lambda: "decoding" in states.states())
+    endless.play()
+    wait_until(lambda: len(out) >= 59 and states.states()[-1] == "searching")
+    stop(flowgraph)
+    assert capfd.readouterr().err.count("the demodulator has lost its lock") == 1
 
 
 @pytest.mark.parametrize("code", [CODE, None])
