@@ -1,18 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Checks of a block's parameters in GNU Radio Companion, each fault told in a sentence.
+"""What the block definitions for GNU Radio Companion cannot say by themselves.
 
-Of a block definition's assertion that fails or raises, Companion shows only the source text. So
-every definition has one assertion, a call of check(), which finds the block that is being
-validated and gives each wrong parameter its own error message. What the library can judge is
-left to it, so that Companion refuses what the flowgraph would.
+Of a definition's assertion that fails or raises, Companion shows only the source text. So every
+definition has one assertion, a call of check(), which gives each wrong parameter a sentence of its
+own. What the library can judge is left to it, so that Companion refuses what the flowgraph would.
+
+check() runs at every edit, and perhaps on another machine than the flowgraph. So it reads only
+code files and index lists, and leaves captures and outputs to the flowgraph's start.
+
+Companion hands a definition only the values of its parameters, so the block is looked for on the
+call stack. With a Companion whose insides differ, both public functions do nothing.
 """
 
 import inspect
 import math
 import numbers
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from . import blindturbo_python as bt
@@ -29,6 +36,10 @@ RANGES = {
 }
 # As a count of MiB, this still fits 64 bits of bytes. No parameter has a use for more.
 LARGEST_NUMBER = 2 ** 43
+# What `sync` is in a file that leaves it out: release 1.0 took such frames to have no marker.
+UNSTATED_SYNC = {"blindturbo_blind_turbo_receiver": "offset", "blindturbo_frame_buffer": "offset",
+                 "blindturbo_turbo_encoder": "none"}
+OTHER_COMPANION = (AttributeError, LookupError, TypeError)  # what different insides would raise
 
 
 class _AlreadyMarked(Exception):
@@ -53,15 +64,15 @@ class _Block:
 
     def path(self, key: str) -> Path:
         """Companion runs a flowgraph in its own folder, so a relative path may start there."""
-        if not self[key]:
-            raise ValueError("no file is chosen")
+        _check_chosen(self, key)
         path = Path(self[key])
         beside_flowgraph = Path(self._flowgraph.grc_file_path or "").parent / path
-        return beside_flowgraph if os.path.exists(beside_flowgraph) else path
-
-    def is_fixed_path(self, key: str) -> bool:
-        """A path that is relative, or comes from a variable, may lead elsewhere at run time."""
-        return os.path.isabs(self._parameters[key].value.strip("'\""))
+        if os.path.exists(beside_flowgraph):
+            path = beside_flowgraph
+        # Reading a pipe would hold Companion up, and take what is meant for the flowgraph.
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise ValueError(f"{path} is a folder, pipe or device; expected a file")
+        return path
 
     def code(self) -> bt.turbo_code | None:
         """None if the receiver is to identify it."""
@@ -75,6 +86,11 @@ class _Block:
         code = self.code()
         assert code
         return code
+
+
+def _check_chosen(block: _Block, key: str = "path") -> None:
+    if not block[key]:
+        raise ValueError("no file is chosen")
 
 
 def _check_expression(parameter: Any) -> None:
@@ -139,8 +155,10 @@ def _check_permutation(block: _Block) -> None:
 
 
 def _check_index_list(block: _Block) -> None:
-    entries = bt.load_interleaver(block.path("interleaver_path"))
-    bt.turbo_encoder(block.known_code(), entries)
+    path = block.path("interleaver_path")
+    # Beside a code file, release 1.0 let the list be made after the flowgraph.
+    if block["code"] != "file" or os.path.exists(path):
+        bt.turbo_encoder(block.known_code(), bt.load_interleaver(path))
 
 
 def _check_sync(block: _Block) -> None:
@@ -169,44 +187,17 @@ def _recovers(block: _Block) -> bool:
 
 
 def _check_method(block: _Block) -> None:
-    if _recovers(block) and (code := block.code()):
-        method = bt.recovery_method.__members__[block["method"]]
-        bt.interleaver_recovery(code, bt.recovery_options(method=method))
+    if block["method"] == "paper" and _recovers(block) and (code := block.code()):
+        bt.interleaver_recovery(code, bt.recovery_options(method=bt.recovery_method.paper))
 
 
 def _check_interleaver_file(block: _Block) -> None:
-    if not block["interleaver_file"]:
-        return
-    if not _recovers(block):
+    if block["interleaver_file"] and not _recovers(block):
         raise ValueError("the interleaver is given, so there is none to save or resume from; "
                          "clear this, or choose the Interleaver 'Recover it'")
-    _check_output(block, "interleaver_file")
-    bt.blind_turbo_receiver(block.code(), interleaver_file=block.path("interleaver_file"))
 
 
-def _check_batch(block: _Block) -> None:
-    if code := block.code():
-        bt.frame_buffer(code, block["batch_frames"])
-
-
-def _check_input(block: _Block, key: str) -> None:
-    """The file is not opened, as it may be a pipe."""
-    path = block.path(key)
-    if os.path.isdir(path):
-        raise ValueError(f"{path} is a folder; expected a file")
-    if block.is_fixed_path(key) and not os.path.exists(path):
-        raise ValueError(f"there is no file {path}")
-
-
-def _check_output(block: _Block, key: str) -> None:
-    path = block.path(key)
-    if os.path.isdir(path):
-        raise ValueError(f"{path} is a folder; expected a file")
-    if block.is_fixed_path(key) and not os.path.isdir(path.parent):
-        raise ValueError(f"there is no folder {path.parent} to write {path.name} in")
-
-
-# By a parameter's id, and for `path` by its type. Each raises what is wrong.
+# By a parameter's id. Each raises what is wrong.
 CHECKS: dict[str, Callable[[_Block], object]] = {
     "sample_rate": _check_demodulator,
     "symbol_rate": lambda block: _check_demodulator(block, "symbol_rate"),
@@ -219,12 +210,10 @@ CHECKS: dict[str, Callable[[_Block], object]] = {
     "sync": _check_sync,
     "marker": lambda block: bt.parse_marker(block["marker"]),
     "tag": _check_tag,
-    "batch_frames": _check_batch,
     "method": _check_method,
     "interleaver_file": _check_interleaver_file,
     "crc": lambda block: bt.decoder_options(crc=block["crc"]),
-    "file_open": lambda block: _check_input(block, "path"),
-    "file_save": lambda block: _check_output(block, "path"),
+    "path": _check_chosen,
 }
 
 
@@ -233,7 +222,7 @@ def _check_parameter(block: _Block, parameter: Any) -> None:
         _check_expression(parameter)
     if parameter.dtype in ("int", "real"):
         _check_range(parameter)
-    if own_check := CHECKS.get(parameter.dtype if parameter.key == "path" else parameter.key):
+    if own_check := CHECKS.get(parameter.key):
         own_check(block)
 
 
@@ -245,12 +234,27 @@ def _sentence(error: Exception) -> str:
     return f"{text}."
 
 
-def _block_being_validated() -> Any:
-    """An assertion is given only the parameters' values, so look among its callers."""
+def _calls_on_blocks() -> Iterator[FrameType]:
+    """The methods of Companion's blocks that are running, innermost first."""
     frame = inspect.currentframe()
-    while frame and not getattr(frame.f_locals.get("self"), "is_block", False):
+    while frame:
+        if getattr(frame.f_locals.get("self"), "is_block", False):
+            yield frame
         frame = frame.f_back
-    return frame and frame.f_locals["self"]
+
+
+def _mark_faults(validated: Any) -> None:
+    block = _Block(validated)
+    # A parameter is listed after those that its check needs, so a fault is told only once.
+    for key, parameter in validated.params.items():
+        # The tab Advanced is Companion's own.
+        if key in block and parameter.is_valid() and parameter.category != "Advanced":
+            try:
+                _check_parameter(block, parameter)
+            except _AlreadyMarked:
+                pass
+            except (ValueError, RuntimeError, OSError) as error:
+                parameter.add_error_message(_sentence(error))
 
 
 def check() -> bool:
@@ -258,17 +262,21 @@ def check() -> bool:
 
     Called from anywhere else it does nothing, and a fault shows when the flowgraph starts.
     """
-    validated = _block_being_validated()
-    if not validated:
-        return True
-    block = _Block(validated)
-    # A parameter is listed after those that its check needs, so a fault is told only once.
-    for key, parameter in validated.params.items():
-        if key in block and parameter.is_valid():
-            try:
-                _check_parameter(block, parameter)
-            except _AlreadyMarked:
-                pass
-            except (ValueError, RuntimeError, OSError) as error:
-                parameter.add_error_message(_sentence(error))
+    with suppress(*OTHER_COMPANION):
+        if call := next(_calls_on_blocks(), None):
+            _mark_faults(call.f_locals["self"])
     return True
+
+
+def fill_in_sync() -> None:
+    """If a block is being read from a file that gives it no `sync`, set that of release 1.0.
+
+    A definition has one default, for new blocks and for what a file leaves out. The `imports`
+    template calls this, as Companion renders that one while it reads a block.
+    """
+    with suppress(*OTHER_COMPANION):
+        for call in _calls_on_blocks():
+            if call.f_code.co_name == "import_data":
+                block, stated = call.f_locals["self"], call.f_locals["parameters"]
+                if stated.get("sync") not in block.params["sync"].options:
+                    block.params["sync"].set_value(UNSTATED_SYNC[block.key])

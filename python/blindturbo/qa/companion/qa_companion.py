@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The blocks' definitions for Companion: what they build, and what they refuse."""
 
+import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from flowgraphs import Store, run, source
 from gnuradio import blindturbo, blocks, gr
+from gnuradio.blindturbo import _companion
 from gnuradio.grc.core.platform import Platform
 
 CODED = ["frame_buffer", "interleaver_recovery", "turbo_decoder", "turbo_encoder",
@@ -151,7 +154,6 @@ def test_new_blocks_decode_a_ccsds_link(platform):
 
 @pytest.mark.parametrize("parameters, link", [
     ({"code": "ccsds-1/2"}, {"lead_in": 333}),
-    # A file may leave parameters out, and these then mean what they did in release 1.0.
     ({"code": "ccsds-1/2", "sync": "ccsds"}, {"randomized": False}),
     ({"code": "ccsds-1/2", "sync": "offset"}, {"randomized": False, "marker": False}),
     ({"code": "lte", "offset": "5", "derandomize": "True"}, {"marker": False, "lead_in": 5}),
@@ -162,12 +164,44 @@ def test_the_framing_follows_the_choices(platform, parameters, link):
     assert np.array_equal(received([source(symbols), receiver]), frames)
 
 
+def read_from_file(platform, name, **parameters):
+    flowgraph = platform.make_flow_graph()
+    flowgraph.import_data(flowgraph.export_data() | {"blocks": [
+        {"name": "block", "id": f"blindturbo_{name}", "parameters": parameters, "states": {}}]})
+    return flowgraph.get_block("block")
+
+
+@pytest.mark.parametrize("stated, is_marked", [({}, False), ({"sync": "standard"}, True)])
+def test_a_file_without_sync_has_bare_frames_as_in_release_1_0(platform, stated, is_marked):
+    encoder, buffer, receiver = (
+        read_from_file(platform, name, code="ccsds-1/2", k="1784", **stated)
+        for name in ("turbo_encoder", "frame_buffer", "blind_turbo_receiver"))
+    frames, symbols = transmission("ccsds-1/2", 1784, marker=is_marked, randomized=is_marked)
+    assert np.array_equal(received([source(symbols), make(receiver)]), frames)
+    assert np.array_equal(
+        received([blocks.vector_source_b(frames.ravel()), make(encoder), make(receiver)]), frames)
+    assert buffer.params["sync"].value == receiver.params["sync"].value
+    assert receiver.templates.render("imports") == "from gnuradio import blindturbo"
+
+
+@pytest.mark.parametrize("block", [
+    None, SimpleNamespace(is_block=True),
+    SimpleNamespace(is_block=True, params={"k": 39}, parent_flowgraph=None)])
+def test_another_companion_is_left_alone(block):
+    def import_data(self, parameters):
+        _companion.fill_in_sync()
+        return _companion.check()
+
+    assert import_data(block, {}) is True
+
+
 @pytest.fixture
 def among_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blindturbo.save_code_file("lte.json", blindturbo.code_file(
         blindturbo.turbo_code.preset("lte", 40), blindturbo.random_interleaver(40, 1)))
     Path("notes.txt").write_text("hello")
+    os.mkfifo("pipe")
 
 
 @pytest.mark.parametrize("name, parameters, key, words", [
@@ -177,8 +211,8 @@ def among_files(tmp_path, monkeypatch):
       for name in CODED),
     ("frame_buffer", {"code": "file"}, "code_file", "No file is chosen."),
     ("frame_buffer", {"code": "file", "code_file": "notes.txt"}, "code_file", "not valid JSON"),
+    ("frame_buffer", {"code": "file", "code_file": "pipe"}, "code_file", "expected a file"),
     ("frame_buffer", {"batch_frames": "0"}, "batch_frames", "is 0; expected 1 or more"),
-    ("frame_buffer", {"batch_frames": "10 ** 6"}, "batch_frames", "over the limit"),
     ("frame_buffer", {"sync": "marker", "marker": "XYZ"}, "marker", "read the marker 'XYZ'"),
     ("frame_buffer", {"sync": "tag", "tag": ""}, "tag", "empty"),
     ("frame_buffer", {"polynomials": "33,25,37/23; 33/23"}, "sync", "CCSDS has markers for"),
@@ -193,7 +227,6 @@ def among_files(tmp_path, monkeypatch):
     ("turbo_encoder", {"interleaver": "list", "permutation": "[0] * 1784"}, "permutation",
      "entries 0 and 1 are both 0"),
     ("interleaver_recovery", {"code": "ccsds-1/2", "method": "paper"}, "method", "punctured"),
-    ("interleaver_recovery", {"interleaver_file": "lte.json"}, "interleaver_file", "another code"),
     ("blind_turbo_receiver", {"interleaver": "ccsds", "interleaver_file": "new.json"},
      "interleaver_file", "interleaver is given"),
     ("blind_turbo_receiver", {"code": "auto", "k_hint": "8"}, "k_hint", "is 8; expected 40"),
@@ -204,10 +237,7 @@ def among_files(tmp_path, monkeypatch):
     ("blind_demodulator", {"sample_rate": "48e3", "carrier_offset": "-30e3"}, "carrier_offset",
      "half"),
     ("frame_sink", {}, "path", "No file is chosen."),
-    ("frame_sink", {"path": "/no/frames.u8"}, "path", "no folder /no"),
     ("capture_source", {}, "path", "No file is chosen."),
-    ("capture_source", {"path": "/no/pass.f32"}, "path", "no file /no/pass.f32"),
-    ("capture_source", {"path": "."}, "path", "is a folder"),
 ])
 def test_a_fault_gets_one_sentence(platform, among_files, name, parameters, key, words):
     block, errors = place(platform, name, **parameters)
@@ -216,11 +246,15 @@ def test_a_fault_gets_one_sentence(platform, among_files, name, parameters, key,
 
 
 @pytest.mark.parametrize("name, parameters", [
-    ("capture_source", {"path": "not_yet.f32"}), ("capture_source", {"path": "-"}),
-    ("capture_source", {"path": "str('/known/at/run/time')"}), ("frame_sink", {"path": "-"}),
+    ("capture_source", {"path": "/not/yet.f32"}), ("capture_source", {"path": "pipe"}),
+    ("frame_sink", {"path": "/on/another/machine.u8"}), ("frame_buffer", {"maxoutbuf": "-1"}),
+    ("blind_turbo_receiver", {"interleaver_file": "/on/another/machine.json"}),
+    ("interleaver_recovery", {"interleaver_file": "pipe"}),
+    ("turbo_decoder", {"code": "file", "code_file": "lte.json", "interleaver": "file",
+                       "interleaver_path": "not_yet.txt"}),
     ("frame_buffer", {"marker": "XYZ"}), ("blind_turbo_receiver", {"code": "auto", "k": "39"}),
 ])
-def test_what_is_unused_or_not_known_yet_is_no_fault(platform, name, parameters):
+def test_what_is_unused_or_not_known_yet_is_no_fault(platform, among_files, name, parameters):
     assert not place(platform, name, **parameters)[1]
 
 
