@@ -30,6 +30,7 @@ def draw_recovery(panels: Sequence[Any], result: Any, threshold: float | None = 
     trace.set(xlabel="iteration", ylabel="ε" if is_paper else "log-likelihood\nratio, nats")
     if not confidence.size:
         trace.text(0.5, 0.5, "no search was run", ha="center", transform=trace.transAxes)
+        trace.set(xticks=[], yticks=[])
     if threshold is not None:
         trace.axhline(threshold, color="gray", linestyle=":", label=f"A = {threshold:.2f}")
     if result.status == "stopped" and confidence.size:

@@ -157,11 +157,14 @@ class recovery_display(_display_block, gr.basic_block):
             self.logger.warn(f"dropped a message that is no state of a receiver: {error}")
 
     def _current_state(self) -> tuple[str, str]:
-        """The last message on `state`, or else what the frames show."""
-        if self._state:
+        """The last message on `state`, or else what the frames show.
+
+        They also know better while decoding, as the link may change with no change of state.
+        """
+        if self._state and not (self._state[0] == "decoding" and self._frame):
             return self._state
         if self._frame:
-            return ("decoding" if self._frame.converged else "failing",
+            return ("decoding" if self._state or self._frame.converged else "failing",
                     f"the last frame came {time.monotonic() - self._frame.arrival:.0f} s ago")
         return ("recovering", "no frame has come yet") if self._result else ("", "")
 

@@ -22,6 +22,7 @@ SYMBOLS_OF_A_PIECE = 1 << 16
 
 TITLE_COLUMNS = 110
 LINKS_NAMED = 20  # More would cover each other.
+SAME_RATE = 0.01  # Symbol rates that differ by a larger share are of different signals.
 GOOD, BAD = "C2", "C3"
 
 
@@ -97,7 +98,7 @@ class PassPlot:
 
     def __init__(self) -> None:
         self._spectrum = Spectrum()
-        self._track = BinnedMeans(3)  # time, carrier, Es/N0
+        self._track = BinnedMeans(4)  # time, carrier, Es/N0, symbol rate
         self._frames = BinnedMeans(2)  # first symbol, whether it decoded
         self._frame_count = self._decoded_count = 0
         self._links: list[tuple[int, str]] = []  # first symbol, name
@@ -109,7 +110,7 @@ class PassPlot:
     def add_stretch(self, stretch: bt.signal_stretch) -> None:
         if stretch.symbols:
             self._track.add(stretch.start + stretch.duration / 2, stretch.signal.carrier_offset,
-                            stretch.signal.esn0_db)
+                            stretch.signal.esn0_db, stretch.signal.symbol_rate)
 
     def add_symbols(self, symbols: NDArray[np.float32], symbols_before: int) -> None:
         symbols = symbols[symbols_before % 2:]
@@ -164,13 +165,19 @@ class PassPlot:
                        signal: bt.signal_parameters | None) -> None:
         self._spectrum.draw(axes, sample_rate)
         if signal:
-            carrier = self._track.columns()[1].mean()
+            carrier = self._usual_carrier(signal)
             for index, (low, high) in enumerate(occupied_bands(signal)):
                 axes.axvspan((carrier + low) / 1e3, (carrier + high) / 1e3, color=GOOD, alpha=0.15,
                              label=None if index else "signal")
             axes.plot(carrier / 1e3, 0.02, "^", color=GOOD, label="carrier",
                       transform=axes.get_xaxis_transform())
         axes.legend(loc="upper right", fontsize="small")
+
+    def _usual_carrier(self, signal: bt.signal_parameters) -> float:
+        """A recording may hold other signals too, and a mean would lie between them."""
+        _, carriers, _, rates = self._track.columns()
+        misfit = abs(rates / signal.symbol_rate - 1)
+        return float(np.median(carriers[misfit <= misfit.min() + SAME_RATE]))
 
     def _draw_symbols(self, axes: Any, bits: int) -> None:
         if bits == 2:
@@ -182,7 +189,7 @@ class PassPlot:
             axes.set(xlabel="soft symbol", yticks=[])
 
     def _draw_track(self, carrier_axes: Any, esn0_axes: Any, found: list[locks.Lock]) -> None:
-        track = self._track.columns()
+        track = self._track.columns()[:3]
         breaks = np.searchsorted(track[0], [lock.end for lock in found])
         time, carrier, esn0 = np.insert(track, breaks, np.nan, axis=1)
         for axes, values, label in ((carrier_axes, carrier, "carrier, Hz"),

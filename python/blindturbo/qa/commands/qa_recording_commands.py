@@ -306,3 +306,13 @@ def test_reading_ahead_is_bounded_and_stops(pipe_room, most_ahead):
         taken += piece.size
     pieces.close()
     assert made <= taken + most_ahead
+
+
+def test_the_plot_marks_the_carrier_of_the_signal_that_it_names():
+    plot = pass_plot.PassPlot()
+    demodulator = bt.demodulator(48e3, None, None, None, plot.add_stretch)
+    demodulator.push(np.r_[burst(carrier_offset=3000, silence=20000),
+                           burst(8000, carrier_offset=-5000, symbol_rate=2400)])
+    demodulator.finish()
+    report = demodulator.report()
+    assert report.locks == 2 and plot._usual_carrier(report.signal) == pytest.approx(3000, abs=20)

@@ -86,6 +86,13 @@ def test_frames_show_the_state_until_a_message_does(screen):
     assert "Searching</b>: no marker &lt;yet&gt; at σ = 2" in screen.text_after(1)
 
 
+def test_no_line_names_a_link_that_is_over(screen):
+    screen.state("decoding", "decoding ccsds-1/2, K=1784 from frame 0")
+    screen.frame(converged=False, code="ccsds-1/6", information_bits=1784)
+    text = screen.text_after(2)
+    assert "Decoding" in text and "ccsds-1/6" in text and "ccsds-1/2" not in text
+
+
 def test_a_change_of_link_is_drawn_whole_at_the_least_size(screen):
     screen.result(1784)
     screen.frame(code="ccsds-1/6", information_bits=1784)

@@ -104,6 +104,7 @@ flowgraph.wait()
 flowgraph.constellation._refresh()
 print(*(x.text() for x in flowgraph.constellation.widget().findChildren(QtWidgets.QLabel)))
 print("axis:", flowgraph.constellation._axes.get_ylabel())
+print("fits 1600 by 900:", flowgraph.top_widget.heightForWidth(1560) < 860)
 """
 
 
@@ -121,6 +122,7 @@ def test_from_iq(name, options, modulation, axis, build, compiled, inputs, tmp_p
     printed = run_script("-c", script, folder=inputs)
     assert output.read_bytes() == (inputs / "sent.u8").read_bytes()
     assert f": {modulation}, " in printed and f"axis: {axis}" in printed
+    assert "fits 1600 by 900: True" in printed
 
 
 def test_the_display_says_when_there_was_no_signal(compiled, tmp_path, offscreen, monkeypatch):
