@@ -80,7 +80,7 @@ std::deque<stream_mark> parse_marks(const nlohmann::json& global,
                                     const nlohmann::json& captures)
 {
     const auto start_of = [&](std::size_t i) {
-        return find_number(captures.at(i), "core:sample_start").value_or(0);
+        return find_number(captures.at(i), "core:sample_start").value_or(i == 0 ? 0 : -1);
     };
     std::deque<stream_mark> marks;
     std::optional<double> index_zero_time; // that of the radio's sample number 0

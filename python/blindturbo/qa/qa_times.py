@@ -72,7 +72,8 @@ def stamps(heard):
 
 def test_later_sigmf_captures_are_marked_and_tagged(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_sigmf(np.ones(400, np.float32), 100, {"sample_start": 100, "frequency": 9e9},
+    write_sigmf(np.ones(400, np.float32), 100, {"sample_start": "late", "frequency": 2},
+                {"sample_start": 100, "frequency": 9e9},
                 {"sample_start": 200, "global_index": 250}, {"sample_start": 7, "frequency": 1},
                 {"sample_start": 300, "datetime": "2025-03-01T12:01:00.25Z"})
     assert marks_in("x.sigmf-meta") == [(0, NOON, 8e9), (100, None, 9e9), (200, NOON + 2.5, None),
