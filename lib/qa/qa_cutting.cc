@@ -93,6 +93,7 @@ class qa_cutting : public CppUnit::TestFixture
 {
     CPPUNIT_TEST_SUITE(qa_cutting);
     CPPUNIT_TEST(a_slip_costs_only_the_damaged_frame);
+    CPPUNIT_TEST(a_fade_keeps_the_rhythm);
     CPPUNIT_TEST(a_frame_that_fits_comes_with_its_last_symbol);
     CPPUNIT_TEST(what_nothing_explains_is_cut_in_fixed_places);
     CPPUNIT_TEST(a_short_run_after_long_noise_comes_at_a_pause);
@@ -117,6 +118,24 @@ class qa_cutting : public CppUnit::TestFixture
             cutter.finish(stream.keeper());
             stream.play(cutter, stream.symbols.size());
             CPPUNIT_ASSERT(stream.cut == first);
+        }
+    }
+
+    void a_fade_keeps_the_rhythm()
+    {
+        for (unsigned seed = 0; seed < 12; ++seed) {
+            faulty_stream stream(turbo_code::preset("ccsds-1/3", 120), {}, 0.5F);
+            stream.generator.seed(seed);
+            stream.add_frames(2);
+            stream.add_noise(8 * stream.length);
+            stream.add_frames(3);
+            frame_cutter cutter(stream.code, {}, true, stream.interleaver);
+            stream.play(cutter, 1000);
+            cutter.finish(stream.keeper());
+            CPPUNIT_ASSERT_EQUAL(std::size_t{ 13 }, stream.cut.size());
+            for (std::size_t frame = 0; frame < stream.cut.size(); ++frame)
+                CPPUNIT_ASSERT_EQUAL(std::uint64_t{ frame * stream.length },
+                                     stream.cut[frame]);
         }
     }
 

@@ -25,6 +25,9 @@ constexpr double early_end_cost = 1;
 constexpr double surely_cut = 10;
 // In nats. With the toll, noise fits so well less than once in 10^10 symbols.
 constexpr double least_fit = 22;
+// In nats, of the part of a run that earlier frames cannot explain. More would delay a
+// weak link after a slip, and less let the start of a fade pass for one.
+constexpr float least_own_fit = 9;
 // Constant bits fit in any place, but encoder 1 then reads other symbols, with other
 // noise. This many times the root of the fit covers the difference.
 constexpr double noise_allowance = 4;
@@ -167,13 +170,18 @@ public:
             }
     }
 
-    std::optional<frame_run> winner() const
+    //! A run off the known rhythm has no lead unless `is_real` says so.
+    std::optional<frame_run>
+    winner(const std::function<bool(const frame_run&)>& is_real) const
     {
         std::optional<frame_run> first;
         for (const scored_run* run = best_before(nullptr); run != nullptr;
-             run = best_before(run))
-            if (const double lead = lead_of(*run); !first || lead >= least_lead)
+             run = best_before(run)) {
+            const bool moves = d_rhythm && !cuts_alike(run->first, d_rhythm->frame);
+            const double lead = moves && !is_real(*run) ? -HUGE_VAL : lead_of(*run);
+            if (!first || lead >= least_lead)
                 first.emplace(*run).lead = lead;
+        }
         return first;
     }
 
@@ -285,6 +293,25 @@ double second_evidence(frame_model& model, const stream_view& llrs, float gain,
     return std::min<double>(best, most_second_fit);
 }
 
+/*!
+ * An alias of the last good frames shares their fit, which could carry it through a frame
+ * of the noise after them. So a run that begins among them, or before its first frame,
+ * must also fit later on.
+ */
+bool has_own_fit(frame_model& model, const stream_view& llrs, float gain,
+                 const frame_run& run, std::int64_t good_until)
+{
+    if (run.begin >= std::max(good_until, run.first.start))
+        return true;
+    const stream_view later =
+        llrs.part(std::max(good_until, run.first.start + model.length / 2), run.end);
+    float sum = 0;
+    for (frame_guess frame = run.first; frame.start < run.end && sum < least_own_fit;
+         frame.start += model.length)
+        sum += model.test(later, frame, gain, HUGE_VALF).fit;
+    return sum >= least_own_fit;
+}
+
 } // namespace
 
 std::optional<frame_run> first_run(frame_model& model, const stream_view& llrs,
@@ -303,7 +330,9 @@ std::optional<frame_run> first_run(frame_model& model, const stream_view& llrs,
         contest.enter(seed);
     contest.weigh_finalists(
         [&](const frame_run& run) { return second_evidence(model, llrs, gain, run); });
-    return contest.winner();
+    return contest.winner([&](const frame_run& run) {
+        return has_own_fit(model, llrs, gain, run, rhythm->frame.start);
+    });
 }
 
 } // namespace gr::blindturbo
