@@ -6,6 +6,9 @@
 namespace gr::blindturbo {
 namespace {
 
+// A share of the frames. Less would fail a right link for one short fade.
+constexpr double few_failures = 0.05;
+
 /*!
  * Some frames decode even through a wrong interleaver, or with a code that is nearly
  * right. So the less has been verified, the smaller the share of frames that may fail,
@@ -13,25 +16,42 @@ namespace {
  */
 double tolerated_failures(const receiver_report& report, const receiver_options& options)
 {
-    constexpr double with_a_found_code = 0.05;
     constexpr double with_an_unverified_interleaver = 0.5;
     if (report.identification)
-        return with_a_found_code;
+        return few_failures;
     if (!options.interleaver.empty() || options.recovery.method == recovery_method::paper)
         return with_an_unverified_interleaver;
     return 1;
+}
+
+//! Frames that failed although neither noise nor their CRC is to blame.
+std::uint64_t strong_failures(const decoder_counters& decoder)
+{
+    return decoder.frames - decoder.converged - decoder.crc_failed - decoder.noisy;
+}
+
+bool most_frames_slip(const sync_counters& sync) { return 2 * sync.slips > sync.frames; }
+
+/*!
+ * The code finds most frames even if a marker that was not given lies between them, each
+ * after a slip. Such slips excuse nothing, as the marker would have saved the rest.
+ */
+bool lacks_a_marker(const receiver_report& report, const receiver_options& options)
+{
+    return !report.identification && options.buffer.format.marker.empty() &&
+           most_frames_slip(report.sync) &&
+           strong_failures(report.decoder) > few_failures * report.decoder.frames;
 }
 
 //! What the counts show of most of the frames that failed.
 std::string commonest_cause(const receiver_report& report)
 {
     const decoder_counters& decoder = report.decoder;
-    const std::uint64_t others =
-        decoder.frames - decoder.converged - decoder.crc_failed - decoder.noisy;
+    const std::uint64_t others = strong_failures(decoder);
     if (decoder.crc_failed > std::max(decoder.noisy, others))
         return std::to_string(decoder.crc_failed) + " of them decode, but fail the CRC " +
                to_string(report.crc);
-    if (2 * report.sync.slips > report.sync.frames)
+    if (most_frames_slip(report.sync))
         return "the frames slipped " + std::to_string(report.sync.slips) +
                " times, so they may not have the length of this code and K";
     if (decoder.noisy < others)
@@ -85,7 +105,7 @@ std::string reason_for_failure(const receiver_report& report,
     const double unexplained = static_cast<double>(decoder.frames - decoder.converged) -
                                report.sync.slips - report.sync.arrangement_changes -
                                (crc_is_given ? 0 : decoder.crc_failed);
-    if (decoder.converged > 0 &&
+    if (decoder.converged > 0 && !lacks_a_marker(report, options) &&
         unexplained <= tolerated_failures(report, options) * decoder.frames)
         return "";
     if (decoder.frames == 0)

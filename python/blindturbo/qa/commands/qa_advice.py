@@ -39,7 +39,7 @@ def captures(tmp_path_factory):
     plain = send("plain", bits)
     send("few", bits[:16], 1.05)
     noisy = send("noisy", bits[:30], 1.6)
-    alike = send("alike", bits[0] ^ (rng.random((100, 128)) < 0.002).astype(np.uint8))
+    send("alike", bits[0] ^ (rng.random((100, 128)) < 0.002).astype(np.uint8))
     send("second", bits, code=bt.turbo_code.preset("lte", 128, "15/13;17/13"))
     checked = b"".join(bt.crc("ccsds").written(frame.tobytes()) for frame in np.packbits(bits, 1))
     send("checked", np.unpackbits(np.frombuffer(checked, np.uint8)).reshape(bits.shape))
@@ -51,11 +51,11 @@ def captures(tmp_path_factory):
     noise = 0.6 * rng.standard_normal(plain.shape, np.float32)
     noise[:8].tofile(folder / "noise.f32")
     np.concatenate([noise[0, :100], plain.ravel()]).tofile(folder / "late.f32")
+    np.concatenate([noise[:30], plain[:20]]).tofile(folder / "later.f32")
     np.concatenate([plain[:55], noise[:45]]).tofile(folder / "faded.f32")
     (25 * plain).astype(np.int8).tofile(folder / "bytes.bin")
     (plain > 0).tofile(folder / "sliced.u8")
     (noisy[:10] > 0).tofile(folder / "noisy.u8")
-    np.concatenate([noise[0, :100], alike.ravel()]).tofile(folder / "late-alike.f32")
     np.hstack([plain[:, :-12], np.zeros((100, 12), np.float32)]).tofile(folder / "unsent.f32")
     plain[:, 3 * 128::2] = noise[:, :6] - 1
     plain.tofile(folder / "tail.f32")
@@ -101,7 +101,7 @@ def following(line, flags):
     (f"recover plain.f32 {LTE} --sync", "with --no-sync"),
     (f"decode plain.f32 {LTE} --derandomize", "with --no-derandomize"),
     ("decode late.f32 --offset 7", "with --offset 100"),
-    (f"decode late.f32 {LTE}", "with --offset 100"),
+    (f"decode later.f32 {LTE} --interleaver right.txt", "with --offset 11880"),
     (f"decode plain.f32 {LTE} --interleaver inverse.txt", "with --inverse"),
     (f"decode plain.f32 {LTE} --interleaver right.txt --inverse", "without --inverse"),
     (f"decode plain.f32 {LTE} --interleaver wrong.txt", "without --interleaver"),
@@ -110,7 +110,7 @@ def following(line, flags):
     (f"decode checked.f32 {LTE} --crc lte-a", "with --crc auto"),
     (f"decode plain.f32 {LTE} --interleaver inverse.txt --crc ccsds", "with --inverse --crc auto"),
     (f"recover marked.f32 {CCSDS} --sync --frames 3", "with --derandomize and without --frames"),
-    ("decode plain.f32 --code other.json", "with --no-sync --offset 0"),
+    ("decode plain.f32 --code other.json", "with --no-sync"),
     (f"decode sliced.u8 {LTE} --derandomize", "with --no-derandomize"),
 ])
 def test_a_wrong_flag_gets_advice_that_works(run, line, cure):
@@ -158,11 +158,19 @@ def test_a_few_noisy_frames_do_not_refute_their_code():
     assert all("too few" in reason for reason in reasons)
 
 
+def test_an_omitted_offset_needs_no_advice(run):
+    run(f"decode plain.f32 {LTE}", expect=0)
+    frames = Path("out").read_bytes()
+    report = run(f"decode late.f32 {LTE}", expect=0).json
+    assert (report["frames_decoded"], report["slips"], report["advice"]) == (100, 0, None)
+    assert Path("out").read_bytes() == frames
+
+
 def test_flags_that_only_decode_are_not_promised_to_recover(run):
-    done = run(f"recover late-alike.f32 {LTE}")
-    assert "; `blindturbo decode` works with --offset 100: " in done.json["reason"]
-    assert run(f"recover late-alike.f32 {LTE} --offset 100").json["status"] == "needs_more_data"
-    run(f"decode late-alike.f32 {LTE} --offset 100", expect=0)
+    done = run(f"recover alike.f32 {LTE} --derandomize")
+    assert "; `blindturbo decode` works with --no-derandomize: " in done.json["reason"]
+    assert run(f"recover alike.f32 {LTE} --no-derandomize").json["status"] == "needs_more_data"
+    run(f"decode alike.f32 {LTE} --no-derandomize", expect=0)
 
 
 @pytest.mark.parametrize("capture, warns", [
