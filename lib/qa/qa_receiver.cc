@@ -111,6 +111,7 @@ class qa_receiver : public CppUnit::TestFixture
     CPPUNIT_TEST(the_goal_is_the_first_interleaver);
     CPPUNIT_TEST(without_room_the_oldest_frames_come_out_undecoded);
     CPPUNIT_TEST(an_unknown_code_is_identified_and_decoded_from_the_start);
+    CPPUNIT_TEST(a_change_of_link_loses_neither_frames_nor_time);
     CPPUNIT_TEST(each_failure_has_its_reason);
     CPPUNIT_TEST(bad_options_are_refused_at_once);
     CPPUNIT_TEST_SUITE_END();
@@ -248,6 +249,25 @@ class qa_receiver : public CppUnit::TestFixture
         CPPUNIT_ASSERT(report.success && report.identification->code == code);
         CPPUNIT_ASSERT(got.good_bytes() == link.bytes());
         CPPUNIT_ASSERT_EQUAL(std::uint64_t{ 77 }, got.frames.front().symbol_offset);
+    }
+
+    void a_change_of_link_loses_neither_frames_nor_time()
+    {
+        const test_link first(code, 80, 0.4, 1);
+        const test_link second(turbo_code::preset("lte", 64), 120, 0.4, 2);
+        station got(identification_hints{});
+        got.core->mark({ 0, timestamp{ 100, 0.5 }, 1024 });
+        got.push(first.symbols);
+        got.core->mark({ first.symbols.size(), {}, {}, 8.4e9 });
+        const auto report = got.play(joined(second.symbols, first.symbols));
+        CPPUNIT_ASSERT(got.good_bytes() ==
+                       joined(joined(first.bytes(), second.bytes()), first.bytes()));
+        CPPUNIT_ASSERT_EQUAL(std::size_t{ 3 }, report.links.size());
+        for (const received_frame& frame : got.frames) {
+            CPPUNIT_ASSERT_EQUAL(100.5 + frame.symbol_offset / 1024.0,
+                                 frame.time.value().seconds + frame.time->fraction);
+            CPPUNIT_ASSERT_EQUAL(frame.link > 0, frame.frequency.has_value());
+        }
     }
 
     void each_failure_has_its_reason()

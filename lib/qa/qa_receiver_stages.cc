@@ -51,13 +51,14 @@ class qa_receiver_stages : public CppUnit::TestFixture
     {
         constexpr std::size_t length = 16;
         constexpr std::size_t frames = 5000;
+        const auto length_of = [](std::size_t frame) { return length - frame / 50 % 3; };
         event_log events({});
         frame_spool spool(24 * length * sizeof(float), 200 * length * sizeof(float),
                           events);
         std::thread supplier([&] {
             for (std::size_t i = 0; i < frames; ++i)
-                while (!spool.push(std::vector<float>(length, i).data(), length,
-                                   labelled(i)))
+                while (!spool.push(std::vector<float>(length_of(i), i).data(),
+                                   length_of(i), labelled(i)))
                     std::this_thread::yield();
         });
         while (!spool.full())
@@ -67,7 +68,8 @@ class qa_receiver_stages : public CppUnit::TestFixture
         for (std::size_t next = 0; next < frames; std::this_thread::yield()) {
             const frames_view front = spool.front();
             for (std::size_t i = 0; i < front.count; ++i, ++next)
-                if (spool.label(i).index == next && front.frame(i)[length - 1] == next)
+                if (spool.label(i).index == next && front.length == length_of(next) &&
+                    front.frame(i)[front.length - 1] == next)
                     ++in_place;
             spool.pop(front.count);
         }

@@ -223,10 +223,12 @@ private:
     {
         if (!d_handlers.identified)
             return;
+        // What was given for an earlier link says nothing of this one.
+        d_options.interleaver.clear();
         d_handlers.identified(*link.identification, d_options);
-        if (!d_framing.link())
+        if (!d_framing.link() || !d_recovery)
             make_recovery();
-        else if (d_recovery)
+        else
             d_recovery->set_options(d_options.recovery);
         if (!d_options.interleaver.empty())
             link.interleaver = given_link(link.code, d_options).interleaver;

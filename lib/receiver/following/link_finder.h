@@ -30,6 +30,8 @@ public:
 
     void remember(const known_link& link);
     void forget_links();
+    //! The symbols before a hinted offset are skipped. It holds until there is a link.
+    std::uint64_t first_place() const { return d_hints.offset.value_or(0); }
     //! Whether it is too short for a frame of any link that is remembered.
     bool is_too_short(const unexplained_stretch& stretch) const;
 

@@ -27,12 +27,24 @@ link_follower::link_follower(identification_hints hints, framing_stage& output,
     : d_output(output), d_memory(std::move(memory)), d_events(events),
       d_finder(std::move(hints), *d_memory, std::move(found))
 {
+    begin_stream();
 }
 
 void link_follower::start_from(const known_link& link)
 {
     d_finder.remember(link);
     d_reader.emplace(link, true, *d_memory);
+    begin_stream();
+}
+
+void link_follower::begin_stream()
+{
+    d_stream.clear();
+    d_explained = d_finder.first_place();
+    d_finder.schedule().restart(d_explained);
+    d_read = d_flushed = 0;
+    d_last_end.reset();
+    d_has_ended = false;
 }
 
 void link_follower::hold(const float* symbols, std::size_t count)
@@ -186,7 +198,7 @@ void link_follower::finish_search(search_outcome outcome)
                            "; waiting for enough of it to identify its code");
     } else if (d_reader && d_reader->duplicates(found->link)) {
         // It has confirmed none of these frames, and would not if it read them again.
-        give_up({ d_explained, span.end });
+        give_up({ d_explained, span.end, true });
     } else if (!d_next_link || found->confirmed_from < d_next_link->confirmed_from) {
         d_next_link = std::move(found);
     }
@@ -243,30 +255,38 @@ std::size_t link_follower::uncut_markers(const unexplained_stretch& stretch)
     return heard - std::min(heard, cut);
 }
 
-void link_follower::report_loss(const unexplained_stretch& stretch)
+void link_follower::report_unidentified(const unexplained_stretch& stretch,
+                                        std::size_t frames)
+{
+    d_output.count_unidentified(frames);
+    d_events.add_many(frames, event_kind::no_code, "lost ", frames,
+                      frames == 1 ? " frame whose marker was"
+                                  : " frames whose markers were",
+                      " heard between symbols ", stretch.begin, " and ", stretch.end,
+                      d_finder.failure().empty() ? "" : "; ", d_finder.failure());
+}
+
+//! Unless most of it is in the `kept` symbols, which go on as frames.
+void link_follower::report_lost_signal(const unexplained_stretch& stretch,
+                                       std::uint64_t kept)
 {
     const auto& signals = d_finder.watch().signals();
-    const auto was_searched = [&](const heard_signal& signal) {
+    const auto is_lost = [&](const heard_signal& signal) {
         return signal.is_certain && signal.tried_to > 0 &&
-               signal.begin + shortest_loss < stretch.end;
+               signal.begin + shortest_loss + 2 * kept <
+                   std::min(signal.end, stretch.end);
     };
-    const std::size_t frames = uncut_markers(stretch);
-    d_output.count_unidentified(frames);
-    if (frames > 0)
-        d_events.add_many(frames, event_kind::no_code, "lost ", frames,
-                          frames == 1 ? " frame whose marker was"
-                                      : " frames whose markers were",
-                          " heard between symbols ", stretch.begin, " and ", stretch.end,
-                          d_finder.failure().empty() ? "" : "; ", d_finder.failure());
-    else if ((!d_reader || d_reader->in_doubt() == 0) && (d_reader || !d_has_ended) &&
-             std::any_of(signals.begin(), signals.end(), was_searched))
+    // If a stream ends without any link, finish() says why.
+    if ((d_reader || !d_has_ended) &&
+        std::any_of(signals.begin(), signals.end(), is_lost))
         d_events.add(event_kind::no_code, "gave up what was heard between symbols ",
                      stretch.begin, " and ", stretch.end, "; ", d_finder.failure());
 }
 
 void link_follower::give_up(const unexplained_stretch& stretch)
 {
-    report_loss(stretch);
+    const std::size_t unidentified = uncut_markers(stretch);
+    std::uint64_t kept = 0;
     if (d_reader) {
         auto& frames = d_reader->frames();
         // The next link's first frame leaves no place for one that reaches far into it.
@@ -280,8 +300,13 @@ void link_follower::give_up(const unexplained_stretch& stretch)
         const std::size_t count = last - frames.begin();
         if (d_next_link)
             frames.erase(last, frames.end());
-        d_reader->settle(count, all_were_heard, d_last_end);
+        kept = d_reader->settle(count, all_were_heard, d_last_end) *
+               d_reader->link().period();
     }
+    if (unidentified > 0)
+        report_unidentified(stretch, unidentified);
+    else
+        report_lost_signal(stretch, kept);
     d_explained = std::max(d_explained, stretch.end);
     d_finder.schedule().forget_before(d_explained);
     // They must not be left behind with the reader of a link that has ended.
@@ -301,11 +326,7 @@ void link_follower::finish()
         link.format.offset = 0;
         d_reader.emplace(link, false, *d_memory);
     }
-    d_stream.clear();
-    d_finder.schedule().restart(0);
-    d_explained = d_read = d_flushed = 0;
-    d_last_end.reset();
-    d_has_ended = false;
+    begin_stream();
 }
 
 void link_follower::reset()

@@ -65,6 +65,7 @@ public:
     std::optional<identification_result> result() const { return d_finder.result(); }
 
 private:
+    void begin_stream();
     bool pass_on_frames();
     bool read_on(supply symbols);
     void take_up(const known_link& link);
@@ -77,7 +78,8 @@ private:
     bool make_room(const unexplained_stretch& stretch);
     void give_up(const unexplained_stretch& stretch);
     std::size_t uncut_markers(const unexplained_stretch& stretch);
-    void report_loss(const unexplained_stretch& stretch);
+    void report_unidentified(const unexplained_stretch& stretch, std::size_t frames);
+    void report_lost_signal(const unexplained_stretch& stretch, std::uint64_t kept);
     void count_overflow();
 
     framing_stage& d_output;

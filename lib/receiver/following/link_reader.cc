@@ -2,6 +2,7 @@
 #include "receiver/following/link_reader.h"
 
 #include "channel/channel_estimate.h"
+#include "decoding/lane_scheduler.h"
 #include "receiver/cutting/code_fit.h"
 
 #include <algorithm>
@@ -51,7 +52,7 @@ link_reader::link_reader(const known_link& link, bool aligned,
     : d_link(link), d_memory(memory),
       d_origin(link.format.offset - link.format.offset % 2), d_place(d_origin),
       d_cutter(link.code, from_even_place(link.format), aligned, link.entries()),
-      d_calibrator(link.code)
+      d_arrangement(link.format.arrangement), d_calibrator(link.code)
 {
 }
 
@@ -89,12 +90,15 @@ void link_reader::finish()
     examine_new_frames();
 }
 
-void link_reader::settle(std::size_t count, bool all_were_heard,
-                         std::optional<std::uint64_t> last_end)
+std::size_t link_reader::settle(std::size_t count, bool all_were_heard,
+                                std::optional<std::uint64_t> last_end)
 {
     for (std::size_t i = 0; i < count; ++i) {
         cut_frame& frame = d_frames[i];
-        frame.is_confirmed |= all_were_heard || frame.fit > certain_fit ||
+        // Noise that reaches into a frame borrows that frame's fit.
+        const bool overlaps = i + 1 < d_frames.size() && d_frames[i + 1].is_confirmed &&
+                              d_frames[i + 1].begin < frame.end;
+        frame.is_confirmed |= all_were_heard || (frame.fit > certain_fit && !overlaps) ||
                               (frame.fit > faint_fit && frame.begin == last_end);
         if (frame.is_confirmed)
             last_end = frame.end;
@@ -103,10 +107,12 @@ void link_reader::settle(std::size_t count, bool all_were_heard,
         d_frames[i].is_confirmed |= d_frames[i].fit > faint_fit && follows_on(i + 1) &&
                                     d_frames[i + 1].is_confirmed;
     const auto last = d_frames.begin() + count;
-    d_frames.erase(
+    const auto kept_end =
         std::remove_if(d_frames.begin(), last,
-                       [](const cut_frame& frame) { return !frame.is_confirmed; }),
-        last);
+                       [](const cut_frame& frame) { return !frame.is_confirmed; });
+    const std::size_t kept = kept_end - d_frames.begin();
+    d_frames.erase(kept_end, last);
+    return kept;
 }
 
 std::size_t link_reader::in_doubt() const
@@ -160,6 +166,9 @@ void link_reader::examine_new_frames()
         }
     }
     confirm_by_decoding(rest);
+    d_frames.erase(std::remove_if(d_frames.begin() + first, d_frames.end(),
+                                  [](const cut_frame& frame) { return frame.is_idle; }),
+                   d_frames.end());
     if (d_link.code.information_bits < conclusive_bits)
         doubt_lone_frames(first);
 
@@ -215,7 +224,7 @@ void link_reader::confirm_by_decoding(std::vector<std::size_t> chosen)
         std::vector<std::size_t> failed;
         bool is_in_use = false;
         for (std::size_t i = 0; i < chosen.size(); ++i) {
-            d_frames[chosen[i]].is_confirmed = results[i].accepted;
+            judge(d_frames[chosen[i]], results[i]);
             is_in_use |= results[i].accepted;
             if (worth_retrying(results[i]))
                 failed.push_back(chosen[i]);
@@ -227,6 +236,17 @@ void link_reader::confirm_by_decoding(std::vector<std::size_t> chosen)
         if (chosen = std::move(failed); chosen.empty())
             return;
     }
+}
+
+void link_reader::judge(cut_frame& frame, const decoded_frame& result)
+{
+    // An arrangement that alternates turns 0101... into the codeword of zeros.
+    frame.is_idle = result.accepted && d_link.format.marker.empty() &&
+                    frame.position.arrangement != d_arrangement &&
+                    is_nearly_constant(result.bytes.data(), d_link.code.information_bits);
+    frame.is_confirmed = result.accepted && !frame.is_idle;
+    if (frame.is_confirmed)
+        d_arrangement = frame.position.arrangement;
 }
 
 void link_reader::measure_fits(const std::vector<std::size_t>& chosen)

@@ -15,6 +15,7 @@ struct cut_frame {
     std::uint64_t end = 0;
     std::vector<float> symbols;
     bool is_confirmed = false; //!< it is of this link, and of no other
+    bool is_idle = false;      //!< it is no frame, but a pattern of alternating symbols
     float fit = 0;             //!< of encoder 1, in nats; only if it was not confirmed
 };
 
@@ -46,10 +47,10 @@ public:
     /*!
      * Ends the doubt about the first `count` frames. Unless `all_were_heard`, only those
      * stay which plainly fit, or which fit somewhat and adjoin one that does, or adjoin
-     * the frame before them, which ended at `last_end`.
+     * the frame before them, which ended at `last_end`. Returns how many stay.
      */
-    void settle(std::size_t count, bool all_were_heard,
-                std::optional<std::uint64_t> last_end);
+    std::size_t settle(std::size_t count, bool all_were_heard,
+                       std::optional<std::uint64_t> last_end);
     //! From now on, no frame is confirmed.
     void distrust() { d_is_distrusted = true; }
 
@@ -72,6 +73,7 @@ private:
     void doubt_lone_frames(std::size_t first);
     frames_view gather(const std::vector<std::size_t>& chosen);
     void confirm_by_decoding(std::vector<std::size_t> chosen);
+    void judge(cut_frame& frame, const decoded_frame& result);
     void measure_fits(const std::vector<std::size_t>& chosen);
     void confirm_by_fit();
     bool follows_on(std::size_t index) const;
@@ -83,6 +85,7 @@ private:
     frame_cutter d_cutter;
     std::deque<cut_frame> d_frames;
     std::size_t d_new_frames = 0; //!< at the back, and not yet examined
+    iq_arrangement d_arrangement; //!< of the latest frame that decoded
     bool d_is_distrusted = false;
 
     calibrator d_calibrator;

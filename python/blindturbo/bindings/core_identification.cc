@@ -2,6 +2,9 @@
 #include "conversions.h"
 
 #include <gnuradio/blindturbo/core/identification.h>
+#include <gnuradio/blindturbo/core/receiver.h>
+
+#include <pybind11/complex.h>
 
 using namespace gr::blindturbo;
 using namespace py::literals;
@@ -53,10 +56,61 @@ void bind_hints(py::module_& module)
     def_hint(type, "offset", &hints::offset);
 }
 
+void bind_symbols(py::module_& module)
+{
+    using samples = input_array<std::complex<float>>;
+    py::enum_<iq_arrangement>(module, "iq_arrangement",
+                              "How each pair of QPSK symbols I, Q was received.")
+        .value("i_q", iq_arrangement::i_q)
+        .value("i_minus_q", iq_arrangement::i_minus_q)
+        .value("q_i", iq_arrangement::q_i)
+        .value("q_minus_i", iq_arrangement::q_minus_i)
+        .def_property_readonly("text",
+                               [](iq_arrangement self) { return to_string(self); });
+    py::class_<constellation>(module, "constellation", "Where complex symbols lie.")
+        .def_readonly("bits", &constellation::bits, "1 for BPSK, and 2 for QPSK.")
+        .def_readonly("angle", &constellation::angle,
+                      "Radians from I to the axis of the first bit.");
+    py::class_<symbol_demapper>(module, "symbol_demapper",
+                                "Turns complex BPSK or QPSK symbols into soft symbols.")
+        .def(py::init())
+        .def(
+            "push",
+            [](symbol_demapper& self, const samples& symbols) {
+                return to_array(self.push(symbols.data(), symbols.size()));
+            },
+            "symbols"_a, "Return the soft symbols that are ready.")
+        .def(
+            "finish", [](symbol_demapper& self) { return to_array(self.finish()); },
+            "Return the soft symbols of all that is still held.")
+        .def("found", &symbol_demapper::found, "The constellation, once it has shown.");
+    py::enum_<sample_kind>(module, "sample_kind")
+        .value("unknown", sample_kind::unknown, "white noise, or too few samples")
+        .value("symbols", sample_kind::symbols, "one sample for each symbol")
+        .value("oversampled", sample_kind::oversampled, "a recording to demodulate");
+    module.def(
+        "classify_samples",
+        [](const samples& piece) { return classify_samples(piece.data(), piece.size()); },
+        "samples"_a, "Tell complex symbols from a recording that needs demodulating.");
+    module.def(
+        "settle_framing",
+        [](const turbo_code& code, const input_array<float>& symbols,
+           const framing& format, bool aligned) {
+            const auto* data = symbols.data();
+            const auto count = symbols.size();
+            return without_gil(
+                [&] { return settle_framing(code, data, count, format, aligned); });
+        },
+        "code"_a, "symbols"_a, "framing"_a = framing(), "aligned"_a = true,
+        "The framing with the arrangement that the code shows and, unless aligned, the "
+        "offset of the first frame; None if that is not found.");
+}
+
 } // namespace
 
 void bind_identification(py::module_& module)
 {
+    bind_symbols(module);
     module.attr("max_identification_symbols") = max_identification_symbols;
     bind_hints(module);
 

@@ -111,6 +111,43 @@ def test_frames_of_a_link_that_is_never_found_are_counted_and_warned_of():
     assert "lost 5 frames" in got.said(Kind.no_code)[0].text
 
 
+def test_a_signal_with_no_marker_that_is_never_found_is_warned_of():
+    got = Pass()
+    got.play(got.signal(BARE, 120), got.rng.choice([-1, 1], 9000) + 0.5 * got.noise(9000))
+    assert [frame.bytes for frame in got.frames] == got.sent
+    assert f"heard between symbols {120 * BARE.period} " in got.said(Kind.no_code)[0].text
+
+
+def test_a_frame_that_the_end_cuts_short_is_not_lost():
+    got = Pass()
+    other = Mode("ccsds-1/3", 200, seed=1)
+    report = got.play(got.signal(SECRET, 70), got.signal(other, 70)[:-100])
+    assert got.good() == got.sent[:-1]
+    assert report.sync.unidentified == 0 and not got.said(Kind.no_code)
+
+
+def test_an_idle_pattern_gives_no_frames():
+    got = Pass()
+    idle = np.resize([1, -1], 9000) + 0.5 * got.noise(9000)
+    got.play(idle, got.signal(BARE, 120), idle)
+    assert [frame.bytes for frame in got.frames] == got.sent
+
+
+@pytest.mark.parametrize("mode, frames", [(HALF, 8), (BARE, 120)], ids=["marked", "bare"])
+def test_frames_before_a_hinted_offset_are_skipped(mode, frames):
+    got = Pass(hints=bt.identification_hints(offset=77 + 3 * mode.period))
+    report = got.play(got.noise(77), got.signal(mode, frames))
+    assert got.good() == got.sent[3:] and report.sync.unidentified == 0
+
+
+def test_an_interleaver_that_is_given_for_one_link_leaves_the_next_to_recovery():
+    given, results = iter([{"interleaver": HALF.interleaver}, None]), []
+    got = Pass(on_identified=lambda _: next(given),
+               on_result=lambda result, _: results.append(list(result.permutation)))
+    got.play(got.signal(HALF, 4), got.signal(SECRET, 70), got.signal(HALF, 2))
+    assert got.good() == got.sent and list(SECRET.interleaver) in results
+
+
 def test_frames_that_wait_for_their_code_are_counted_as_held():
     got = Pass()
     got.receiver.push(np.r_[got.signal(SECRET, 5), got.noise(2000)])
