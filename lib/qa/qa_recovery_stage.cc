@@ -99,7 +99,7 @@ class qa_recovery_stage : public CppUnit::TestFixture
     CPPUNIT_TEST(fill_and_other_interleavers_show_no_standard);
     CPPUNIT_TEST(a_frame_with_another_tail_shows_none);
     CPPUNIT_TEST(later_frames_correct_a_standard_that_one_frame_showed);
-    CPPUNIT_TEST(a_standard_is_tentative_until_three_frames_decode);
+    CPPUNIT_TEST(a_standard_is_tentative_until_frames_bear_it_out);
     CPPUNIT_TEST(an_interleaver_that_returns_needs_no_search_until_a_reset);
     CPPUNIT_TEST(a_run_amid_other_frames_is_searched_despite_interruptions);
     CPPUNIT_TEST(decoding_keeps_earlier_interleavers);
@@ -170,7 +170,7 @@ class qa_recovery_stage : public CppUnit::TestFixture
         CPPUNIT_ASSERT_EQUAL(std::uint64_t{ 1 }, got.stage.counters().interleavers);
     }
 
-    void a_standard_is_tentative_until_three_frames_decode()
+    void a_standard_is_tentative_until_frames_bear_it_out()
     {
         const std::string file = scratch_file();
         watched_stage got(file);
@@ -179,6 +179,8 @@ class qa_recovery_stage : public CppUnit::TestFixture
         got.add_batch(first.frames().slice(0, 8));
         CPPUNIT_ASSERT(!got.stage.result().value().success);
 
+        got.add(sent_with(standard, 1, 5).frames());
+        got.add(first.frames().slice(8, 1));
         for (const std::uint64_t seed : { 2, 3, 4 }) {
             CPPUNIT_ASSERT(!std::filesystem::exists(file) &&
                            got.memory->recall(code).empty());

@@ -8,10 +8,9 @@ namespace {
 
 // Only a bound on memory, for a link on which nothing decodes any more.
 constexpr std::size_t max_suspects = std::size_t{ 1 } << 16;
-// Frames that must decode before a standard interleaver is relied on. Of a code with
-// nearly the right K, only the first frame or two of a stream lie close enough to their
-// places.
-constexpr std::size_t least_proving_frames = 3;
+// A standard interleaver is relied on once so many more frames have decoded than failed.
+// More would rule out more codes with nearly this K, and leave more short passes unsaved.
+constexpr std::int64_t proving_lead = 3;
 
 } // namespace
 
@@ -35,17 +34,12 @@ found_interleaver found_interleaver::resumed(const turbo_code& code,
 
 interleaver_in_force::interleaver_in_force(turbo_code code, found_interleaver found)
     : d_code(std::move(code)), d_search(std::move(found.search)),
-      d_search_is_inverted(found.search_is_inverted),
-      d_frames_decoded(found.frames_decoded)
-{
-    adopt(found.result);
-}
-
-bool interleaver_in_force::is_tentative() const
+      d_search_is_inverted(found.search_is_inverted), d_lead(found.frames_decoded)
 {
     // One that was given or saved has used no frames.
-    return d_result.structure && d_result.frames_used > 0 &&
-           std::max(d_result.frames_used, d_frames_decoded) < least_proving_frames;
+    const std::int64_t used = found.result.frames_used;
+    d_is_tentative = found.result.structure && used > 0 && used < proving_lead;
+    adopt(found.result);
 }
 
 void interleaver_in_force::correct(const recovery_result& result)
@@ -110,8 +104,9 @@ void interleaver_in_force::learn_from(frames_view frame, const decoded_frame& re
                                       std::uint64_t index)
 {
     d_last_was_accepted = result.accepted;
-    d_frames_decoded += result.accepted ? 1 : 0;
     const bool is_suspect = worth_retrying(result);
+    d_lead += result.accepted ? 1 : is_suspect ? -1 : 0;
+    d_is_tentative = d_is_tentative && d_lead < proving_lead;
     if (!has_ties() ||
         !(is_suspect || (result.accepted && d_ties->split(result.bytes.data()))))
         return;

@@ -40,7 +40,7 @@ public:
     polarity_decoder& decoder() { return *d_decoder; }
     //! Whether it is a standard one that very few frames have shown, as one of a code
     //! with nearly this K can.
-    bool is_tentative() const;
+    bool is_tentative() const { return d_is_tentative; }
     //! From its own search.
     void correct(const recovery_result& result);
 
@@ -67,7 +67,8 @@ private:
     std::unique_ptr<polarity_decoder> d_decoder;
     std::optional<incremental_recovery> d_search;
     bool d_search_is_inverted;
-    std::size_t d_frames_decoded;
+    std::int64_t d_lead; //!< of the frames that decode over those that fail
+    bool d_is_tentative = false;
     std::optional<tie_splitter> d_ties;
     std::deque<std::uint64_t> d_suspects;
     bool d_last_was_accepted = false;
