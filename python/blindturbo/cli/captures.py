@@ -266,10 +266,15 @@ def check_end(source: Source, code: bt.turbo_code, framing: bt.framing) -> None:
              f"{code.frame_length()}: it is truncated, or the code, K or offset is wrong")
 
 
-def warn_of_damage(source: Source, bad_symbols: int, counters: bt.sync_counters) -> None:
+def warn_of_damage(source: Source, bad_symbols: int, counters: bt.sync_counters,
+                   framing: bt.framing | None) -> None:
+    """`framing` is None if it was identified."""
     source.warn_of_damage()
     if bad_symbols:
         warn(f"{counted(bad_symbols, 'symbol')} NaN or infinite, and so treated as erased")
     if counters.slips:
+        may_lack_marker = framing and not framing.marker and 2 * counters.slips > counters.frames
         warn(f"{counted(counters.slips, 'slip')} of frame sync; the frame before a slip may be "
-             f"lost, and {counted(counters.frames_lost, 'frame')} lost in gaps")
+             f"lost, and {counted(counters.frames_lost, 'frame')} lost in gaps"
+             + ("; if a marker lies between the frames, give --sync or --marker"
+                if may_lack_marker else ""))

@@ -140,7 +140,7 @@ class Reception:
     def _end_reading(self, counters: bt.sync_counters) -> None:
         source, self.counters = self._source, counters
         captures.check_end(source, self._code, self._framing)
-        captures.warn_of_damage(source, source.bad_symbols, counters)
+        captures.warn_of_damage(source, source.bad_symbols, counters, self._framing)
 
     def explain(self, result: bt.recovery_result, all_frames: bool) -> reports.Explanation:
         if result.success:

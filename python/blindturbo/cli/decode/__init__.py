@@ -136,7 +136,8 @@ class Decoding:
         if self._link and not source.interrupted:
             captures.check_end(source, self._link.code, self._framing)
         self._output.write([])  # Without frames too, or an earlier file would pass for this one's.
-        captures.warn_of_damage(source, report.decoder.bad_symbols, report.sync)
+        captures.warn_of_damage(source, report.decoder.bad_symbols, report.sync,
+                                self._framing if self._link else None)
         if period:
             self._tell_of_unused_symbols(report, period)
         if source.plot:

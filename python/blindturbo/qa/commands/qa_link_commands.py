@@ -57,6 +57,12 @@ def test_a_given_code_tells_of_the_symbols_that_it_cannot_use(command, send):
     assert not command(f"decode x.f32 {flags} {SECOND}").err
 
 
+def test_slips_at_every_frame_suggest_a_marker(command, send):
+    send(f"{FIRST} --interleaver ccsds --frames 8")
+    done = command(f"decode x.f32 {FIRST} --derandomize --interleaver ccsds -o out", expect=None)
+    assert "give --sync or --marker" in done.err
+
+
 def test_frames_of_no_known_code_are_counted(command, send):
     symbols, frames = send(f"{FIRST} --interleaver ccsds --frames 12")
     uncoded = np.sign(noise(6 * 2500)).reshape(6, -1)
