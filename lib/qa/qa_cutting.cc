@@ -26,15 +26,17 @@ struct faulty_stream {
             add(0);
     }
 
-    void add_frames(std::size_t count)
+    void add_frames(std::size_t count, bool are_idle = false)
     {
         const auto signs = format.scrambling().signs(length);
         while (count-- > 0) {
             for (const auto bit : format.marker)
                 add(bit != 0 ? 1 : -1);
             whole.push_back(symbols.size());
-            const auto sent = encode(code, interleaver,
-                                     random_bits(code.information_bits, generator()));
+            auto bits = random_bits(code.information_bits, generator());
+            if (are_idle)
+                std::fill(bits.begin(), bits.end(), 0);
+            const auto sent = encode(code, interleaver, bits);
             for (std::size_t index = 0; index < length; ++index)
                 add(sent[index] != 0 ? signs[index] : -signs[index]);
         }
@@ -94,6 +96,7 @@ class qa_cutting : public CppUnit::TestFixture
     CPPUNIT_TEST_SUITE(qa_cutting);
     CPPUNIT_TEST(a_slip_costs_only_the_damaged_frame);
     CPPUNIT_TEST(a_fade_keeps_the_rhythm);
+    CPPUNIT_TEST(idle_frames_show_no_interleaver);
     CPPUNIT_TEST(a_frame_that_fits_comes_with_its_last_symbol);
     CPPUNIT_TEST(what_nothing_explains_is_cut_in_fixed_places);
     CPPUNIT_TEST(a_short_run_after_long_noise_comes_at_a_pause);
@@ -137,6 +140,20 @@ class qa_cutting : public CppUnit::TestFixture
                 CPPUNIT_ASSERT_EQUAL(std::uint64_t{ frame * stream.length },
                                      stream.cut[frame]);
         }
+    }
+
+    void idle_frames_show_no_interleaver()
+    {
+        faulty_stream stream(half_rate, {}, 0.5F);
+        for (unsigned turn = 0; turn < 6; ++turn) {
+            stream.add_frames(3, true);
+            stream.add_frames(2);
+        }
+        frame_cutter cutter(stream.code, {}, true,
+                            random_interleaver(stream.code.information_bits, 2));
+        stream.play(cutter, 1000);
+        cutter.finish(stream.keeper());
+        stream.check(0);
     }
 
     void a_frame_that_fits_comes_with_its_last_symbol()

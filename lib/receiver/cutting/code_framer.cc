@@ -199,7 +199,8 @@ void code_framer::test_frame()
     };
     for (std::size_t each = 0;
          is_stale && !d_now.interleaver && each < d_model->interleavers(); ++each)
-        if (second_fit(each) >= ample_second_fit)
+        if (second_fit(each) >= ample_second_fit &&
+            !d_model->fits_any_interleaver(llrs, due_frame(), d_now.gain))
             d_now.interleaver = each;
     if (d_now.interleaver) {
         // Encoder 2 outweighs the ends, unless they alone tell the signs of Q apart.

@@ -27,6 +27,8 @@ constexpr std::size_t first_middle_pieces = 3;
 
 // In nats. With the right interleaver, a frame falls so low once in 20,000 times.
 constexpr float least_second_fit = -10;
+// Any that a user's own random interleaver is unlikely to have.
+constexpr std::uint64_t wrong_interleaver_seed = 0x9E3779B9;
 
 // These are tried on four pieces of a frame. Higher ones would tell aliases apart little
 // better, and when chosen by mistake would put good frames in doubt.
@@ -95,6 +97,9 @@ frame_model::frame_model(const turbo_code& code, const scrambler& scrambling,
         for (std::int64_t step = 0; step < bits; ++step)
             add_step(table, layout.encoders[1], step, order[step], 0);
     }
+    const permutation wrong = random_interleaver(bits, wrong_interleaver_seed);
+    for (std::int64_t step = 0; step < bits; ++step)
+        add_step(d_wrong_steps, layout.encoders[1], step, wrong[step], 0);
 }
 
 void frame_model::append_llrs(const stream_view& stream, std::vector<float>& llrs) const
@@ -230,6 +235,13 @@ float frame_model::second_fit(const stream_view& llrs, const frame_guess& guess,
     return add_fits(0, d_second, d_second_steps[interleaver], llrs,
                     { guess, 0, bits, false, gain },
                     [=](float sum) { return sum >= enough || sum <= least_second_fit; });
+}
+
+bool frame_model::fits_any_interleaver(const stream_view& llrs, const frame_guess& guess,
+                                       float gain)
+{
+    return add_fits(0, d_second, d_wrong_steps, llrs, { guess, 0, bits, false, gain },
+                    [](float sum) { return std::abs(sum) >= -least_second_fit; }) > 0;
 }
 
 } // namespace gr::blindturbo

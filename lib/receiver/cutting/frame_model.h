@@ -93,6 +93,10 @@ public:
     //! Of encoder 2, until it is `enough` or hopeless. With the right one, no alias fits.
     float second_fit(const stream_view& llrs, const frame_guess& guess, float gain,
                      std::size_t interleaver, float enough);
+    //! Whether encoder 2 fits with a wrong interleaver too, as it does if the bits are
+    //! mostly alike. Its fit then shows neither an interleaver nor a place.
+    bool fits_any_interleaver(const stream_view& llrs, const frame_guess& guess,
+                              float gain);
 
     //! A step's input and parities, in a frame that has no tail and goes on instead.
     const bit_place* endless_step(std::int64_t step) const
@@ -129,6 +133,7 @@ private:
     bit_table d_endless;
     trellis d_second;
     std::vector<bit_table> d_second_steps; //!< for each interleaver
+    bit_table d_wrong_steps;               //!< and for one that no link has
     aligned_vector<float> d_input;
     aligned_vector<float> d_parity;
     aligned_vector<float> d_scratch;

@@ -284,10 +284,12 @@ double second_evidence(frame_model& model, const stream_view& llrs, float gain,
         double sum = -interleaver_cost;
         for (frame_guess frame = run.first;
              frame.start < run.end && sum > -hopeless_second_fit && sum < most_second_fit;
-             frame.start += model.length)
-            sum += std::max(
-                -spoiled_frame_cost,
-                model.second_fit(llrs, frame, gain, interleaver, most_second_fit));
+             frame.start += model.length) {
+            const float fit =
+                model.second_fit(llrs, frame, gain, interleaver, most_second_fit);
+            if (fit < 0 || !model.fits_any_interleaver(llrs, frame, gain))
+                sum += std::max(-spoiled_frame_cost, fit);
+        }
         best = std::max(best, sum);
     }
     return std::min<double>(best, most_second_fit);
