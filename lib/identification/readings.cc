@@ -51,6 +51,14 @@ std::vector<float> blanked(const search_context& context)
     return symbols;
 }
 
+//! Whether markers and parity checks show in such values as well as in their LLRs.
+bool hides_no_check(const input_description& input)
+{
+    return input.offset == 0 &&
+           (input.kind == input_kind::hard_decisions ||
+            input.kind == input_kind::quantized || input.kind == input_kind::clipped);
+}
+
 } // namespace
 
 void search_each_reading(const search_context& context,
@@ -78,7 +86,8 @@ void search_each_reading(const search_context& context,
         try_values(blanked(context));
     if (is_promising && !result.found && result.recovery.frames_needed == 0)
         try_values(levelled(context));
-    if (!result.reason.empty() && is_plain_gaussian(input))
+    const bool has_only_noise = result.evidence.empty() && hides_no_check(input);
+    if (!result.reason.empty() && (is_plain_gaussian(input) || has_only_noise))
         return;
 
     // What an offset seems to show of a code is no evidence.

@@ -71,11 +71,14 @@ identification_result identify_span(const link_search& search,
                                              hints, progress);
     };
     auto whole = identify_up_to(part.end);
+    // Markers and parity checks show even in a span that spoils the rest of the search.
+    if (whole.found || whole.evidence.empty())
+        return whole;
     hints.effort = recovery_effort::quick;
     const auto begin = static_cast<std::int64_t>(search.span.begin);
     const std::int64_t tried = search.span.tried_to - search.span.begin;
     for (auto length = (part.end - begin) / 2;
-         !whole.found && length > std::max(tried, shortest_part - 1); length /= 2)
+         length > std::max(tried, shortest_part - 1); length /= 2)
         if (auto result = identify_up_to(begin + length); result.found)
             return result;
     return whole;

@@ -64,6 +64,8 @@ void signal_watch::look_for(const std::vector<std::uint8_t>& marker)
     if (marker.size() >= shortest_marker &&
         std::count(d_known_markers.begin(), d_known_markers.end(), marker) == 0)
         d_known_markers.push_back(marker);
+    std::stable_sort(d_known_markers.begin(), d_known_markers.end(),
+                     [](const auto& a, const auto& b) { return a.size() < b.size(); });
 }
 
 void signal_watch::restart(std::uint64_t place)
@@ -96,11 +98,18 @@ std::vector<std::size_t> signal_watch::sight(const stream_view& part) const
     for (const auto& marker : d_known_markers) {
         const double level =
             std::min(sighting_level, short_marker_share * std::sqrt(marker.size()));
-        for (const std::size_t place : identification::sight_marker(
-                 part.symbols, part.end - part.begin, marker, level))
-            places.push_back(part.begin + place);
+        // A longer marker is sighted too early where its second half is a shorter one.
+        const auto of_shorter = places;
+        for (std::size_t place : identification::sight_marker(
+                 part.symbols, part.end - part.begin, marker, level)) {
+            place += part.begin;
+            const auto next =
+                std::lower_bound(of_shorter.begin(), of_shorter.end(), place);
+            if (next == of_shorter.end() || *next >= place + least_marker_spacing)
+                places.push_back(place);
+        }
+        std::sort(places.begin(), places.end());
     }
-    std::sort(places.begin(), places.end());
     return places;
 }
 

@@ -57,7 +57,7 @@ private:
     void test_shape(const float* block);
     void note_marker(std::uint64_t place);
 
-    std::vector<std::vector<std::uint8_t>> d_known_markers;
+    std::vector<std::vector<std::uint8_t>> d_known_markers; //!< the shortest first
     std::int64_t d_start = 0;       //!< nothing before this is heard
     std::uint64_t d_sighted = 0;    //!< markers have been sought up to here
     std::uint64_t d_next = 0;       //!< of the next block whose shape is tested

@@ -121,8 +121,8 @@ def test_a_signal_with_no_marker_that_is_never_found_is_warned_of():
 def test_a_frame_that_the_end_cuts_short_is_not_lost():
     got = Pass()
     other = Mode("ccsds-1/3", 200, seed=1)
-    report = got.play(got.signal(SECRET, 70), got.signal(other, 70)[:-100])
-    assert got.good() == got.sent[:-1]
+    report = got.play(got.signal(SECRET, 70), got.signal(other, 4)[:-50])
+    assert got.good() == got.sent[:70] and len(got.frames) == 73
     assert report.sync.unidentified == 0 and not got.said(Kind.no_code)
 
 
