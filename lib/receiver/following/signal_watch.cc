@@ -35,15 +35,15 @@ std::array<double, 2> departures(const float* block)
     const auto value = [&](std::size_t i) {
         return std::isfinite(block[i]) ? block[i] : 0;
     };
-    double mean = 0;
+    // With a mean for the even places and one for the odd, 0101... is no signal either.
+    std::array<double, 2> means{};
     for (std::size_t i = 0; i < block_symbols; ++i)
-        mean += value(i);
-    mean /= block_symbols;
+        means[i % 2] += value(i) * (2.0 / block_symbols);
     double size = 0;
     double power = 0;
     double fourth = 0;
     for (std::size_t i = 0; i < block_symbols; ++i) {
-        const double x = value(i) - mean;
+        const double x = value(i) - means[i % 2];
         size += std::abs(x);
         power += x * x;
         fourth += x * x * x * x;

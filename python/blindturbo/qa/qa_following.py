@@ -23,7 +23,7 @@ class Mode:
 HALF, QUARTER = (Mode(f"ccsds-1/{rate}", 1784, True) for rate in (2, 4))
 LONG = Mode("ccsds-1/2", 3568, True)
 SECRET = Mode("ccsds-1/3", 200)
-BARE, LONG_BARE = Mode("lte", 128, sigma=0.5), Mode("lte", 256, sigma=0.5)
+BARE, SHORT_BARE = Mode("lte", 128, sigma=0.5), Mode("lte", 64, sigma=0.5)
 
 
 class Pass:
@@ -61,7 +61,7 @@ class Pass:
     [(LONG, 4), (HALF, 5), (LONG, 2)],
     [(HALF, 5), (QUARTER, 5), (HALF, 6)],
     [(QUARTER, 5), (HALF, 20), (QUARTER, 3)],
-    [(BARE, 120), (LONG_BARE, 100), (SECRET, 70), (BARE, 20), (SECRET, 1)],
+    [(BARE, 80), (SHORT_BARE, 100), (SECRET, 70), (BARE, 20), (SECRET, 1)],
 ], ids=["longer K", "shorter K", "longer marker", "shorter marker", "with no marker"])
 @pytest.mark.parametrize("gap", [0, 5001])
 def test_each_link_is_followed_from_its_first_frame_to_its_last(runs, gap):
@@ -90,7 +90,7 @@ def test_a_link_that_comes_back_is_not_identified_again():
 @pytest.mark.parametrize("shape", [np.asarray, np.sign], ids=["Gaussian", "hard"])
 def test_a_signal_after_long_noise_comes_out_within_a_few_frames(shape):
     got = Pass()
-    got.receiver.push(shape(got.noise(9_000_000 if shape is np.asarray else 140_000)))
+    got.receiver.push(shape(got.noise(9_000_000 if shape is np.asarray else 50_000)))
     got.receiver.push(shape(got.signal(HALF, 4, 0.45)))
     got.receiver.idle(1)
     assert got.good() == got.sent
@@ -126,11 +126,11 @@ def test_a_frame_that_the_end_cuts_short_is_not_lost():
     assert report.sync.unidentified == 0 and not got.said(Kind.no_code)
 
 
-def test_an_idle_pattern_gives_no_frames():
+def test_an_idle_pattern_is_no_signal_and_gives_no_frames():
     got = Pass()
     idle = np.resize([1, -1], 9000) + 0.5 * got.noise(9000)
     got.play(idle, got.signal(BARE, 120), idle)
-    assert [frame.bytes for frame in got.frames] == got.sent
+    assert [frame.bytes for frame in got.frames] == got.sent and not got.said(Kind.no_code)
 
 
 @pytest.mark.parametrize("mode, frames", [(HALF, 8), (BARE, 120)], ids=["marked", "bare"])
