@@ -144,13 +144,13 @@ class qa_cutting : public CppUnit::TestFixture
 
     void idle_frames_show_no_interleaver()
     {
-        faulty_stream stream(half_rate, {}, 0.5F);
-        for (unsigned turn = 0; turn < 6; ++turn) {
-            stream.add_frames(3, true);
-            stream.add_frames(2);
+        // The CCSDS interleaver is tried for this K, but the link has another.
+        faulty_stream stream(turbo_code::preset("ccsds-1/2", 1784), {}, 0.55F);
+        for (unsigned turn = 0; turn < 4; ++turn) {
+            stream.add_frames(2, true);
+            stream.add_frames(4);
         }
-        frame_cutter cutter(stream.code, {}, true,
-                            random_interleaver(stream.code.information_bits, 2));
+        frame_cutter cutter(stream.code, {}, true);
         stream.play(cutter, 1000);
         cutter.finish(stream.keeper());
         stream.check(0);
