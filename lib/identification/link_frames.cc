@@ -44,6 +44,8 @@ link_frames::cut_listed(const std::vector<frame_position>& positions) const
     const auto signs = d_where.format.scrambling().signs(cut.length);
     for (const frame_position& position : positions) {
         d_context.report("cutting frames", position.symbol, d_context.count);
+        if (position.symbol < d_context.hints.offset.value_or(0))
+            continue;
         if (position.symbol + cut.length > d_context.count)
             break;
         cut.positions.push_back(position);

@@ -169,6 +169,9 @@ void link_reader::examine_new_frames()
     d_frames.erase(std::remove_if(d_frames.begin() + first, d_frames.end(),
                                   [](const cut_frame& frame) { return frame.is_idle; }),
                    d_frames.end());
+    for (std::size_t i = first; i < d_frames.size(); ++i)
+        if (d_frames[i].is_confirmed)
+            d_arrangement = d_frames[i].position.arrangement;
     if (d_link.code.information_bits < conclusive_bits)
         doubt_lone_frames(first);
 
@@ -224,7 +227,7 @@ void link_reader::confirm_by_decoding(std::vector<std::size_t> chosen)
         std::vector<std::size_t> failed;
         bool is_in_use = false;
         for (std::size_t i = 0; i < chosen.size(); ++i) {
-            judge(d_frames[chosen[i]], results[i]);
+            judge(chosen[i], results[i]);
             is_in_use |= results[i].accepted;
             if (worth_retrying(results[i]))
                 failed.push_back(chosen[i]);
@@ -238,15 +241,21 @@ void link_reader::confirm_by_decoding(std::vector<std::size_t> chosen)
     }
 }
 
-void link_reader::judge(cut_frame& frame, const decoded_frame& result)
+void link_reader::judge(std::size_t index, const decoded_frame& result)
 {
-    // An arrangement that alternates turns 0101... into the codeword of zeros.
-    frame.is_idle = result.accepted && d_link.format.marker.empty() &&
-                    frame.position.arrangement != d_arrangement &&
-                    is_nearly_constant(result.bytes.data(), d_link.code.information_bits);
+    cut_frame& frame = d_frames[index];
+    const auto arrangement_before = [&] {
+        const auto earlier =
+            std::find_if(d_frames.rend() - index, d_frames.rend(),
+                         [](const cut_frame& each) { return each.is_confirmed; });
+        return earlier == d_frames.rend() ? d_arrangement : earlier->position.arrangement;
+    };
+    // Negating every other symbol turns 0101... into the unscrambled codeword of zeros.
+    frame.is_idle =
+        result.accepted && d_link.format.marker.empty() && !d_link.format.scrambling() &&
+        is_nearly_constant(result.bytes.data(), d_link.code.information_bits) &&
+        alternates(frame.position.arrangement) != alternates(arrangement_before());
     frame.is_confirmed = result.accepted && !frame.is_idle;
-    if (frame.is_confirmed)
-        d_arrangement = frame.position.arrangement;
 }
 
 void link_reader::measure_fits(const std::vector<std::size_t>& chosen)

@@ -73,7 +73,7 @@ private:
     void doubt_lone_frames(std::size_t first);
     frames_view gather(const std::vector<std::size_t>& chosen);
     void confirm_by_decoding(std::vector<std::size_t> chosen);
-    void judge(cut_frame& frame, const decoded_frame& result);
+    void judge(std::size_t index, const decoded_frame& result);
     void measure_fits(const std::vector<std::size_t>& chosen);
     void confirm_by_fit();
     bool follows_on(std::size_t index) const;
