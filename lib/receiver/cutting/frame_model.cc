@@ -15,9 +15,9 @@
 namespace gr::blindturbo {
 namespace {
 
-// Of the noise at the Shannon limit. Less would suit weak Gaussian symbols a little
-// better, and make weak hard decisions misfit.
-constexpr double assumed_noise = 0.93;
+// Of the noise at the Shannon limit. Less would place weak Gaussian symbols a little
+// sooner, but trusts weak clipped or quantized ones so much that an alias can win.
+constexpr double assumed_noise = 1.1;
 // Steps further from a frame's end say next to nothing of the state there.
 constexpr std::int64_t end_steps = 24;
 // The middle of a frame is tested in pieces, side by side. Each loses the evidence of its

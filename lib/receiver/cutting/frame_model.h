@@ -71,7 +71,7 @@ public:
     };
 
     /*!
-     * Appends the symbols as LLRs. The noise is taken to be nearly the most that the code
+     * Appends the symbols as LLRs. The noise is taken to be a little more than the code
      * bears, whatever the values look like: too much trust would make true frames misfit.
      */
     void append_llrs(const stream_view& stream, std::vector<float>& llrs) const;

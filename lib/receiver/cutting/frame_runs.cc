@@ -12,6 +12,7 @@ namespace {
 // Log odds in nats, against a run at any one place far from the known rhythm. Higher ones
 // make a wrong move rarer, and a true one later.
 constexpr double unbroken_odds = 16;
+constexpr double resumed_odds = 11; // the same rhythm, after frames that did not fit
 constexpr double turn_odds = 8;
 constexpr double first_turn_odds = 14; // before any frame has shown the arrangement
 constexpr double small_slip_odds = 5;
@@ -222,6 +223,8 @@ private:
     {
         if (!d_rhythm || std::abs(distance(guess, d_rhythm->frame)) > small_slip)
             return 0;
+        if (!is_unbroken && cuts_alike(guess, d_rhythm->frame))
+            return resumed_odds;
         if (!is_unbroken || distance(guess, d_rhythm->frame) != 0)
             return small_slip_odds;
         return cuts_alike(guess, d_rhythm->frame) ? unbroken_odds
