@@ -6,9 +6,6 @@
 namespace gr::blindturbo {
 namespace {
 
-// A share of the frames. Less would fail a right link for one short fade.
-constexpr double few_failures = 0.05;
-
 /*!
  * Some frames decode even through a wrong interleaver, or with a code that is nearly
  * right. So the less has been verified, the smaller the share of frames that may fail,
@@ -16,9 +13,10 @@ constexpr double few_failures = 0.05;
  */
 double tolerated_failures(const receiver_report& report, const receiver_options& options)
 {
+    constexpr double with_a_found_code = 0.05;
     constexpr double with_an_unverified_interleaver = 0.5;
     if (report.identification)
-        return few_failures;
+        return with_a_found_code;
     if (!options.interleaver.empty() || options.recovery.method == recovery_method::paper)
         return with_an_unverified_interleaver;
     return 1;
@@ -39,8 +37,7 @@ bool most_frames_slip(const sync_counters& sync) { return 2 * sync.slips > sync.
 bool lacks_a_marker(const receiver_report& report, const receiver_options& options)
 {
     return !report.identification && options.buffer.format.marker.empty() &&
-           most_frames_slip(report.sync) &&
-           strong_failures(report.decoder) > few_failures * report.decoder.frames;
+           most_frames_slip(report.sync) && strong_failures(report.decoder) > 0;
 }
 
 //! What the counts show of most of the frames that failed.

@@ -235,8 +235,8 @@ bool link_follower::make_room(const unexplained_stretch& stretch)
     return stale > stretch.begin;
 }
 
-//! Those that begin a whole frame which the reader has not cut.
-std::size_t link_follower::uncut_markers(const unexplained_stretch& stretch)
+//! The places of those that begin a whole frame.
+std::vector<std::uint64_t> link_follower::markers_in(const unexplained_stretch& stretch)
 {
     auto markers = d_finder.watch().markers(stretch.begin, stretch.end);
     // The last of a closed stretch may begin a frame that was cut short.
@@ -245,7 +245,13 @@ std::size_t link_follower::uncut_markers(const unexplained_stretch& stretch)
         period = std::min(period, markers[i] - markers[i - 1]);
     if (stretch.is_closed && !markers.empty() && stretch.end - markers.back() < period)
         markers.pop_back();
-    const std::size_t heard = markers.size();
+    return markers;
+}
+
+//! How many of them the reader has cut no frame for.
+std::size_t link_follower::uncut_markers(const unexplained_stretch& stretch)
+{
+    const std::size_t heard = markers_in(stretch).size();
     if (!d_reader || d_reader->link().format.marker.empty())
         return heard;
     const auto& frames = d_reader->frames();
@@ -343,8 +349,20 @@ std::size_t link_follower::held()
         return d_reader->held() + (d_stream.end() - d_read) / d_reader->link().period() +
                uncut_markers({ d_explained, d_read, true });
     d_finder.watch().read(d_stream.view(), d_stream.end());
-    return (d_reader ? d_reader->frames().size() : 0) +
-           uncut_markers({ d_explained, d_stream.end(), true });
+    const auto markers = markers_in({ d_explained, d_stream.end(), true });
+    if (!d_reader)
+        return markers.size();
+    // The reader may cut another link's frame twice, so its own frames count only if they
+    // fit, and their marker was too faint to be heard.
+    const std::uint64_t reach = d_reader->link().format.marker.size();
+    const auto is_faint = [&](const cut_frame& frame) {
+        const auto next = std::lower_bound(markers.begin(), markers.end(),
+                                           frame.begin - std::min(frame.begin, reach));
+        return (frame.is_confirmed || frame.fit > 0) &&
+               (next == markers.end() || *next + reach >= frame.end);
+    };
+    const auto& frames = d_reader->frames();
+    return markers.size() + std::count_if(frames.begin(), frames.end(), is_faint);
 }
 
 std::uint64_t link_follower::unexplained_symbols()

@@ -77,6 +77,7 @@ private:
 
     bool make_room(const unexplained_stretch& stretch);
     void give_up(const unexplained_stretch& stretch);
+    std::vector<std::uint64_t> markers_in(const unexplained_stretch& stretch);
     std::size_t uncut_markers(const unexplained_stretch& stretch);
     void report_unidentified(const unexplained_stretch& stretch, std::size_t frames);
     void report_lost_signal(const unexplained_stretch& stretch, std::uint64_t kept);

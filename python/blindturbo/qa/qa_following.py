@@ -148,6 +148,16 @@ def test_an_interleaver_that_is_given_for_one_link_leaves_the_next_to_recovery()
     assert got.good() == got.sent and list(SECRET.interleaver) in results
 
 
+def test_frames_that_the_old_link_cuts_twice_are_held_once():
+    counts = set()
+    got = Pass(progress=lambda _: counts.add(got.receiver.report().decoder.held))
+    got.receiver.push(got.signal(HALF, 4))
+    got.receiver.idle(1)
+    counts.clear()
+    got.receiver.push(got.signal(QUARTER, 20))
+    assert counts == {20}
+
+
 def test_frames_that_wait_for_their_code_are_counted_as_held():
     got = Pass()
     got.receiver.push(np.r_[got.signal(SECRET, 5), got.noise(2000)])
