@@ -194,15 +194,8 @@ void code_framer::test_frame()
     auto test = test_either_polarity(llrs);
 
     const auto second_fit = [&](std::size_t interleaver) {
-        const auto with_gain = [&](float gain) {
-            return d_model->second_fit(llrs, due_frame(), gain, interleaver,
-                                       ample_second_fit);
-        };
-        const float fit = with_gain(d_now.gain);
-        // Too high a gain can make the right interleaver misfit.
-        const bool fits_after_all =
-            fit < 0 && d_now.gain > 1 && with_gain(1) >= ample_second_fit;
-        return fits_after_all ? ample_second_fit : fit;
+        return d_model->second_fit(llrs, due_frame(), d_now.gain, interleaver,
+                                   ample_second_fit);
     };
     for (std::size_t each = 0;
          is_stale && !d_now.interleaver && each < d_model->interleavers(); ++each)
@@ -242,11 +235,6 @@ frame_model::frame_test code_framer::test_either_polarity(const stream_view& llr
     auto test = d_model->test(llrs, frame, d_now.gain, ample_fit);
     if (test.fit < due_share * d_now.usual_fit) {
         d_now.gain = d_model->best_gain(llrs, frame);
-        test = d_model->test(llrs, frame, d_now.gain, ample_fit);
-    }
-    // A few pieces may suggest a gain that is too high for the whole frame.
-    if (test.fit < due_share * d_now.usual_fit && d_now.gain > 1) {
-        d_now.gain = 1;
         test = d_model->test(llrs, frame, d_now.gain, ample_fit);
     }
     if (evidence(test) >= 0 && d_now.last_end)
